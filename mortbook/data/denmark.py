@@ -1,0 +1,29 @@
+"""The bundled Danish table."""
+
+import math
+from importlib.resources import files
+
+import pandas as pd
+
+from mortbook.data.mortality import SEXES, MortalityData
+from mortbook.errors import check_choice
+
+
+def load_denmark(sex: str = "male") -> MortalityData:
+    """Danish deaths and person-years, 1974–2012, at ages 0–98 and 99+.
+
+    The figures are from Statistics Denmark, by way of the data set ``M.dk`` in the R package Epi.
+    """
+    check_choice("sex", sex, SEXES)
+    with files("mortbook.data").joinpath("denmark.csv").open() as file:
+        table = pd.read_csv(file, comment="#")
+    chosen = table if sex == "total" else table[table["sex"] == sex]
+    grid = chosen.groupby(["age", "year"])[["deaths", "exposure"]].sum().unstack()
+    return MortalityData(
+        grid["deaths"],
+        grid["exposure"],
+        name="Denmark",
+        sex=sex,
+        last_width=math.inf,
+        source="Statistics Denmark, through the R package Epi",
+    )

@@ -1,0 +1,100 @@
+"""What data, fits, forecasts and simulated paths have in common: death rates by age and year."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mortbook.arrays import Array, IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Whose rates these are, and how their ages are grouped."""
+
+    name: str
+    sex: str | None
+    ages: IntArray
+    """The first age of each group."""
+    widths: Array
+    """Years of age in each group: infinite for an open last group such as 110+."""
+
+    @property
+    def open_ended(self) -> bool:
+        return bool(np.isinf(self.widths[-1]))
+
+    @property
+    def single_ages(self) -> bool:
+        return bool(np.all((self.widths == 1) | np.isinf(self.widths)))
+
+    @property
+    def label(self) -> str:
+        return f"{self.name}, {self.sex}" if self.sex else self.name
+
+    @property
+    def age_range(self) -> str:
+        last = f"{self.ages[-1]}+" if self.open_ended else f"{self.ages[-1] + self.widths[-1] - 1:.0f}"
+        return f"{self.ages[0]}–{last}"
+
+
+class Surface(ABC):
+    """Central death rates by age and calendar year, for one path or for many."""
+
+    @property
+    @abstractmethod
+    def population(self) -> Population:
+        """The name, the sex and the age groups."""
+
+    @property
+    @abstractmethod
+    def years(self) -> IntArray:
+        """Consecutive calendar years."""
+
+    @property
+    @abstractmethod
+    def values(self) -> Array:
+        """The rates as an array: ages by years, or ages by years by paths. NaN is missing."""
+
+    @abstractmethod
+    def summary(self) -> pd.Series:
+        """The facts that a reader needs to know what this is."""
+
+    @property
+    def past(self) -> "Surface | None":
+        """For a projection, the fitted rates of the years before it."""
+        return None
+
+    @property
+    def ages(self) -> IntArray:
+        """The first age of each age group."""
+        return self.population.ages
+
+    @property
+    def rates(self) -> pd.DataFrame:
+        """Central death rates, ages by years. With many paths the columns are (year, path)."""
+        return self._table(self.values)
+
+    def _table(self, cells: np.ndarray) -> pd.DataFrame:
+        columns = pd.Index(self.years, name="year")
+        if cells.ndim == 3:
+            columns = pd.MultiIndex.from_product([columns, range(cells.shape[2])], names=["year", "path"])
+        flat = cells.reshape(len(cells), -1)
+        return pd.DataFrame(flat, index=pd.Index(self.ages, name="age"), columns=columns, copy=True)
+
+    def _extent(self) -> dict[str, object]:
+        return {
+            "population": self.population.label,
+            "ages": self.population.age_range,
+            "years": f"{self.years[0]}–{self.years[-1]}",
+        }
+
+    def __repr__(self) -> str:
+        lines = (f"  {key}: {value}" for key, value in self.summary().items())
+        return "\n".join([type(self).__name__, *lines])
+
+    def _repr_html_(self) -> str:
+        table = self.summary().to_frame(type(self).__name__)
+        with pd.option_context("display.max_colwidth", None):
+            # The classes keep MathJax away from dollar signs in a population's name.
+            return str(table.to_html(border=0, classes="tex2jax_ignore mathjax_ignore"))
