@@ -9,12 +9,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 
-from mortbook.arrays import Array, frozen
-from mortbook.errors import DataError, check_choice, check_count, listing
-from mortbook.timeseries.estimation import conditional_start, maximise
-from mortbook.timeseries.likelihood import Likelihood, predictive_triangle, trend
+from mortbook.arrays import Array, frozen, one_blas_thread
+from mortbook.errors import DataError, check_choice, check_count, listing, warn
+from mortbook.timeseries.estimation import Estimate, Estimator
+from mortbook.timeseries.whitening import Order, predictive_triangle, trend
 
-Order = tuple[int, int, int]
+Criterion = Literal["aicc", "aic", "bic"]
+
+MAX_RESTARTS = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,53 +26,51 @@ class Arima:
     Attributes:
         order: (p, d, q).
         constant: Whether there is a mean (d = 0) or a drift (d = 1).
-        sigma2: Variance of the innovations, with a degree of freedom taken off for each coefficient.
-        log_likelihood: Exact, of the differenced series. Infinite when the model fits without error.
-        converged: Whether the optimiser reached a maximum.
     """
 
     order: Order
     constant: bool
-    sigma2: float
-    log_likelihood: float
-    converged: bool
     _values: Array
-    _ar: Array
-    _ma: Array
-    _constant_value: float
-    _constant_error: float
+    _estimate: Estimate
+
+    @property
+    def sigma2(self) -> float:
+        """Variance of the innovations, with a degree of freedom taken off for each coefficient."""
+        return self._estimate.mean_square * self._n_differences / (self._n_differences - self._n_params + 1)
+
+    @property
+    def log_likelihood(self) -> float:
+        """Exact log likelihood of the differenced series. Infinite when the model fits without error."""
+        return self._estimate.log_likelihood
+
+    @property
+    def converged(self) -> bool:
+        """Whether the optimiser reached a maximum."""
+        return self._estimate.converged
 
     @property
     def coefficients(self) -> pd.Series:
         """ar1, ..., ma1, ..., then the mean or the drift. Moving-average terms are added, as in R."""
-        named = {f"ar{lag}": -value for lag, value in enumerate(self._ar[1:], 1)}
-        named |= {f"ma{lag}": value for lag, value in enumerate(self._ma[1:], 1)}
+        named = {f"ar{lag}": -value for lag, value in enumerate(self._estimate.ar[1:], 1)}
+        named |= {f"ma{lag}": value for lag, value in enumerate(self._estimate.ma[1:], 1)}
         if self.constant:
-            named[self._constant_name] = self._constant_value
+            named[self._constant_name] = self._estimate.constant
         return pd.Series(named, dtype=float, name="coefficient")
 
     @property
     def aic(self) -> float:
         """Akaike's criterion. The variance counts as a parameter."""
-        return 2 * self._n_params - 2 * self.log_likelihood
+        return self._criterion("aic")
 
     @property
     def aicc(self) -> float:
         """Akaike's criterion corrected for short series. Infinite when there are too few values for it."""
-        k = self._n_params
-        spare = self._n_differences - k - 1
-        return self.aic + 2 * k * (k + 1) / spare if spare > 0 else math.inf
+        return self._criterion("aicc")
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion."""
-        return self._n_params * math.log(self._n_differences) - 2 * self.log_likelihood
-
-    @property
-    def smallest_root(self) -> float:
-        """Least modulus of a root of either polynomial. Near 1, the model is close to another order."""
-        largest_inverse = np.abs(np.concatenate([np.roots(self._ar), np.roots(self._ma)])).max(initial=0)
-        return float(1 / largest_inverse) if largest_inverse else math.inf
+        return self._criterion("bic")
 
     def mean(self, horizon: int) -> Array:
         """Expected values for the `horizon` steps after the series' last position."""
@@ -135,21 +135,27 @@ class Arima:
     def _n_differences(self) -> int:
         return int(np.isfinite(self._values).sum()) - self.order[1]
 
+    def _criterion(self, criterion: Criterion) -> float:
+        return penalised(-2 * self.log_likelihood, criterion, self._n_params, self._n_differences)
+
     def _trend(self, horizon: int = 0) -> Array:
         return trend(len(self._values) + horizon, self.order[1])
 
     def _forecast(self, horizon: int) -> tuple[Array, Array]:
         check_count("horizon", horizon)
-        line = self._constant_value * self._trend(horizon)
+        line = self._estimate.constant * self._trend(horizon)
         mean, weights = self._extrapolate(self._values - line[:-horizon], horizon)
         return mean + line[-horizon:], weights
 
+    @one_blas_thread()
     def _extrapolate(self, values: Array, horizon: int) -> tuple[Array, Array]:
         """Forecasts without a constant, and the weights of the coming innovations in their errors."""
         last = np.flatnonzero(np.isfinite(values))[-1]
         extended = np.concatenate([values, np.full(horizon, np.nan)])
         future = np.arange(last + 1, len(extended))
-        whitening, offset = predictive_triangle(extended, self.order[1], self._ar, self._ma, future)
+        whitening, offset = predictive_triangle(
+            extended, self.order[1], self._estimate.ar, self._estimate.ma, future
+        )
         weights = solve_triangular(whitening, np.eye(len(future)), lower=True)[-horizon:]
         return values[last] - weights @ offset, weights
 
@@ -157,19 +163,24 @@ class Arima:
         """How far the forecasts move when the constant is one standard error higher."""
         line = self._trend(horizon)
         anticipated, _ = self._extrapolate(np.where(np.isnan(self._values), np.nan, line[:-horizon]), horizon)
-        return self._constant_error * (line[-horizon:] - anticipated)
+        return math.sqrt(self.sigma2) * self._estimate.constant_error * (line[-horizon:] - anticipated)
 
+    @one_blas_thread()
     def _shocks(self) -> Array:
         """The one-step residuals, with mean 0 and variance 1."""
         d = self.order[1]
-        detrended = self._values - self._constant_value * self._trend()
+        detrended = self._values - self._estimate.constant * self._trend()
         seen = np.flatnonzero(np.isfinite(detrended))
-        _, residuals = predictive_triangle(detrended, d, self._ar, self._ma, seen[d:])
+        _, residuals = predictive_triangle(detrended, d, self._estimate.ar, self._estimate.ma, seen[d:])
         return (residuals - residuals.mean()) / (residuals.std() or 1.0)
 
 
+@one_blas_thread()
 def fit_arima(series: ArrayLike, order: Order, constant: bool = True) -> Arima:
     """Fit an ARIMA model by exact Gaussian maximum likelihood.
+
+    Where the likelihood has several maxima, this finds the one next to the conditional least squares
+    estimate, as R does.
 
     Args:
         series: Equally spaced values. NaN marks a missing one, and keeps its place: forecasts count
@@ -189,22 +200,24 @@ def fit_arima(series: ArrayLike, order: Order, constant: bool = True) -> Arima:
             f"An ARIMA({p},{d},{q}){' with a constant' if constant else ''} needs at least {needed} values, "
             f"but the series has {count}. Use more years or a lower order."
         )
-    likelihood = Likelihood(observed_span(values), order, constant)
-    start = conditional_start(likelihood, p, q)
-    return estimate(values, order, constant, likelihood, np.zeros(p + q) if start is None else start)
+    estimator = Estimator(observed_span(values), order, constant)
+    estimate = estimator.exact(estimator.start()) or estimator.exact(estimator.white_noise)
+    for _ in range(MAX_RESTARTS):
+        if estimate is None or estimate.converged:
+            break
+        estimate = estimator.exact(estimate) or estimate
+    model = Arima(order, constant, values, estimate or estimator.white_noise._replace(converged=False))
+    if not model.converged:
+        warn(f"The {model} did not converge. Try a lower order or another number of differences.")
+    return model
 
 
-def estimate(values: Array, order: Order, constant: bool, likelihood: Likelihood, start: Array) -> Arima:
-    p, _, q = order
-    ar, ma, converged = maximise(likelihood, p, start)
-    triangle, _ = likelihood.regression(ar, ma)
-    sigma2 = float(triangle[-1, -1] ** 2 / (likelihood.n - p - q - constant))
-    value = float(triangle[-2, -1] / triangle[-2, -2]) if constant else 0.0
-    error = math.sqrt(sigma2) / abs(triangle[-2, -2]) if constant else 0.0
-    log_likelihood = float(likelihood.log_likelihood(ar, ma))
-    return Arima(
-        order, constant, sigma2, log_likelihood, converged, values, frozen(ar), frozen(ma), value, error
-    )
+def penalised(deviance: float, criterion: Criterion, n_params: int, n: int) -> float:
+    """An information criterion, from minus twice the log likelihood of `n` values."""
+    if criterion == "aicc":
+        spare = n - n_params - 1
+        return deviance + 2 * n_params * n / spare if spare > 0 else math.inf
+    return deviance + n_params * (2 if criterion == "aic" else math.log(n))
 
 
 def as_series(series: ArrayLike) -> Array:
@@ -226,6 +239,7 @@ def as_series(series: ArrayLike) -> Array:
 
 
 def observed_span(values: Array) -> Array:
+    """The series up to its last value that is not missing."""
     return values[: np.flatnonzero(np.isfinite(values))[-1] + 1]
 
 

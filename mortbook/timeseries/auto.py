@@ -2,77 +2,136 @@
 
 import math
 import warnings
-from typing import Literal
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mortbook.arrays import Array
-from mortbook.errors import check_choice
-from mortbook.timeseries.arima import Arima, as_series, estimate, fit_arima, observed_span
-from mortbook.timeseries.estimation import conditional_start
-from mortbook.timeseries.likelihood import Likelihood
+from mortbook.arrays import Array, one_blas_thread
+from mortbook.errors import check_choice, warn
+from mortbook.timeseries.arima import Arima, Criterion, as_series, fit_arima, observed_span, penalised
+from mortbook.timeseries.estimation import ROUNDING_ERROR, Estimate, Estimator
+from mortbook.timeseries.polynomials import smallest_root
 
+MAX_LAGS = 5
+MAX_DIFFERENCES = 2
+MIN_ROOT = 1.01
+LONGEST_EXACT_SEARCH = 150
+# Changes to (p, q), in the order in which they are tried.
 MOVES = ((-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))
 
 
-def auto_arima(series: ArrayLike, *, criterion: Literal["aicc", "aic", "bic"] = "aicc") -> Arima:
-    """Choose an ARIMA order and fit it."""
-    check_choice("criterion", criterion, ("aicc", "aic", "bic"))
+class Candidate(NamedTuple):
+    """A model in the search, once the number of differences is settled."""
+
+    p: int
+    q: int
+    constant: bool
+
+
+@one_blas_thread()
+def auto_arima(series: ArrayLike, *, criterion: Criterion = "aicc") -> Arima:
+    """Choose an ARIMA order and fit it.
+
+    KPSS tests at 5% choose d. A stepwise search then chooses p, q and whether there is a constant,
+    passing over models with a root near the unit circle. Beyond 150 values without gaps, the search
+    compares conditional sums of squares, and only its choice is fitted exactly.
+
+    Args:
+        series: Equally spaced values, with NaN for missing ones, as for `fit_arima`.
+        criterion: What the search minimises: "aicc", "aic" or "bic".
+
+    Raises:
+        DataError: The series has fewer than two values, or is not a series of numbers.
+    """
+    check_choice("criterion", criterion, get_args(Criterion))
     values = as_series(series)
-    seen = values[np.isfinite(values)]
+    span, seen = observed_span(values), values[np.isfinite(values)]
     d = differences_needed(seen)
-    if _is_constant(np.diff(seen, d)):
+    if _has_constant_differences(seen, d) or Estimator(span, (0, d, 0), d < 2).is_deterministic:
         return fit_arima(values, (0, d, 0))
+    n = len(seen) - d
     if len(seen) <= 3:
         criterion = "aic"
-    limit = min(5, len(seen) // 3)
-    tried = set()
-    best, best_score = None, math.inf
 
-    def improves(p: int, q: int, constant: bool) -> bool:
-        nonlocal best, best_score
-        if not (0 <= p <= limit and 0 <= q <= limit) or (p, q, constant) in tried:
-            return False
-        tried.add((p, q, constant))
-        if len(seen) <= p + d + q + constant:
-            return False
-        likelihood = Likelihood(observed_span(values), (p, d, q), constant)
-        start = conditional_start(likelihood, p, q)
-        if start is None:
-            return False
-        fit = estimate(values, (p, d, q), constant, likelihood, start)
-        if getattr(fit, criterion) >= best_score or fit.smallest_root < 1.01:
-            return False
-        best, best_score = fit, getattr(fit, criterion)
-        return True
+    @cache
+    def exact(model: Candidate) -> Estimate | None:
+        if n <= sum(model):
+            return None
+        estimator = Estimator(span, (model.p, d, model.q), model.constant)
+        return estimator.exact(estimator.start())
 
-    constant = d < 2
-    p = q = min(2 if len(seen) >= 10 else 1, limit)
-    for a, b, c in [(p, q, constant), (0, 0, constant), (1, 0, constant), (0, 1, constant), (0, 0, False)]:
-        if improves(a, b, c):
-            p, q = a, b
-    while True:
-        steps = [(p + a, q + b, constant) for a, b in MOVES] + [(p, q, not constant)] * (d < 2)
-        step = next((step for step in steps if improves(*step)), None)
-        if step is None:
-            return best or fit_arima(values, (0, d, 0))
-        p, q, constant = step
+    def exact_score(model: Candidate) -> float:
+        estimate = exact(model)
+        if estimate is None or _near_unit_root(estimate):
+            return math.inf
+        return penalised(-2 * estimate.log_likelihood, criterion, sum(model) + 1, n)
+
+    def conditional_score(model: Candidate) -> float:
+        estimate = Estimator(span, (model.p, d, model.q), model.constant).conditional()
+        if _near_unit_root(estimate):
+            return math.inf
+        return penalised(n * math.log(estimate.mean_square), criterion, sum(model) + 1, n)
+
+    approximate = len(seen) == len(span) > LONGEST_EXACT_SEARCH
+    for model in _stepwise(conditional_score if approximate else exact_score, len(seen), d < 2):
+        if exact_score(model) < math.inf and (estimate := exact(model)):
+            best = Arima((model.p, d, model.q), model.constant, values, estimate)
+            if not best.converged:
+                warn(f"The chosen {best} did not converge. Compare it with a lower order from fit_arima.")
+            return best
+    return fit_arima(values, (0, d, 0))
 
 
-def differences_needed(seen: Array) -> int:
+def _stepwise(score: Callable[[Candidate], float], length: int, allow_constant: bool) -> list[Candidate]:
+    """Moves to the first better neighbour until there is none. Returns all it tried, best first."""
+    limit = min(MAX_LAGS, length // 3)
+    scores: dict[Candidate, float] = {}
+
+    def improves(model: Candidate) -> bool:
+        if model in scores or not (0 <= model.p <= limit and 0 <= model.q <= limit):
+            return False
+        best = min(scores.values(), default=math.inf)
+        scores[model] = score(model)
+        return scores[model] < best
+
+    lags = min(2 if length >= 10 else 1, limit)
+    current = Candidate(lags, lags, allow_constant)
+    openings = [Candidate(p, q, allow_constant) for p, q in ((lags, lags), (0, 0), (1, 0), (0, 1))]
+    for model in [*openings, Candidate(0, 0, False)]:
+        if improves(model):
+            # As in R, the first moves keep the constant even if the best opening has none.
+            current = model._replace(constant=allow_constant)
+    while better := next(filter(improves, _neighbours(current, allow_constant)), None):
+        current = better
+    return sorted(scores, key=scores.__getitem__)
+
+
+def _neighbours(model: Candidate, allow_constant: bool) -> list[Candidate]:
+    moved = [Candidate(model.p + by_p, model.q + by_q, model.constant) for by_p, by_q in MOVES]
+    return [*moved, model._replace(constant=not model.constant)] if allow_constant else moved
+
+
+def _near_unit_root(estimate: Estimate) -> bool:
+    return smallest_root(estimate.ar, estimate.ma) < MIN_ROOT
+
+
+def differences_needed(values: Array) -> int:
+    """How often to difference before the KPSS test accepts a constant level at 5%, at most twice."""
     from statsmodels.tsa.stattools import kpss
 
-    for d in range(2):
-        values = np.diff(seen, d)
-        if _is_constant(values):
+    for d in range(MAX_DIFFERENCES):
+        if _has_constant_differences(values, d):
             return d
-        with warnings.catch_warnings(action="ignore"):
-            statistic = kpss(values, nlags=int(3 * math.sqrt(len(values)) / 13))[0]
-        if statistic <= 0.463:
+        differences = np.diff(values, d)
+        with warnings.catch_warnings(action="ignore"):  # about the p-value, which is not used
+            statistic, _, _, critical = kpss(differences, nlags=int(3 * math.sqrt(len(differences)) / 13))
+        if statistic <= critical["5%"]:
             return d
-    return 2
+    return MAX_DIFFERENCES
 
 
-def _is_constant(values: Array) -> bool:
-    return bool(np.ptp(values) <= 1e-10 * np.abs(values).max())
+def _has_constant_differences(values: Array, d: int) -> bool:
+    return bool(np.ptp(np.diff(values, d)) <= ROUNDING_ERROR * np.abs(values).max())

@@ -1,4 +1,4 @@
-"""The exact Gaussian likelihood of an ARIMA model, through one banded Cholesky factor.
+"""The linear algebra of an exact Gaussian ARIMA model, through one banded Cholesky factor.
 
 Applying the autoregressive polynomial to an ARMA series leaves a banded covariance (Ansley, 1979).
 A missing value is one more regressor, integrated out (Gómez, Maravall and Peña, 1999). So likelihood,
@@ -7,7 +7,6 @@ residuals and forecasts are all least squares on whitened columns.
 Polynomials are in the lag operator, lowest power first: (1, -ar1, ...) and (1, ma1, ...).
 """
 
-import math
 from functools import cache
 
 import numpy as np
@@ -15,11 +14,14 @@ from scipy.linalg import lapack
 
 from mortbook.arrays import Array, IntArray
 
+Order = tuple[int, int, int]
+
 
 class Whitener:
     """Turns columns that follow an ARMA(p, q) process into uncorrelated ones of the innovations' variance.
 
-    A search calls it thousands of times on short columns, so whatever it can is prepared once.
+    A search calls it thousands of times on short columns, where statsmodels' innovations algorithm
+    spends most of its time setting up.
     """
 
     def __init__(self, columns: Array, p: int, q: int) -> None:
@@ -87,37 +89,6 @@ def design(values: Array, d: int, unknown: IntArray, *others: Array) -> Array:
     return np.diff(np.column_stack([times[:, None] == unknown, *others, filled]), d, axis=0)
 
 
-class Likelihood:
-    """The likelihood of the ARMA polynomials, at the best constant and variance for them."""
-
-    def __init__(self, values: Array, order: tuple[int, int, int], constant: bool) -> None:
-        p, d, q = order
-        gaps = np.flatnonzero(np.isnan(values))
-        self.columns = design(values, d, gaps, *([trend(len(values), d)] if constant else []))
-        self.n_gaps = len(gaps)
-        self.n = len(self.columns) - self.n_gaps
-        self._whiten = Whitener(self.columns, p, q)
-
-    def regression(self, ar: Array, ma: Array) -> tuple[Array, float]:
-        """R of the whitened columns' QR (ignore its lower part), and the determinant's term in the cost."""
-        whitened, half_log_det = self._whiten(ar, ma)
-        triangle = lapack.dgeqrf(whitened)[0]
-        if self.n_gaps:
-            half_log_det += np.log(np.abs(triangle.diagonal()[: self.n_gaps])).sum()
-        return triangle[: whitened.shape[1]], half_log_det
-
-    def cost(self, ar: Array, ma: Array) -> float:
-        """Minus the log likelihood per observation, up to a constant."""
-        try:
-            triangle, half_log_det = self.regression(ar, ma)
-        except np.linalg.LinAlgError:
-            return math.inf
-        return math.log(abs(triangle[-1, -1]) or math.ulp(0)) + half_log_det / self.n
-
-    def log_likelihood(self, ar: Array, ma: Array) -> float:
-        return -self.n * (self.cost(ar, ma) + (1 + math.log(2 * math.pi / self.n)) / 2)
-
-
 def predictive_triangle(
     values: Array, d: int, ar: Array, ma: Array, targets: IntArray
 ) -> tuple[Array, Array]:
@@ -130,6 +101,6 @@ def predictive_triangle(
     gaps = np.setdiff1d(np.flatnonzero(np.isnan(values)), targets)
     columns = design(values, d, np.concatenate([gaps, targets[::-1]]))
     whitened, _ = Whitener(columns, len(ar) - 1, len(ma) - 1)(ar, ma)
-    block = np.linalg.qr(whitened, mode="r")[len(gaps) : len(gaps) + len(targets), len(gaps) :]
+    block = np.triu(lapack.dgeqrf(whitened)[0])[len(gaps) : len(gaps) + len(targets), len(gaps) :]
     block *= np.sign(block.diagonal())[:, None]
     return block[::-1, -2::-1], block[::-1, -1]
