@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ def as_grid(table: pd.DataFrame, what: str, last_width: float | None) -> tuple[p
     """The table as floats with whole-number labels, and the width of its last age group."""
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise DataError(f"{what} must be a DataFrame with ages as rows and years as columns, and not empty.")
-    groups = [_age_group(label, what) for label in table.index]
+    groups = [age_group(label, what) for label in table.index]
     ages = pd.Index([age for age, _ in groups], name="age")
     years = pd.Index([_year(label, what) for label in table.columns], name="year")
     for labels in (ages, years):
@@ -37,6 +38,7 @@ def as_grid(table: pd.DataFrame, what: str, last_width: float | None) -> tuple[p
     if len(steps) and np.mean(steps == 1) > 0.5 and all(w in (None, 1, math.inf) for w in stated.values()):
         grid = grid.reindex(pd.RangeIndex(ages.min(), ages.max() + 1, name="age"))
         steps = np.diff(grid.index)
+    _check_groups(stated, grid.index, what)
     grid = grid.reindex(columns=pd.RangeIndex(years.min(), years.max() + 1, name="year"))
     reject(grid < 0, f"{what}: negative values", "Correct them, or leave them empty to mark them as missing.")
     reject(np.isinf(grid), f"{what}: infinite values", "Leave them empty to mark them as missing.")
@@ -73,6 +75,17 @@ def reject(bad: pd.DataFrame, problem: str, remedy: str) -> None:
         raise DataError(f"{problem} at {listing(cells)}. {remedy}")
 
 
+def _check_groups(widths: dict[int, float | None], ages: pd.Index, what: str) -> None:
+    for age, following in pairwise(ages):
+        width = widths.get(age)
+        if width is not None and age + width != following:
+            group = f"{age}+" if math.isinf(width) else f"{age}-{age + width - 1}"
+            raise DataError(
+                f"{what}: the age group {group} is followed by age {following}. "
+                "Groups must not overlap or leave a gap."
+            )
+
+
 def _numbers(table: pd.DataFrame, what: str) -> pd.DataFrame:
     try:
         cells = table.to_numpy(dtype=float, na_value=np.nan)
@@ -83,9 +96,10 @@ def _numbers(table: pd.DataFrame, what: str) -> pd.DataFrame:
     return pd.DataFrame(cells, index=table.index, columns=table.columns)
 
 
-def _age_group(label: object, what: str) -> tuple[int, float | None]:
+def age_group(label: object, what: str) -> tuple[int, float | None]:
+    """The first age of a group, and its width if the label states one."""
     match = _AGE_LABEL.fullmatch(str(label).strip())
-    if not match or int(match[1]) > OLDEST_AGE:
+    if not match or int(match[1]) > OLDEST_AGE or int(match[3] or match[1]) < int(match[1]):
         raise DataError(
             f"{what}: the row label {label!r} is not an age from 0 to {OLDEST_AGE}. "
             "Rows must be ages and columns years; transpose the table if it is the other way round."

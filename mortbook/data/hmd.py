@@ -4,10 +4,11 @@ import os
 import re
 from pathlib import Path
 
-import pandas as pd
+from mortbook.data.mortality import MortalityData
+from mortbook.data.reading import read
+from mortbook.errors import DataError
 
-from mortbook.data.mortality import SEXES, MortalityData
-from mortbook.errors import DataError, check_choice
+ITEMS = ("Deaths_1x1", "Exposures_1x1")
 
 
 def hmd_folder(folder: str | Path | None = None) -> Path:
@@ -16,22 +17,65 @@ def hmd_folder(folder: str | Path | None = None) -> Path:
     return Path(folder or os.environ.get("MORTBOOK_HMD") or cache).expanduser()
 
 
+def is_hmd_code(code: object) -> bool:
+    """Whether something has the form of a code such as ESP or GBR_NP, and so is safe in a path."""
+    return isinstance(code, str) and re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{1,11}", code) is not None
+
+
+def check_hmd_code(code: str) -> None:
+    if not is_hmd_code(code):
+        raise DataError(f"{code!r} is not an HMD code. Codes look like ESP, FRATNP or GBR_NP.")
+
+
 def has_hmd(folder: str | Path | None, code: str) -> bool:
     """Whether the folder holds both deaths and exposures for a population."""
-    return all((hmd_folder(folder) / f"{code}.{item}_1x1.txt").is_file() for item in ("Deaths", "Exposures"))
+    return is_hmd_code(code) and all(_find(hmd_folder(folder), code.upper(), item) for item in ITEMS)
 
 
 def read_hmd(folder: str | Path | None, code: str, sex: str | None = None) -> MortalityData:
-    """Deaths and exposures of one HMD population, by single age and year."""
-    check_choice("sex", sex, SEXES)
-    if not has_hmd(folder, code):
-        raise DataError(f"No HMD files for {code} in {hmd_folder(folder)}. Run `mortbook fetch {code}`.")
-    tables = []
-    for item in ("Deaths", "Exposures"):
-        path = hmd_folder(folder) / f"{code}.{item}_1x1.txt"
-        table = pd.read_csv(path, sep=r"\s+", skiprows=2, na_values=".", dtype={"Age": str})
-        tables.append(table.pivot(index="Age", columns="Year", values=str(sex).title()))
-    title = path.read_text()[:200].splitlines()[0]
-    release = re.search(r"Last modified: ([^;]+)", title)
-    source = "Human Mortality Database" + (f", release of {release[1]}" if release else "")
-    return MortalityData(*tables, name=title.split(",")[0].strip(), sex=sex, source=source)
+    """Deaths and exposures of one HMD population, by single age and year.
+
+    Args:
+        folder: Holds ``ESP.Deaths_1x1.txt``, ``ESP/Deaths_1x1.txt``, ``ESP/STATS/Deaths_1x1.txt`` or the
+            ``Deaths_1x1.txt`` of all countries, and the exposures likewise. None means ``hmd_folder()``.
+        code: HMD's code for the population, such as ``"ESP"`` or ``"FRATNP"``.
+        sex: ``"female"``, ``"male"`` or ``"total"``.
+    """
+    check_hmd_code(code)
+    root, code = hmd_folder(folder), code.upper()
+    deaths, exposure = found = [_find(root, code, item) for item in ITEMS]
+    if not deaths or not exposure:
+        absent = " or ".join(
+            f"{code}.{item}.txt" for item, path in zip(ITEMS, found, strict=True) if not path
+        )
+        raise DataError(
+            f"No HMD file {absent} in {root}. Run `mortbook fetch {code}`, "
+            "or set MORTBOOK_HMD to the folder that has it."
+        )
+    population = code if _is_bulk(deaths) or _is_bulk(exposure) else None
+    # HMD rounds exposures to two decimals, so a zero beside a fraction of a death is not the user's fault.
+    return read(deaths, exposure=exposure, sex=sex, population=population, unexposed="missing")
+
+
+def _find(root: Path, code: str, item: str) -> Path | None:
+    # HMD's archives unpack by statistic into folders such as deaths/Deaths_1x1.
+    shared = [root, root / item, root / item.split("_")[0].lower() / item]
+    own = [root / code, root / code / "STATS", *([root, root / "STATS"] if root.name == code else [])]
+    for path in [
+        *(place / f"{code}.{item}.txt" for place in shared + own),
+        *(p / f"{item}.txt" for p in own),
+    ]:
+        if path.is_file():
+            return path
+    for path in (place / f"{item}.txt" for place in shared):
+        if path.is_file() and _is_bulk(path) and re.search(rb"\n *%b\s" % code.encode(), path.read_bytes()):
+            return path
+    return None
+
+
+def _is_bulk(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return b"PopName" in file.read(1000)
+    except OSError as error:
+        raise DataError(f"Cannot read {path}: {error.strerror}.") from None

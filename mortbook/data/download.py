@@ -1,0 +1,227 @@
+"""Downloads deaths and exposures from the Human Mortality Database (HMD) with the user's own account."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import tempfile
+import time
+from collections.abc import Iterable
+from html.parser import HTMLParser
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
+
+from mortbook.data.hmd import ITEMS, check_hmd_code, hmd_folder
+from mortbook.data.reading import read
+from mortbook.data.reading.sheets import MOST_BYTES
+from mortbook.errors import DataError, check_count
+
+if TYPE_CHECKING:
+    import httpx
+
+HMD_URL = "https://www.mortality.org"
+
+_LOGIN = "/Account/Login"
+_TOKEN = "__RequestVerificationToken"
+_FIRST_PAUSE = 1.0
+_WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
+
+
+def fetch_hmd(
+    codes: str | Iterable[str],
+    *,
+    folder: str | Path | None = None,
+    user: str | None = None,
+    password: str | None = None,
+    base_url: str | None = None,
+    timeout: float = 60,
+    retries: int = 3,
+    progress: bool = True,
+) -> list[Path]:
+    """Download deaths and exposures by single age and year, for ``read_hmd``.
+
+    A population's two files replace any older ones together, and only once both have been checked.
+    The first population that fails stops the download; those before it are kept.
+
+    Args:
+        codes: HMD's codes, such as ``["ESP", "FRATNP"]``.
+        folder: Where to save. By default ``MORTBOOK_HMD``, or else the user's cache.
+        user: The e-mail address of a mortality.org account. By default ``HMD_USER``.
+        password: Its password, which is never stored. By default ``HMD_PASSWORD``.
+        base_url: The site. By default ``MORTBOOK_HMD_URL``, or else www.mortality.org.
+        timeout: Seconds of silence after which a request has failed.
+        retries: Further attempts after a lost connection, a time-out or a server error.
+        progress: Whether to show a progress bar on a terminal or in a notebook.
+
+    Returns:
+        The files written.
+    """
+    import httpx
+
+    wanted = [codes] if isinstance(codes, str) else list(codes)
+    for code in wanted or [""]:
+        check_hmd_code(code)
+    check_count("retries", retries, minimum=0)
+    if not timeout > 0:
+        raise DataError(f"timeout must be a positive number of seconds, not {timeout!r}.")
+    address = _checked_address(base_url or os.environ.get("MORTBOOK_HMD_URL") or HMD_URL)
+    form = _Credentials(
+        Email=user or os.environ.get("HMD_USER", ""), Password=password or os.environ.get("HMD_PASSWORD", "")
+    )
+    del password  # Some tools print the variables of each frame in a traceback.
+    if not all(form.values()):
+        raise DataError("HMD needs an account, free at www.mortality.org. Set HMD_USER and HMD_PASSWORD.")
+
+    root, written = hmd_folder(folder), []
+    with httpx.Client(base_url=address, timeout=timeout) as client:
+        site = _Site(client, retries, progress)
+        site.log_in(form)
+        for code in dict.fromkeys(code.upper() for code in wanted):
+            files = {f"{code}.{item}.txt": site.document(code, item) for item in ITEMS}
+            try:
+                written += _save_together(root, files)
+            except OSError as error:
+                raise DataError(f"Cannot save in {root}: {error.strerror}. Choose another folder.") from None
+    return written
+
+
+class _Credentials(dict[str, str]):
+    def __repr__(self) -> str:
+        return "<credentials>"
+
+
+class _TokenFinder(HTMLParser):
+    token: str | None = None
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        if tag == "input" and dict(attrs).get("name") == _TOKEN:
+            self.token = dict(attrs).get("value")
+
+
+class _Site:
+    """One session, whose cookies carry the login."""
+
+    def __init__(self, client: httpx.Client, retries: int, progress: bool) -> None:
+        self.client, self.retries, self.progress = client, retries, progress
+
+    def log_in(self, form: _Credentials) -> None:
+        status, page = self._request(_LOGIN, "the login page")
+        finder = _TokenFinder()
+        finder.feed(page.decode(errors="replace"))
+        if not finder.token:
+            raise DataError(
+                f"{self.client.base_url.host} did not show HMD's login form (status {status}). "
+                "Download the files in a browser instead, and set MORTBOOK_HMD to their folder."
+            )
+        # A failed login has status 200 too. It shows when a file is asked for.
+        self._request(_LOGIN, "the login", form=_Credentials(form | {_TOKEN: finder.token}))
+
+    def document(self, code: str, item: str) -> bytes:
+        name = f"{code}.{item}.txt"
+        status, content = self._request(f"/File/GetDocument/hmd.v6/{code}/STATS/{item}.txt", name, show=True)
+        is_page = re.match(rb"\W*<", content[:200]) is not None
+        asks_for_login = is_page and re.search(rb"""(?i)(name|type)=["']?password""", content)
+        if status in (401, 403) or (status == 200 and asks_for_login):
+            raise DataError(
+                "HMD did not accept the login. Check the e-mail address and the password; "
+                "an account from before mid-2022 must be registered again at www.mortality.org."
+            )
+        if status != 200 or is_page:
+            raise DataError(
+                f"HMD did not send {name} (status {status}). Check the login, and the code {code}: "
+                "not all are ISO codes, as FRATNP, GBR_NP and DEUTNP show."
+            )
+        return content
+
+    def _request(
+        self, path: str, what: str, form: _Credentials | None = None, show: bool = False
+    ) -> tuple[int, bytes]:
+        import httpx
+
+        for attempt in range(self.retries + 1):
+            time.sleep(min(_FIRST_PAUSE * 2 ** (attempt - 1), 30) if attempt else 0)
+            try:
+                # Following a redirect of the form could hand the password to another host.
+                with self.client.stream(
+                    "POST" if form else "GET", path, data=form, follow_redirects=not form
+                ) as response:
+                    if response.status_code not in _WORTH_RETRYING:
+                        return response.status_code, self._body(response, what, show)
+                    cause = f"status {response.status_code}"
+            except httpx.TimeoutException:
+                cause = "it timed out"
+            except httpx.ConnectError as error:
+                cause = f"no connection: {error}"
+            except httpx.HTTPError:
+                cause = "the connection broke off"
+        raise DataError(
+            f"Could not get {what} from {self.client.base_url.host} ({cause}; attempts: {self.retries + 1}). "
+            "Check the network and try again."
+        )
+
+    def _body(self, response: httpx.Response, what: str, show: bool) -> bytes:
+        from tqdm.auto import tqdm
+
+        length = response.headers.get("Content-Length", "")
+        total = int(length) if length.isdigit() else None
+        hidden = None if show and self.progress else True  # None hides it only where output is redirected.
+        content = bytearray()
+        with tqdm(desc=what, total=total, unit="B", unit_scale=True, disable=hidden) as bar:
+            for chunk in response.iter_bytes():
+                content += chunk
+                bar.update(response.num_bytes_downloaded - bar.n)
+                if len(content) > MOST_BYTES:
+                    raise DataError(f"The download of {what} exceeds the limit of {MOST_BYTES:,} bytes.")
+        return bytes(content)
+
+
+def _checked_address(address: str) -> str:
+    try:
+        parts = urlsplit(address)
+        is_local = parts.scheme == "http" and parts.hostname in ("localhost", "127.0.0.1", "::1")
+        is_safe = parts.hostname and parts.port != 0 and (parts.scheme == "https" or is_local)
+    except ValueError:
+        is_safe = False
+    if not is_safe:
+        raise DataError("base_url= or MORTBOOK_HMD_URL must be an https:// address, to protect the password.")
+    return address
+
+
+def _save_together(root: Path, files: dict[str, bytes]) -> list[Path]:
+    root.mkdir(parents=True, exist_ok=True)
+    # In the same folder, a rename is atomic.
+    with tempfile.TemporaryDirectory(dir=root, prefix=".download-") as temporary:
+        stage = Path(temporary)
+        for name, content in files.items():
+            (stage / name).write_bytes(content)
+        _check_pair(*(stage / name for name in files))
+        for name in files:
+            if (root / name).is_file():
+                shutil.copy2(root / name, stage / f"{name}.old")
+        try:
+            for name in files:
+                (stage / name).replace(root / name)
+        except BaseException:
+            for name in [name for name in files if not (stage / name).exists()]:
+                if (stage / f"{name}.old").exists():
+                    (stage / f"{name}.old").replace(root / name)
+                else:
+                    (root / name).unlink()
+            raise
+    return [root / name for name in files]
+
+
+def _check_pair(deaths: Path, exposure: Path) -> None:
+    """A server need not state a file's length, so only the content can show that it is whole."""
+    try:
+        last_rows = [path.read_bytes().rstrip().rpartition(b"\n")[2].split() for path in (deaths, exposure)]
+        for path, row in zip((deaths, exposure), last_rows, strict=True):
+            if len(row) != 5 or not row[1].endswith(b"+"):
+                raise DataError(f"{path.name} does not end with the oldest age of a year.")
+        if last_rows[0][0] != last_rows[1][0]:
+            raise DataError(f"{deaths.name} and {exposure.name} end in different years.")
+        read(deaths, exposure=exposure, sex="total", unexposed="missing")
+    except DataError as error:
+        raise DataError(f"The download is incomplete or damaged, and was not saved. {error}") from None

@@ -1,0 +1,198 @@
+"""Finds the row of column names, and works out what each column holds."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+from mortbook.data.reading.labels import TOTAL, UNKNOWN, age_label, year_label
+from mortbook.data.reading.numerals import is_number
+from mortbook.data.reading.options import DIMENSIONS
+from mortbook.data.reading.sheets import Sheet
+from mortbook.data.reading.words import (
+    Meaning,
+    dimension_of,
+    is_value,
+    meaning_of_name,
+    plain,
+    same,
+    sexes_of,
+)
+from mortbook.errors import DataError, listing
+
+_MOST_TITLE_ROWS = 100
+PARSERS: dict[str, Callable[[str], str | None]] = {"year": year_label, "age": age_label}
+
+
+class NoTableError(DataError):
+    """A sheet holds no table, as a workbook's cover or contents page does not."""
+
+
+@dataclass(frozen=True)
+class Header:
+    """The columns of a table. Each is known by its position."""
+
+    first_row: int
+    last_row: int
+    names: list[str]
+    dimensions: dict[str, int]
+    values: dict[int, Meaning]
+    across: dict[int, str]
+    """In a matrix, the year or the age of each column of values."""
+
+
+def find_header(sheet: Sheet, columns: Mapping[str, str]) -> Header:
+    filled = [number for number, row in enumerate(sheet.rows[: 10 * _MOST_TITLE_ROWS]) if any(row)]
+    for index, number in enumerate(filled[:_MOST_TITLE_ROWS]):
+        following = [sheet.rows[later] for later in filled[index + 1 : index + 4]]
+        header = _long(sheet, number, following, columns) or _matrix(sheet, number, following, columns)
+        if header:
+            return header
+    if not filled:
+        raise NoTableError(f"{sheet.label} is empty.")
+    widest = max((sheet.rows[number] for number in filled[:10]), key=lambda row: sum(map(bool, row)))
+    raise NoTableError(
+        f"{sheet.label}: no row names a column of years and one of ages, or heads a matrix of ages by "
+        f"single years. One row holds {listing((repr(cell[:30]) for cell in widest if cell), 10)}. "
+        "Name the columns, as in columns={'year': 'Yr', 'age': 'X'}."
+    )
+
+
+def _role(name: str, columns: Mapping[str, str]) -> str | None:
+    """The role that the user gave a column. Case counts first, to tell lx from Lx."""
+    return next((role for role, given in columns.items() if str(given) == name), None)
+
+
+def _as_spelled(columns: Mapping[str, str], names: list[str]) -> dict[str, str]:
+    return {
+        role: given if given in names else next((name for name in names if same(name, given)), given)
+        for role, given in columns.items()
+    }
+
+
+def _dimensions(names: list[str], columns: Mapping[str, str]) -> dict[str, int]:
+    found = {
+        role: names.index(name) for role, name in columns.items() if role in DIMENSIONS and name in names
+    }
+    # A column called Year has a better claim than one called t or Period.
+    for position, name in sorted(enumerate(names), key=lambda item: plain(item[1]) not in DIMENSIONS):
+        if not _role(name, columns) and (dimension := dimension_of(name)):
+            found.setdefault(dimension, position)
+    return found
+
+
+def _long(sheet: Sheet, number: int, following: list[list[str]], columns: Mapping[str, str]) -> Header | None:
+    names = sheet.rows[number]
+    columns = _as_spelled(columns, names)
+    dimensions = _dimensions(names, columns)
+    if not {"year", "age"} <= dimensions.keys():
+        return None
+    if following and not any(age_label(cell) or year_label(cell) for row in following for cell in row):
+        return None
+    if sheet.delimiter == " " and following and not any(map(is_number, following[0])):
+        return None  # A title such as "Deaths by age and year".
+    first, last, names = _join_tiers(sheet, number, dimensions)
+    if following and all(len(row) == len(names) + 1 and row[-1] for row in following):
+        row_names = [row[0] for row in sheet.rows[last + 1 :] if row]
+        if len(set(row_names)) == len(row_names):  # R writes them with no name above.
+            names = ["", *names]
+            dimensions = _dimensions(names, columns)
+    for position, name in enumerate(names):
+        cells = [row[position] for row in following if position < len(row)]
+        if plain(name) in ("population", "pop") and cells and all(_is_name(cell) for cell in cells):
+            dimensions.setdefault("population", position)
+    return Header(first, last, names, dimensions, _values(names, dimensions, columns), {})
+
+
+def _is_name(cell: str) -> bool:
+    return cell[:1].isalpha() and cell.lower() not in ("na", "n/a", "nan", "null", "none")
+
+
+def _join_tiers(sheet: Sheet, number: int, dimensions: dict[str, int]) -> tuple[int, int, list[str]]:
+    """Merge a heading in two rows, such as Deaths and Exposure above Male and Female."""
+    for first, other in ((number, number + 1), (number - 1, number - 1)):
+        if sheet.delimiter == " " or not 0 <= other < len(sheet.rows):
+            continue
+        words = {position: cell for position, cell in enumerate(sheet.rows[other]) if cell}
+        is_tier = len(words) > 1 and all(meaning_of_name(cell) != Meaning() for cell in words.values())
+        if is_tier and not words.keys() & set(dimensions.values()):
+            upper, lower = sheet.rows[first : first + 2]
+            names, spanning = [], ""
+            for position in range(max(len(upper), len(lower))):
+                above, below = ("".join(row[position : position + 1]) for row in (upper, lower))
+                spanning = above or spanning
+                names.append(f"{spanning} {below}".strip() if below else above)
+            return first, first + 1, names
+    return number, number, sheet.rows[number]
+
+
+def _values(names: list[str], dimensions: dict[str, int], columns: Mapping[str, str]) -> dict[int, Meaning]:
+    free = {position: name for position, name in enumerate(names) if position not in dimensions.values()}
+    words = {plain(name) for name in names}
+    is_life_table = bool(words & {"lx", "tx"} or ("ex" in names and words & {"mx", "qx"}))
+    sexes = sexes_of(free.values())
+    by_sex = "sex" not in dimensions and ({"female", "male"} <= set(sexes.values()) or "m" not in words)
+    by_sex = by_sex and bool({"female", "male"} & set(sexes.values()))
+    given = {role for role, name in columns.items() if name in names}
+    if given & {"exposure", "initial_exposure"}:
+        given |= {"exposure", "initial_exposure", "headcount"}
+    if given & {"rates", "probabilities"}:
+        given |= {"deaths", "rates", "probabilities"}
+    values = {}
+    for position, name in free.items():
+        meaning = meaning_of_name(name)
+        if role := _role(name, columns):
+            values[position] = replace(meaning, quantity=role, sex=None)
+        elif by_sex and sexes[name]:
+            values[position] = Meaning(sex=sexes[name])
+        elif is_life_table and plain(name) in ("dx", "ex", "d x", "e x", "ndx"):
+            continue  # These are the deaths in a notional cohort, and its life expectancy.
+        elif (meaning.quantity and meaning.quantity not in given) or is_value(name):
+            values[position] = meaning
+    if not values and len(unnamed := [position for position, name in free.items() if name]) == 1:
+        return {unnamed[0]: Meaning()}
+    if any(meaning.quantity for meaning in values.values()) and not by_sex:
+        values = {position: meaning for position, meaning in values.items() if meaning.quantity}
+    if any(meaning.sex in ("female", "male") for meaning in values.values()):
+        return values
+    # With no sexes beside it, "Total deaths" is not a statement about sex.
+    return {position: replace(meaning, sex=None) for position, meaning in values.items()}
+
+
+def _matrix(
+    sheet: Sheet, number: int, following: list[list[str]], columns: Mapping[str, str]
+) -> Header | None:
+    for across, down in (("year", "age"), ("age", "year")):
+        names = sheet.rows[number]
+        labels = {position: PARSERS[across](name) for position, name in enumerate(names) if name}
+        kept = {
+            position: label for position, label in labels.items() if label and label not in (TOTAL, UNKNOWN)
+        }
+        if not kept or any(is_number(name) for name in names[: min(kept)]):
+            continue
+        strays = [names[position] for position, label in labels.items() if position > min(kept) and not label]
+        if len(strays) > len(kept):
+            continue
+        if min(kept) == 0 and down not in _dimensions(names, columns):  # R leaves the corner out.
+            names, kept = ["", *names], {position + 1: label for position, label in kept.items()}
+        dimensions = _dimensions(names, _as_spelled(columns, names))
+        corner = dimensions.pop(across, None)
+        if corner is not None and down in dimensions:
+            continue
+        side = dimensions.setdefault(down, min(kept) - 1)
+        rows = [row for row in following if len(row) > min(kept) and any(row[min(kept) :])]
+        if not any(side < len(row) and PARSERS[down](row[side]) for row in rows):
+            continue
+        is_sentence = sheet.delimiter == " " and all(len(row) != len(names) for row in following)
+        if is_sentence or _is_title(names, rows[0], side, down):
+            continue
+        if odd := [name for name in strays if any(map(str.isdigit, name))]:
+            raise DataError(
+                f"{sheet.label}: the heading {listing(map(repr, odd))} is no {across}. Correct it."
+            )
+        return Header(number, number, names, dimensions, dict.fromkeys(kept, Meaning()), kept)
+    return None
+
+
+def _is_title(names: list[str], below: list[str], side: int, down: str) -> bool:
+    """A title may end in years, but the row below it is then the header, and is wider."""
+    starts_the_body = side < len(below) and PARSERS[down](below[side])
+    return not starts_the_body and sum(map(bool, below)) > sum(map(bool, names)) + (not names[0])

@@ -1,0 +1,48 @@
+"""The options of ``read``, checked once."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+
+from mortbook.data.mortality import SEXES
+from mortbook.errors import DataError, check_choice
+
+DIMENSIONS = ("year", "age", "sex", "population")
+MEASURES = ("deaths", "rates", "probabilities")
+QUANTITIES = (*MEASURES, "exposure", "initial_exposure")
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user said about a file. ``read`` documents each field."""
+
+    sex: str | None = None
+    population: str | None = None
+    columns: Mapping[str, str] | None = None
+    where: Mapping[str, object] | None = None
+    measure: str | None = None
+    per: float | None = None
+    counts_at: str | None = None
+    unexposed: str | None = None
+    missing: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in (
+            ("sex", SEXES),
+            ("measure", MEASURES),
+            ("counts_at", ("january", "mid-year")),
+            ("unexposed", ("missing",)),
+            ("decimal", (".", ",")),
+        ):
+            if getattr(self, name) is not None:
+                check_choice(name, getattr(self, name), choices)
+        for name, example in (("columns", {"deaths": "Dx"}), ("where", {"cause": "All"})):
+            if not isinstance(getattr(self, name) or {}, Mapping):
+                raise DataError(f"{name} must be a dictionary, such as {name}={example}.")
+        for role in self.columns or {}:
+            check_choice("A key of columns", role, (*DIMENSIONS, *QUANTITIES))
+        if self.per is not None and not (isinstance(self.per, Real) and 0 < float(self.per) < math.inf):
+            raise DataError(f"per must be a positive number, such as per=1000, not {self.per!r}.")

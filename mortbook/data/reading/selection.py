@@ -1,0 +1,207 @@
+"""Narrows a table to one population and one sex, and lays each quantity out as ages by years."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mortbook.data.mortality import SEXES
+from mortbook.data.reading.labels import settle_ages
+from mortbook.data.reading.numerals import decimal_mark, parse_numbers
+from mortbook.data.reading.options import Options
+from mortbook.data.reading.table import Table, each
+from mortbook.data.reading.words import Meaning, country_in, meaning_of_name, same, sexes_of
+from mortbook.errors import DataError, listing, warn
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The rows and columns of a table that hold one quantity."""
+
+    table: Table
+    positions: list[int]
+    meaning: Meaning
+
+
+class Selection:
+    """The part of a table that ``where`` and ``population`` choose."""
+
+    def __init__(self, table: Table, options: Options) -> None:
+        self.options = options
+        self.whole = table
+        self.notes = list(table.notes)
+        self.country = country_in(table.title)
+        self.dimensions = dict(table.header.dimensions)
+        for name, wanted in (options.where or {}).items():
+            for position in [at for at, own in enumerate(table.header.names) if same(own, name)]:
+                table = _matching(table, position, wanted, "where")
+                self.notes.append(f"Only rows where {name} is {wanted} are used.")
+                if self.dimensions.get("sex") == position:
+                    del self.dimensions["sex"]
+        self.population = None
+        if (column := self.dimensions.get("population")) is not None:
+            if options.population is not None:
+                table = _matching(table, column, options.population, "population")
+            names = pd.unique(table.cells[:, column])
+            if not all(same(name, names[0]) for name in names):
+                raise DataError(
+                    f"{table.label} holds several populations: {listing(names, 12)}. "
+                    f"Choose one, such as population={names[0]!r}."
+                )
+            self.population = str(names[0])
+        self.table = table
+
+    @cached_property
+    def sexes(self) -> list[str]:
+        """The sexes that the table offers: in its rows, its columns or its title."""
+        found = set(self._sex_of_label.values()) | {
+            meaning.sex for meaning in self.table.header.values.values()
+        }
+        return [sex for sex in SEXES if sex in found] or (
+            [self.table.stated.sex] if self.table.stated.sex else []
+        )
+
+    @cached_property
+    def _sex_of_label(self) -> dict[str, str | None]:
+        if "sex" not in self.dimensions:
+            return {}
+        position = self.dimensions["sex"]
+        sexes = sexes_of(pd.unique(self.table.cells[:, position]))
+        unknown = [label for label, sex in sexes.items() if not sex]
+        if unknown and len(sexes) > 1:
+            if len(sexes) - len(unknown) < 2:
+                choice = {self.table.header.names[position]: next(iter(sexes))}
+                raise DataError(
+                    f"{self.table.label} codes sex as {listing(map(repr, sexes))}. Choose a code and say "
+                    f"what it means, as in where={choice} with sex='male' or sex='female'."
+                )
+            self.notes.append(f"Rows whose sex is {listing(map(repr, unknown))} are left out.")
+        return sexes
+
+    def blocks(self, sex: str | None) -> dict[str | None, Block]:
+        """The quantities on offer for a sex. None stands for numbers that the table does not name."""
+        table = self.table
+        if any(self._sex_of_label.values()):
+            table = table.keep(each(self._sex_of_label.get, table.cells[:, self.dimensions["sex"]]) == sex)
+        positions: dict[str | None, list[int]] = {}
+        by_sex = any(meaning.sex for meaning in table.header.values.values())
+        for position, meaning in table.header.values.items():
+            if not by_sex or (meaning.sex or "total") == sex:
+                positions.setdefault(meaning.quantity, []).append(position)
+        blocks = {
+            quantity: Block(table, at, table.header.values[at[0]]) for quantity, at in positions.items()
+        }
+        return (self._by_measure(blocks[None]) or blocks) if None in blocks else blocks
+
+    def _by_measure(self, block: Block) -> dict[str | None, Block]:
+        """Split the rows by a column that says what each row holds, if there is one."""
+        table = block.table
+        for position in _other_columns(table):
+            texts = pd.unique(table.cells[:, position])
+            meanings = {text: meaning_of_name(text) for text in texts} if len(texts) <= 50 else {}
+            quantities = {text: meaning.quantity for text, meaning in meanings.items() if meaning.quantity}
+            if not quantities:
+                continue
+            if others := [repr(text) for text in texts if text not in quantities]:
+                self.notes.append(f"Rows of {listing(others)} are left out.")
+            of_row = each(quantities.get, table.cells[:, position])
+            return {
+                quantity: replace(block, table=table.keep(of_row == quantity), meaning=meanings[text])
+                for text, quantity in quantities.items()
+            }
+        return {}
+
+    @cached_property
+    def _decimal(self) -> str:
+        table = self.whole
+        cells = table.cells[:, list(table.header.values)]
+        columns = cells.reshape(-1, 1) if table.header.across else cells
+        return self.options.decimal or decimal_mark(columns, table.sheet.delimiter, table.label)
+
+    def grid(self, block: Block, role: str) -> pd.DataFrame:
+        """The numbers of a block, labelled with ages and years as text."""
+        table = block.table
+        numbers = self._numbers(block, role)
+        (age_codes, ages), (year_codes, years) = (_codes(block, axis) for axis in ("age", "year"))
+        slots = (age_codes * len(years) + year_codes).ravel()
+        counts = np.bincount(slots, minlength=len(ages) * len(years))
+
+        def named(cells: np.ndarray) -> str:
+            places = np.argwhere(cells.reshape(len(ages), -1))
+            return listing(f"age {ages[age]} in {years[year]}" for age, year in places)
+
+        if counts.max() > 1:
+            rows = np.flatnonzero(slots == np.argmax(counts > 1)) // len(block.positions)
+            raise DataError(f"{table.label}: duplicate cells at {named(counts > 1)}. {_remedy(table, rows)}")
+        if counts.min() == 0:
+            note = f"{table.label} has no row for {named(counts == 0)}: these cells are missing."
+            if note not in self.notes:
+                self.notes.append(note)
+                warn(note)
+        cells = np.full(len(counts), np.nan)
+        cells[slots] = numbers.ravel()
+        return settle_ages(pd.DataFrame(cells.reshape(len(ages), -1), index=ages, columns=years), self.notes)
+
+    def _numbers(self, block: Block, role: str) -> np.ndarray:
+        table = block.table
+        names = [table.header.names[position] for position in block.positions]
+        if not table.header.across and len(names) > 1:
+            raise DataError(
+                f"{table.label}: each of the columns {listing(map(repr, names))} may hold the {role}. "
+                f"Choose one by a name of its own, as in columns={{{role!r}: {names[0]!r}}}."
+            )
+        texts = table.cells[:, block.positions]
+        numbers, unreadable = parse_numbers(texts, self._decimal, self.options.missing)
+        if unreadable.any():
+            places = (
+                f"{texts[row, column][:30]!r} in row {table.row_numbers[row]} under {names[column]!r}"
+                for row, column in np.argwhere(unreadable)
+            )
+            raise DataError(
+                f"{table.label}: cannot read the number {listing(places)}. Correct it, write 0 if it "
+                f"means none, or give missing={texts[unreadable][0][:30]!r} if it means not known."
+            )
+        if np.isnan(numbers).all():
+            raise DataError(f"{table.label} has no numbers for the {role}. Save formulas with their values.")
+        return numbers
+
+
+def _codes(block: Block, axis: str) -> tuple[np.ndarray, np.ndarray]:
+    """For each cell, the number of its age or year, in a shape that broadcasts. Then those ages or years."""
+    table = block.table
+    if axis in table.labels:
+        codes, labels = pd.factorize(table.labels[axis])
+        return codes[:, None], labels
+    codes, labels = pd.factorize(np.array([table.header.across[at] for at in block.positions], dtype=object))
+    return codes[None, :], labels
+
+
+def _other_columns(table: Table) -> list[int]:
+    header = table.header
+    taken = {*header.values, *header.dimensions.values()}
+    return [position for position in range(len(header.names)) if position not in taken]
+
+
+def _matching(table: Table, position: int, wanted: object, option: str) -> Table:
+    column = table.cells[:, position]
+    rows = each(lambda text: same(text, wanted), column).astype(bool)
+    if not rows.any():
+        offered = pd.unique(column)
+        name = table.header.names[position]
+        example = {name: offered[0]} if option == "where" else offered[0]
+        raise DataError(
+            f"{table.label} has no {wanted!r} under {name!r}, only "
+            f"{listing(offered, 12)}. Choose one, such as {option}={example!r}."
+        )
+    return table.keep(rows)
+
+
+def _remedy(table: Table, rows: np.ndarray) -> str:
+    """How to choose among rows that give the same cell."""
+    for position in _other_columns(table):
+        name, offered = table.header.names[position], pd.unique(table.cells[:, position])
+        if name and len(set(table.cells[rows, position])) > 1 and len(offered) <= len(table.cells) / 2:
+            choice = {name: offered[0]}
+            return f"They differ in {name!r} ({listing(offered)}). Choose one, as in where={choice}."
+    return f"Keep one of each; the first is in rows {listing(np.unique(table.row_numbers[rows]))}."

@@ -1,0 +1,171 @@
+"""Separates a table's rows of data from its title, totals and footnotes."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mortbook.arrays import IntArray, Mask
+from mortbook.data.reading.header import PARSERS, Header, find_header
+from mortbook.data.reading.labels import TOTAL, UNKNOWN, age_label, year_label
+from mortbook.data.reading.numerals import is_number
+from mortbook.data.reading.options import Options
+from mortbook.data.reading.sheets import Sheet
+from mortbook.data.reading.words import Meaning, is_by_cohort, meaning_of_title
+from mortbook.errors import DataError, listing
+
+_EXAMPLES = {
+    "age": "Write ages like 65, 65-69 or 100+ (a spreadsheet may have turned 1-4 into a date)",
+    "year": "Write single calendar years like 1995",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Rows of data, still as text, each with its number in the file and its age or year or both."""
+
+    sheet: Sheet
+    header: Header
+    title: str
+    cells: np.ndarray
+    row_numbers: IntArray
+    labels: dict[str, np.ndarray]
+    notes: tuple[str, ...]
+
+    @property
+    def label(self) -> str:
+        return self.sheet.label
+
+    @cached_property
+    def stated(self) -> Meaning:
+        """What the sheet's name, or else the title, says about the numbers."""
+        name, title = meaning_of_title(self.sheet.name), meaning_of_title(self.title)
+        return replace(title, quantity=name.quantity or title.quantity, sex=name.sex or title.sex)
+
+    @cached_property
+    def hinted(self) -> Meaning:
+        """What the file's name suggests."""
+        return meaning_of_title(self.sheet.path.stem)
+
+    def keep(self, rows: Mask) -> "Table":
+        labels = {dimension: column[rows] for dimension, column in self.labels.items()}
+        return replace(self, cells=self.cells[rows], row_numbers=self.row_numbers[rows], labels=labels)
+
+
+def each(function: Callable[[str], object], column: np.ndarray) -> np.ndarray:
+    """Apply a function to a column, once for each distinct text."""
+    codes, texts = pd.factorize(column)
+    return np.array([function(text) for text in texts], dtype=object)[codes]
+
+
+def find_table(sheet: Sheet, options: Options) -> Table:
+    header = find_header(sheet, {role: str(name) for role, name in (options.columns or {}).items()})
+    glue = ", " if sheet.delimiter == "," else " "
+    title = " ".join(glue.join(filter(None, row)) for row in sheet.rows[: header.first_row]).strip()[:2000]
+    if is_by_cohort(f"{title} {sheet.name} {sheet.path.stem}"):
+        raise DataError(
+            f"{sheet.label} is arranged by year of birth. Use the period table, by calendar year."
+        )
+
+    heading = sheet.rows[header.first_row : header.last_row + 1]
+    numbers = [
+        number
+        for number, row in enumerate(sheet.rows[header.last_row + 1 :], header.last_row + 2)
+        if any(row) and row not in heading and not (row[0].startswith("#") and not row[0][1:2].isdigit())
+    ]
+    _drop_footnotes(sheet, header, numbers)
+    if numbers and not any(is_number(cell) or age_label(cell) for cell in sheet.rows[numbers[0] - 1]):
+        # A row of units or a subheading says what a title would.
+        title = " ".join([title, *filter(None, sheet.rows[numbers.pop(0) - 1])]).strip()
+    if not numbers:
+        raise DataError(f"{sheet.label} has column names but no rows of data.")
+    cells = _rectangle(sheet, header, numbers)
+    if sheet.ends_abruptly and numbers[-1] == len(sheet.rows):
+        _check_last_number(sheet, cells)
+    return _with_labels(Table(sheet, header, title, cells, np.array(numbers), {}, sheet.notes))
+
+
+def _drop_footnotes(sheet: Sheet, header: Header, numbers: list[int]) -> None:
+    axes = {axis: header.dimensions[axis] for axis in PARSERS if axis in header.dimensions}
+    while numbers:
+        row = sheet.rows[numbers[-1] - 1]
+        labelled = [at < len(row) and PARSERS[axis](row[at]) for axis, at in axes.items()]
+        numeric = [is_number(row[at]) for at in header.values if at < len(row)]
+        is_prose = sum(cell[:1].isalpha() for cell in row) > len(row) / 2 and not any(labelled)
+        is_split_sentence = is_prose and sheet.delimiter in (" ", ",") and len(row) != len(header.names)
+        is_numbered_note = bool(header.across) and sum(map(bool, row)) > 1 and not any(numeric)
+        is_numbered_note = is_numbered_note and any(len(cell) > 12 for cell in row[1:])
+        if not is_numbered_note and (all(labelled) or (any(numeric) and not is_split_sentence)):
+            return
+        if len(numbers) > 1 and row[0] and row[0] == sheet.rows[numbers[-2] - 1][0] and sheet.ends_abruptly:
+            return  # The start of one more row of data, which is reported as too short.
+        numbers.pop()
+
+
+def _rectangle(sheet: Sheet, header: Header, numbers: list[int]) -> np.ndarray:
+    width = len(header.names)
+    # With blanks between cells, a short row does not show which of its cells is absent.
+    needed = width if sheet.delimiter == " " else max([*header.values, *header.dimensions.values()]) + 1
+    rows = [sheet.rows[number - 1] for number in numbers]
+    for index in [index for index, row in enumerate(rows) if len(row) != width]:
+        row = rows[index]
+        is_aside = year_label(row[0]) == TOTAL
+        if sheet.delimiter and not is_aside and (len(row) < needed or any(row[width:])):
+            cause = "It may be cut short" if len(row) < needed else "A number may hold the separator"
+            raise DataError(
+                f"{sheet.label}: row {numbers[index]} ({sheet.delimiter.join(row)[:60]!r}) has "
+                f"{len(row)} cells under {width} column names. {cause}: correct or remove it."
+            )
+        rows[index] = (row + [""] * width)[:width]
+    return np.array(rows, dtype=object)
+
+
+def _check_last_number(sheet: Sheet, cells: np.ndarray) -> None:
+    """Where all numbers have the same decimals, a last one with fewer shows that the file was cut."""
+    *before, last = (len(re.sub(r"^\d*", "", text)) for text in cells[-200:, -1])
+    if len(before) >= 20 and len(set(before)) == 1 and last < before[0] and is_number(cells[-1, -1]):
+        raise DataError(
+            f"{sheet.label} seems cut short: it ends at {cells[-1, -1]!r}, after numbers like "
+            f"{cells[-2, -1]!r}. Get the file again or, if it is whole, end its last line."
+        )
+
+
+def _with_labels(table: Table) -> Table:
+    header, cells, notes = table.header, table.cells, list(table.notes)
+    axes = [axis for axis in PARSERS if axis in header.dimensions]
+    is_total = each(year_label, cells[:, 0]) == TOTAL
+    is_total &= np.any([cells[:, header.dimensions[axis]] == "" for axis in axes], axis=0)
+    if header.across:
+        unused = [
+            at for at in range(len(header.names)) if at not in {*header.values, *header.dimensions.values()}
+        ]
+        if numeric := [repr(header.names[at]) for at in unused if is_number(cells[0, at])]:
+            notes.append(f"The columns {listing(numeric)} are not read as ages or years.")
+    for dimension, position in header.dimensions.items():
+        blank = (cells[:, position] == "") & ~is_total
+        if dimension != ("age" if "age" in axes else "year") and blank.any() and not blank[0]:
+            cells[:, position] = cells[np.maximum.accumulate(np.arange(len(cells)) * ~blank), position]
+            notes.append(f"Blank cells under {header.names[position]!r} repeat the cell above.")
+
+    labels = {axis: each(PARSERS[axis], cells[:, header.dimensions[axis]]) for axis in axes}
+    is_total |= np.any([column == TOTAL for column in labels.values()], axis=0)
+    is_unknown = np.any([column == UNKNOWN for column in labels.values()], axis=0)
+    notes += [
+        f"Rows of {kind} are left out."
+        for kind, rows in (("totals", is_total), ("unknown age", is_unknown))
+        if rows.any()
+    ]
+    table = replace(table, labels=labels, notes=tuple(notes)).keep(~(is_total | is_unknown))
+    for axis, column in table.labels.items():
+        if len(bad := np.flatnonzero(pd.isna(column))):
+            texts = table.cells[:, header.dimensions[axis]]
+            places = listing(f"{texts[row][:40]!r} in row {table.row_numbers[row]}" for row in bad)
+            raise DataError(
+                f"{table.label}: cannot read the {axis} {places}. {_EXAMPLES[axis]}, or remove the row."
+            )
+    if not len(table.cells):
+        raise DataError(f"{table.label} holds only totals. It needs a row for each age and year.")
+    return table

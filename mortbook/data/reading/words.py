@@ -1,0 +1,163 @@
+"""What column names, titles and labels of sex mean, in the languages of the main statistical offices."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+_DIMENSIONS = {
+    "year": r"(calendar |cal |reference )?(years?|yr)|year of death|(time )?period|time|t|periodo|ano|anno"
+    r"|annee|jahr|jaar|ar|aar|rok",
+    "age": r"(attained |single )?ages?( ?(group|band|class|interval|last birthday|at death|in years|years"
+    r"|start|grp|x))?|x|edad|alter|eta|idade|leeftijd|alder|wiek",
+    "sex": r"sex|gender|sexo|sexe|sesso|geschlecht|geslacht|kon|køn",
+    "population": r"pop ?name|population (name|code)|(country|region|state|location|area)( ?(name|code))?"
+    r"|cntry|geo|entity|pais|pays|land",
+}
+_SEXES = {
+    "female": r"females?|wom[ae]n|mujer(es)?|femmes?|frauen|weiblich|femmine|vrouwen|kvinder|kvinnor",
+    "male": r"males?|m[ae]n|hombres?|varones|hommes?|manner|mannlich|maschi|mannen|mænd",
+    "total": r"total|both( sexes)?|all( sexes| persons)?|persons|ambos( sexos| los sexos)?|ensemble"
+    r"|insgesamt|totale|totaal",
+}
+_INITIALS = {
+    "f": "female",
+    "w": "female",
+    "k": "female",
+    "m": "male",
+    "h": "male",
+    "b": "total",
+    "t": "total",
+}
+_QUANTITIES = {
+    "probabilities": r"n?q ?x ?t?|(death )?probabilit(y|ies)( death| dying)?|probdeath|riesgo muerte",
+    "rates": r"n?m ?x ?t?|(death ?|mortality ?)?rates?|tasas?( mortalidad)?|taux( mortalite)?|sterberate",
+    "initial_exposure": r"initial (exposures?|exposed)( risk)?",
+    "exposure": r"exposures?( risk)?|exposed( risk)?|expos?|e ?x ?[tc]?|etr|(person|life) ?years( lived)?"
+    r"|pyrs|py|exposicion|exposition",
+    "headcount": r"pop|population|poblacion|popolazione|bevolkerung|bevolking",
+    "deaths": r"deaths?|d ?x ?t?|dths?|died|defunciones|muertes|deces|decessi|obitos|sterbefalle|gestorbene",
+}
+# Letters that name a column, but mean nothing in a title.
+_SYMBOLS = {"d": "deaths", "e": "exposure", "exp": "exposure", "m": "rates", "q": "probabilities"}
+_PER = r"\b(?:per|por|pour|je) (1(?: ?0)+|thousand|mille|mil|cent)\b"
+_THOUSANDS = r"\b(?:in )?(?:thousands|1? ?000 ?s)\b|\b(?:in|x) 1 ?000\b"
+_JANUARY = r"\b(?:(?:on |at )?1 ?(?:st |er |de )?(?:jan|january|enero|janvier)|jan(?:uary)? ?1(?:st)?)\b"
+_FILLERS = (
+    r"\b(number|num|no|n|of|to|at|de|the|total|counts?|central|observed|actual|crude|age specific|registered"
+    r"|mid ?year|mean|average|resident|size|estimates?)\b"
+)
+_VALUE = r"(obs )?values?|valor|valeur|wert|total|counts?|number|n"
+_HMD_TITLE = re.compile(
+    r"(?:(.*?)\s*,\s*)?(deaths|exposure to risk|death rates|life tables?|population size)"
+    r"\s*\((?:period|cohort|abridged|1-year|\dx\d)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What a piece of text says about the numbers that it heads."""
+
+    quantity: str | None = None
+    sex: str | None = None
+    per: float | None = None
+    in_thousands: bool = False
+    on_1_january: bool = False
+
+
+def unaccented(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def plain(text: str) -> str:
+    """Lower-case words without accents or punctuation."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).replace("‰", " per 1000")
+    return " ".join(re.findall(r"[^\W_]+", unaccented(spaced.replace("%", " per 100"))))
+
+
+def same(first: object, second: object) -> bool:
+    """Whether two names differ at most in case, accents and spacing."""
+    return unaccented(str(first)).split() == unaccented(str(second)).split()
+
+
+def dimension_of(name: str) -> str | None:
+    return _match(_DIMENSIONS, plain(re.sub(r"\([^()]*\)|\[[^][]*\]", "", name)))
+
+
+def is_value(name: str) -> bool:
+    """Whether a column's name says only that it holds the numbers."""
+    return re.fullmatch(_VALUE, plain(name)) is not None
+
+
+def sexes_of(labels: Iterable[str]) -> dict[str, str | None]:
+    """The sex that each label stands for. Numeric codes follow no one convention, so they give None."""
+    words = {label: plain(label) for label in labels}
+    # Beside H for hombres, M is mujeres.
+    initials = _INITIALS | ({"m": "female"} if "h" in words.values() else {})
+    return {label: initials.get(word) or _match(_SEXES, word) for label, word in words.items()}
+
+
+def meaning_of_name(name: str) -> Meaning:
+    """Every word must be known, so that 'expected deaths' and 'log rate' are not taken for the real thing."""
+    words = plain(name)
+    rest = re.sub(f"{_PER}( population| persons| people)?|{_THOUSANDS}|{_JANUARY}", " ", words)
+    sex = _mentioned(_SEXES, words, ("female", "male")) or _mentioned(_SEXES, words, ("total",))
+    rest = re.sub(rf"\b({'|'.join(_SEXES.values())})\b", " ", rest)
+    rest = " ".join(re.sub(_FILLERS, " ", rest).split())
+    if suffixed := re.fullmatch(r"(.+) ([fm])", rest):
+        rest, sex = suffixed[1], _INITIALS[suffixed[2]]
+    quantity = _SYMBOLS.get(rest) or _match(_QUANTITIES, rest)
+    return _with_units(words, quantity, sex) if quantity or not rest else Meaning()
+
+
+def meaning_of_title(title: str) -> Meaning:
+    """What a title, or the name of a sheet or a file, says without contradicting itself."""
+    hmd = _HMD_TITLE.match(title)
+    words = plain(title[hmd.start(2) :] if hmd else title)
+    sex = _mentioned(_SEXES, re.sub("isle of man", "", words), ("female", "male"))
+    if table := re.search(r"\b([fmb])ltper\b", words):
+        sex = _INITIALS[table[1]]
+    if hmd and hmd[2].lower() == "population size":
+        return Meaning("headcount", on_1_january=True)
+    rest = re.sub(f"{_PER} population", "", words)
+    found = [quantity for quantity, form in _QUANTITIES.items() if re.search(rf"\b({form})\b", rest)]
+    # 'Death rates' are rates and 'initial exposure' is initial, but 'deaths and exposures' settles nothing.
+    is_clear = len(found) == 1 or found[:1] in (["probabilities"], ["rates"], ["initial_exposure"])
+    return _with_units(words, found[0] if is_clear else None, sex)
+
+
+def country_in(title: str) -> str | None:
+    """The population that a title in HMD's style names, even if a spreadsheet cut it after the comma."""
+    match = _HMD_TITLE.match(title) or re.fullmatch(r"([^\W\d][^\d,]*),", title)
+    if not match or not match[1]:
+        return None
+    return re.sub(r"^The |\s*, Total (National )?Population$", "", match[1], flags=re.IGNORECASE)
+
+
+def is_hmd_title(title: str) -> bool:
+    return _HMD_TITLE.match(title) is not None
+
+
+def is_by_cohort(title: str) -> bool:
+    forms = r"cohort \d+x\d+|by (birth cohort|year of birth)|cohort (life tables?|death rates)"
+    return re.search(rf"\b({forms}|[fmb]ltcoh|c(mx|exposures) \dx\d+)\b", plain(title)) is not None
+
+
+def _with_units(words: str, quantity: str | None, sex: str | None) -> Meaning:
+    per = None
+    if stated := re.search(_PER, words):
+        base = stated[1].replace(" ", "")
+        per = float(base) if base.isdigit() else 100.0 if base == "cent" else 1000.0
+    quantity = "rates" if per and quantity == "deaths" else quantity
+    return Meaning(quantity, sex, per, bool(re.search(_THOUSANDS, words)), bool(re.search(_JANUARY, words)))
+
+
+def _match(forms: dict[str, str], words: str) -> str | None:
+    return next((meaning for meaning, form in forms.items() if re.fullmatch(form, words)), None)
+
+
+def _mentioned(forms: dict[str, str], words: str, among: tuple[str, ...]) -> str | None:
+    found = [meaning for meaning in among if re.search(rf"\b({forms[meaning]})\b", words)]
+    return found[0] if len(found) == 1 else None
