@@ -14,6 +14,8 @@ from mortbook.timeseries.whitening import Order, Whitener, design, trend
 
 ROUNDING_ERROR = 1e-13
 FINITE_DIFFERENCE = 1e-7
+# Limit on the summed free parameters of an autoregression. Nearer a unit root, rounding takes over.
+MAX_PERSISTENCE = 12
 # A step of 1 in the constant is this many standard errors: about as far as a step of 1 in a coefficient.
 CONSTANT_UNIT = 10
 
@@ -82,9 +84,11 @@ class Estimator:
         if free is None:
             return None
         shift = [(start.constant - self.white_noise.constant) / self._unit] if self._constant else []
-        point, _, converged = descend(
+        point, cost, converged = descend(
             self._exact_cost, np.concatenate([free, invertible(start.ma)[1:], shift])
         )
+        if math.isinf(cost):
+            return None
         ar, ma = self._polynomials(point.tolist())
         try:
             return self._profile(ar, invertible(ma), converged)
@@ -121,6 +125,8 @@ class Estimator:
 
         def evaluate(free: list[float]) -> tuple[float, float]:
             """The cost, and its slope in the constant, which comes with it."""
+            if sum(map(abs, free[: self._p])) > MAX_PERSISTENCE:
+                return math.inf, 0.0
             try:
                 triangle, half_log_det = self._regression(*self._polynomials(free))
             except np.linalg.LinAlgError:

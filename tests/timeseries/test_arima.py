@@ -162,6 +162,12 @@ def test_an_awkward_series_gives_finite_forecasts_or_is_too_short(values, order,
         assert np.isfinite(fit.paths(3, 2, np.random.default_rng(0), innovations="bootstrap")).all()
 
 
+@pytest.mark.filterwarnings("ignore::mortbook.errors.MortalityWarning")
+def test_a_line_fitted_without_a_drift_is_continued_by_a_root_near_one():
+    fit = fit_arima(0.01 * np.arange(6), (2, 1, 2), constant=False)
+    assert fit.mean(20) == pytest.approx(0.01 * np.arange(6, 26), rel=0.01)
+
+
 def test_a_fit_that_runs_out_of_steps_says_so(monkeypatch):
     monkeypatch.setattr(descent, "MAX_STEPS", 1)
     with pytest.warns(MortalityWarning, match="did not converge"):
