@@ -30,6 +30,7 @@ def save(tmp_path):
     [
         ("year;age;deaths;exposure\n2000;60;2;1.250\n", {"decimal": ","}, 2 / 1250),
         ("year,age,rate\n2000,60,8\n2000,61,9\n", {"per": 1000}, 0.008),
+        ("year,age,rate\n2000,60,0.8\n2000,61,0.9\n", {"per": 100}, 0.008),
         ("year,age,rate\n2000,60,800\n2000,61,900\n", {"per": 100000}, 0.008),
         ("age,2000,2001\n60,0.01,0.01\n", {"measure": "rates"}, 0.01),
         ("age,2000,2001\n60,0.4,0.4\n", {"measure": "probabilities"}, 0.5),
@@ -72,6 +73,9 @@ def test_the_error_names_the_option_that_settles_it(save, text, options, rate):
         ('year,age,"Deaths per 100,000"\n2000,60,800\n', 0.008),
         ("Death rates per 1000\nage,2000,2001\n60,8,8\n", 0.008),
         ("year,age,qx\n2000,60,0.4\n", 0.5),
+        ("Death rates\nAge,Year,\n,2000,2001\n60,0.01,0.02\n", 0.01),
+        ("flag,indic,age,TIME_PERIOD,OBS_VALUE\ne,DEATHRATE,Y60,2000,0.01\n,LIFEXP,Y60,2000,20\n", 0.01),
+        (COUNTS + "2000,60,1,50\n,,1,50\nNote: a, b, 2021, c\n", 0.02),
         ("year,age,mx,qx,lx,dx,Lx,ex\n2000,60,0.01,0.00995,90000,9,89000,20\n", 0.01),
         ("year,age,mx,exposure\n2000,60,0.01,500\n", 0.01),
         ("year,age,deaths,initial exposure\n2000,60,40,100\n", 0.5),

@@ -39,17 +39,20 @@ def check_scale(rates: pd.DataFrame, label: str) -> None:
     """Refuse rates that no human population has, and suggest the base that they are per."""
     typical = rates.where(rates > 0).median(axis=1).dropna()
     ages = typical.index.to_numpy()
-    young = typical[(ages >= 5) & (ages <= 50)]
-    if (typical[ages <= 90] > 1.5).any() or young.median() > 0.1 or typical.min() > 5:
+    # Far above what war or famine sustains over many years.
+    ceiling = np.select([ages < 5, ages <= 50, ages <= 75, ages <= 90], [1, 0.1, 0.4, 1.5], 5)
+    too_high = typical[typical > ceiling]
+    if len(too_high) > len(typical) / 10:
         # Populations differ least at old ages, so those show the scale best.
         oldest = typical[ages <= max(95, ages[0])].tail(10)
         gompertz = np.exp(-10.3 + 0.095 * np.maximum(oldest.index.to_numpy(), 20))
         excess = np.median(np.log(oldest.to_numpy() / gompertz))
         base = _USUAL_BASES[np.argmin(np.abs(np.log(_USUAL_BASES) - excess))]
-        age = young.idxmax() if young.median() > 0.1 else typical.idxmax()
+        age = too_high.idxmax()
         raise DataError(
             f"{label}: a typical value at age {age} is {typical[age]:,.4g}, too high for a rate per person. "
-            f"If these are rates per {base:,}, give per={base}; if they are deaths, give exposure=FILE."
+            f"If these are rates per {base:,}, give per={base}; if they are deaths, give exposure=FILE; "
+            "if they are right as they are, give per=1."
         )
 
 

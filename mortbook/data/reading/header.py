@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from mortbook.data.reading.labels import TOTAL, UNKNOWN, age_label, year_label
 from mortbook.data.reading.numerals import is_number
-from mortbook.data.reading.options import DIMENSIONS
+from mortbook.data.reading.options import DIMENSIONS, QUANTITIES
 from mortbook.data.reading.sheets import Sheet
 from mortbook.data.reading.words import (
     Meaning,
@@ -37,6 +37,11 @@ class Header:
     values: dict[int, Meaning]
     across: dict[int, str]
     """In a matrix, the year or the age of each column of values."""
+
+    @property
+    def others(self) -> list[int]:
+        """The columns that hold neither values nor a known dimension."""
+        return sorted(set(range(len(self.names))) - {*self.values, *self.dimensions.values()})
 
 
 def find_header(sheet: Sheet, columns: Mapping[str, str]) -> Header:
@@ -89,6 +94,9 @@ def _long(sheet: Sheet, number: int, following: list[list[str]], columns: Mappin
         return None
     if sheet.delimiter == " " and following and not any(map(is_number, following[0])):
         return None  # A title such as "Deaths by age and year".
+    below = following[0] if following else []
+    if below[dimensions["age"] :][:1] == [""] and sum(bool(year_label(cell)) for cell in below) > 1:
+        return None  # "Year" spans the years of a matrix.
     first, last, names = _join_tiers(sheet, number, dimensions)
     if following and all(len(row) == len(names) + 1 and row[-1] for row in following):
         row_names = [row[0] for row in sheet.rows[last + 1 :] if row]
@@ -141,6 +149,8 @@ def _values(names: list[str], dimensions: dict[str, int], columns: Mapping[str, 
         meaning = meaning_of_name(name)
         if role := _role(name, columns):
             values[position] = replace(meaning, quantity=role, sex=None)
+        elif given & set(QUANTITIES) and (sexes[name] or meaning.sex in ("female", "male")):
+            continue  # Naming a column has already chosen the sex.
         elif by_sex and sexes[name]:
             values[position] = Meaning(sex=sexes[name])
         elif is_life_table and plain(name) in ("dx", "ex", "d x", "e x", "ndx"):
@@ -166,19 +176,21 @@ def _matrix(
         kept = {
             position: label for position, label in labels.items() if label and label not in (TOTAL, UNKNOWN)
         }
-        if not kept or any(is_number(name) for name in names[: min(kept)]):
+        start = min(kept, default=0)
+        if not kept or any(is_number(name) for name in names[:start]):
             continue
-        strays = [names[position] for position, label in labels.items() if position > min(kept) and not label]
+        strays = [names[position] for position, label in labels.items() if position > start and not label]
         if len(strays) > len(kept):
             continue
-        if min(kept) == 0 and down not in _dimensions(names, columns):  # R leaves the corner out.
-            names, kept = ["", *names], {position + 1: label for position, label in kept.items()}
+        if start == 0 and down not in _dimensions(names, columns):  # R leaves the corner out.
+            names, start = ["", *names], 1
+            kept = {position + 1: label for position, label in kept.items()}
         dimensions = _dimensions(names, _as_spelled(columns, names))
         corner = dimensions.pop(across, None)
         if corner is not None and down in dimensions:
             continue
-        side = dimensions.setdefault(down, min(kept) - 1)
-        rows = [row for row in following if len(row) > min(kept) and any(row[min(kept) :])]
+        side = dimensions.setdefault(down, start - 1)
+        rows = [row for row in following if any(row[start:])]
         if not any(side < len(row) and PARSERS[down](row[side]) for row in rows):
             continue
         is_sentence = sheet.delimiter == " " and all(len(row) != len(names) for row in following)

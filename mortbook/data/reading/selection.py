@@ -97,9 +97,12 @@ class Selection:
     def _by_measure(self, block: Block) -> dict[str | None, Block]:
         """Split the rows by a column that says what each row holds, if there is one."""
         table = block.table
-        for position in _other_columns(table):
+        for position in table.header.others:
             texts = pd.unique(table.cells[:, position])
-            meanings = {text: meaning_of_name(text) for text in texts} if len(texts) <= 50 else {}
+            if len(texts) > 50:
+                continue
+            # A single letter is more likely a flag, such as e for estimated.
+            meanings = {text: meaning_of_name(text) for text in texts if len(text) > 1}
             quantities = {text: meaning.quantity for text, meaning in meanings.items() if meaning.quantity}
             if not quantities:
                 continue
@@ -177,12 +180,6 @@ def _codes(block: Block, axis: str) -> tuple[np.ndarray, np.ndarray]:
     return codes[None, :], labels
 
 
-def _other_columns(table: Table) -> list[int]:
-    header = table.header
-    taken = {*header.values, *header.dimensions.values()}
-    return [position for position in range(len(header.names)) if position not in taken]
-
-
 def _matching(table: Table, position: int, wanted: object, option: str) -> Table:
     column = table.cells[:, position]
     rows = each(lambda text: same(text, wanted), column).astype(bool)
@@ -199,7 +196,7 @@ def _matching(table: Table, position: int, wanted: object, option: str) -> Table
 
 def _remedy(table: Table, rows: np.ndarray) -> str:
     """How to choose among rows that give the same cell."""
-    for position in _other_columns(table):
+    for position in table.header.others:
         name, offered = table.header.names[position], pd.unique(table.cells[:, position])
         if name and len(set(table.cells[rows, position])) > 1 and len(offered) <= len(table.cells) / 2:
             choice = {name: offered[0]}

@@ -95,10 +95,9 @@ def _drop_footnotes(sheet: Sheet, header: Header, numbers: list[int]) -> None:
         labelled = [at < len(row) and PARSERS[axis](row[at]) for axis, at in axes.items()]
         numeric = [is_number(row[at]) for at in header.values if at < len(row)]
         is_prose = sum(cell[:1].isalpha() for cell in row) > len(row) / 2 and not any(labelled)
-        is_split_sentence = is_prose and sheet.delimiter in (" ", ",") and len(row) != len(header.names)
         is_numbered_note = bool(header.across) and sum(map(bool, row)) > 1 and not any(numeric)
         is_numbered_note = is_numbered_note and any(len(cell) > 12 for cell in row[1:])
-        if not is_numbered_note and (all(labelled) or (any(numeric) and not is_split_sentence)):
+        if not is_numbered_note and (all(labelled) or (any(numeric) and not is_prose)):
             return
         if len(numbers) > 1 and row[0] and row[0] == sheet.rows[numbers[-2] - 1][0] and sheet.ends_abruptly:
             return  # The start of one more row of data, which is reported as too short.
@@ -115,6 +114,8 @@ def _rectangle(sheet: Sheet, header: Header, numbers: list[int]) -> np.ndarray:
         is_aside = year_label(row[0]) == TOTAL
         if sheet.delimiter and not is_aside and (len(row) < needed or any(row[width:])):
             cause = "It may be cut short" if len(row) < needed else "A number may hold the separator"
+            if len(row) == 1 and not is_number(row[0]):
+                cause = "If it heads a second table, save that on its own; otherwise it may be cut short"
             raise DataError(
                 f"{sheet.label}: row {numbers[index]} ({sheet.delimiter.join(row)[:60]!r}) has "
                 f"{len(row)} cells under {width} column names. {cause}: correct or remove it."
@@ -139,11 +140,10 @@ def _with_labels(table: Table) -> Table:
     is_total = each(year_label, cells[:, 0]) == TOTAL
     is_total &= np.any([cells[:, header.dimensions[axis]] == "" for axis in axes], axis=0)
     if header.across:
-        unused = [
-            at for at in range(len(header.names)) if at not in {*header.values, *header.dimensions.values()}
-        ]
-        if numeric := [repr(header.names[at]) for at in unused if is_number(cells[0, at])]:
+        if numeric := [repr(header.names[at]) for at in header.others if is_number(cells[0, at])]:
             notes.append(f"The columns {listing(numeric)} are not read as ages or years.")
+    elif len(cells) > 1 and not any(cells[-1, list(header.dimensions.values())]):
+        is_total[-1] = True  # A last row of numbers with no label at all is a sum.
     for dimension, position in header.dimensions.items():
         blank = (cells[:, position] == "") & ~is_total
         if dimension != ("age" if "age" in axes else "year") and blank.any() and not blank[0]:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 _DIMENSIONS = {
     "year": r"(calendar |cal |reference )?(years?|yr)|year of death|(time )?period|time|t|periodo|ano|anno"
     r"|annee|jahr|jaar|ar|aar|rok",
-    "age": r"(attained |single )?ages?( ?(group|band|class|interval|last birthday|at death|in years|years"
-    r"|start|grp|x))?|x|edad|alter|eta|idade|leeftijd|alder|wiek",
+    "age": r"(attained |single |(single|five|ten) year )?ages?( ?(groups?|band|class|interval|last birthday"
+    r"|at death|in years|years|start|grp|x))?|x|edad|alter|eta|idade|leeftijd|alder|wiek",
     "sex": r"sex|gender|sexo|sexe|sesso|geschlecht|geslacht|kon|køn",
     "population": r"pop ?name|population (name|code)|(country|region|state|location|area)( ?(name|code))?"
     r"|cntry|geo|entity|pais|pays|land",
