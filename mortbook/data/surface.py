@@ -38,6 +38,15 @@ class Population:
         return f"{self.ages[0]}–{last}"
 
 
+def by_age_and_year(cells: np.ndarray, ages: IntArray, years: IntArray) -> pd.DataFrame:
+    """Label an array of ages by years, and perhaps by paths."""
+    columns = pd.Index(years, name="year")
+    if cells.ndim == 3:
+        columns = pd.MultiIndex.from_product([columns, range(cells.shape[2])], names=["year", "path"])
+    flat = cells.reshape(len(cells), -1)
+    return pd.DataFrame(flat, index=pd.Index(ages, name="age"), columns=columns, copy=True)
+
+
 class Surface(ABC):
     """Central death rates by age and calendar year, for one path or for many."""
 
@@ -76,11 +85,7 @@ class Surface(ABC):
         return self._table(self.values)
 
     def _table(self, cells: np.ndarray) -> pd.DataFrame:
-        columns = pd.Index(self.years, name="year")
-        if cells.ndim == 3:
-            columns = pd.MultiIndex.from_product([columns, range(cells.shape[2])], names=["year", "path"])
-        flat = cells.reshape(len(cells), -1)
-        return pd.DataFrame(flat, index=pd.Index(self.ages, name="age"), columns=columns, copy=True)
+        return by_age_and_year(cells, self.ages, self.years)
 
     def _extent(self) -> dict[str, object]:
         return {

@@ -1,0 +1,40 @@
+"""Life tables, indicators, annuities and longevity risk."""
+
+from mortbook.life.annuities import annuity, cohort_survival
+from mortbook.life.indicators import (
+    age_contributions,
+    gini,
+    interquartile_range,
+    life_expectancy,
+    lorenz_curve,
+    modal_age,
+    sd_above_mode,
+    shortest_interval,
+    temporary_life_expectancy,
+)
+from mortbook.life.records import crude_rates, exact_exposure, january_counts
+from mortbook.life.risk import portfolio_values, value_at_risk, vasicek_correlation, vasicek_quantile
+from mortbook.life.table import LifeTable, life_table
+
+__all__ = [
+    "LifeTable",
+    "age_contributions",
+    "annuity",
+    "cohort_survival",
+    "crude_rates",
+    "exact_exposure",
+    "gini",
+    "interquartile_range",
+    "january_counts",
+    "life_expectancy",
+    "life_table",
+    "lorenz_curve",
+    "modal_age",
+    "portfolio_values",
+    "sd_above_mode",
+    "shortest_interval",
+    "temporary_life_expectancy",
+    "value_at_risk",
+    "vasicek_correlation",
+    "vasicek_quantile",
+]

@@ -1,0 +1,157 @@
+"""Summaries of the age at death.
+
+Each takes data, a fit, a forecast, paths or a bootstrap, with the options of ``life_table``, or else
+a life table. It returns a Series by year, or a DataFrame of years by paths.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mortbook.arrays import Array
+from mortbook.data.surface import Surface
+from mortbook.errors import DataError, check_choice, check_count, check_probability
+from mortbook.life.table import LifeTable, life_table
+
+Source = Surface | LifeTable
+ByYear = pd.Series | pd.DataFrame
+
+PAST_CHILDHOOD = 10
+
+
+class LorenzCurve(NamedTuple):
+    """By age and year: the share of people dead before that age, and their share of all years lived."""
+
+    people: pd.DataFrame
+    years_lived: pd.DataFrame
+
+
+def life_expectancy(source: Source, age: int = 0, **rules: Any) -> ByYear:
+    """Remaining years of life at an age. The result's ``attrs["closure"]`` says how the table ends."""
+    table = _table(source, age, rules)
+    return table._by_year(table._years_lived(table._row(age), len(table.ages)), f"e{age}")
+
+
+def temporary_life_expectancy(source: Source, age: int, years: int, **rules: Any) -> ByYear:
+    """Years lived between ``age`` and ``age + years``, per person alive at ``age``."""
+    check_count("years", years)
+    if isinstance(source, Surface) and not source.population.open_ended:
+        rules = {"closure": 0} | rules  # older ages do not matter, so the last can be a closed group
+    table = _table(source, age, rules)
+    return table._by_year(table._years_lived(table._row(age), table._row(age + years)), f"{years}e{age}")
+
+
+def modal_age(source: Source, **rules: Any) -> ByYear:
+    """The age, from 10 on, at which deaths are most frequent. The open last group does not count."""
+    table = _table(source, None, rules)
+    return table._by_year(_mode(table), "modal age")
+
+
+def sd_above_mode(source: Source, **rules: Any) -> ByYear:
+    """sd(m+) of Kannisto (2000): the root mean square distance from the mode of deaths above it.
+
+    It counts whole ages strictly above the mode, and not the open last group.
+    """
+    table = _table(source, None, rules)
+    distance = np.maximum(table._down(table.ages[:-1]) - _mode(table), 0)
+    deaths = table._columns["d"][:-1] * (distance > 0)
+    total = deaths.sum(axis=0)
+    return table._by_year(
+        np.sqrt((deaths * distance**2).sum(axis=0) / np.where(total > 0, total, np.nan)), "sd(m+)"
+    )
+
+
+def shortest_interval(
+    source: Source, share: float = 0.5, *, whole_years: bool = False, **rules: Any
+) -> ByYear:
+    """The C-indicators of Kannisto (2000): the shortest span of ages that holds a share of all deaths.
+
+    A share of 0.5 gives C50. With ``whole_years`` the span starts and ends on birthdays.
+    """
+    check_probability("share", share)
+    table = _table(source, None, rules)
+    alive, ages = table._columns["l"], table._down(table.ages)
+    spans = np.array([_age_when(table, start - share) for start in alive]) - ages
+    if whole_years:
+        spans = np.ceil(spans - 1e-9)
+    else:  # deaths are even within an age, so one end or the other of the best span is a birthday
+        starts = np.array(
+            [np.where(end + share <= 1, _age_when(table, end + share), -np.inf) for end in alive]
+        )
+        spans = np.minimum(spans, ages - starts)
+    return table._by_year(spans.min(axis=0), f"C{100 * share:g}")
+
+
+def interquartile_range(source: Source, **rules: Any) -> ByYear:
+    """The span of ages between a quarter and three quarters of all deaths."""
+    table = _table(source, None, rules)
+    return table._by_year(_age_when(table, 0.25) - _age_when(table, 0.75), "interquartile range")
+
+
+def lorenz_curve(source: Source, **rules: Any) -> LorenzCurve:
+    """How unequally the years of life are shared. The curve ends at (1, 1), after the last row."""
+    table = _table(source, None, rules)
+    return LorenzCurve(*map(table._by_age, _lorenz(table)))
+
+
+def age_contributions(source: Source, **rules: Any) -> pd.DataFrame:
+    """By age: the share of all years lived, less the share of people, for those who die just before it."""
+    table = _table(source, None, rules)
+    people, years_lived = _lorenz(table)
+    return table._by_age(np.diff(years_lived - people, axis=0), table.ages[1:])
+
+
+def gini(source: Source, *, formula: str = "area", **rules: Any) -> ByYear:
+    """The Gini index of the length of life.
+
+    ``"area"`` is the true index, twice the area between the Lorenz curve and the diagonal.
+    ``"debon"`` is the sum of gaps between the two over the sum of the diagonal's heights, up to
+    the last age but one, as in Debón et al. It weights every age equally, and is not the same thing.
+    """
+    check_choice("formula", formula, ("area", "debon"))
+    table = _table(source, None, rules)
+    if formula == "debon":
+        people, years_lived = (share[: len(table._rates) - 1] for share in _lorenz(table))
+        return table._by_year((people - years_lived).sum(axis=0) / people.sum(axis=0), "Gini index")
+    alive, deaths, lived = (table._columns[name] for name in "ldL")
+    widths = table._down(table._widths)
+    # One less the integral of squared survival over life expectancy (Hanada, 1983).
+    squared = (lived[:-1] ** 2 / widths + widths * deaths[:-1] ** 2 / 12).sum(axis=0) + alive[-1] * lived[
+        -1
+    ] / 2
+    return table._by_year(1 - squared / lived.sum(axis=0), "Gini index")
+
+
+def _table(source: Source, age: int | None, rules: dict[str, Any]) -> LifeTable:
+    if not isinstance(source, LifeTable):
+        return life_table(source, age, **rules)
+    if rules:
+        raise DataError(f"The life table is already made, so {next(iter(rules))} cannot be applied to it.")
+    return source
+
+
+def _mode(table: LifeTable) -> Array:
+    density = table._columns["d"][:-1] / table._down(table._widths)
+    adult = table.ages[:-1] >= PAST_CHILDHOOD
+    if not adult.any():
+        raise DataError(f"The modal age at death needs ages from {PAST_CHILDHOOD} on.")
+    return table.ages[:-1][adult][density[adult].argmax(axis=0)] + 0 * density.sum(axis=0)
+
+
+def _lorenz(table: LifeTable) -> tuple[Array, Array]:
+    alive, remaining = table._columns["l"], table._columns["T"]
+    return 1 - alive, 1 - (remaining + table._down(table.ages - table.ages[0]) * alive) / remaining[0]
+
+
+def _age_when(table: LifeTable, survival: Array | float) -> Array:
+    """The age at which survival falls to a level: linear within ages, exponential in the open group."""
+    alive = table._columns["l"]
+    row = np.maximum((alive > survival).sum(axis=0) - 1, 0)
+    start, deaths, time = (np.take_along_axis(table._columns[name], row[None], axis=0)[0] for name in "lda")
+    with np.errstate(divide="ignore", invalid="ignore"):
+        within = np.append(table._widths, 0)[row] * np.clip(
+            (start - survival) / np.maximum(deaths, 1e-300), 0, 1
+        )
+        tail = np.where(np.less(survival, 1e-12), np.inf, time * np.log(start / survival))
+    return table.ages[row] + np.where(row == len(alive) - 1, tail, within) + 0 * alive[-1]

@@ -1,0 +1,196 @@
+"""Period and cohort life tables, for every year and path at once."""
+
+from dataclasses import replace
+from functools import cached_property
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from mortbook.arrays import Array, IntArray
+from mortbook.data.mortality import MortalityData
+from mortbook.data.surface import Surface, by_age_and_year
+from mortbook.errors import DataError, check_choice, listing, warn
+from mortbook.life.closure import Schedule, extend_by_kannisto, mend_top
+from mortbook.life.intervals import CONVERSIONS, INFANT_RULES, interval
+from mortbook.life.schedules import first_row, schedule_of, warn_if_short
+
+CLOSURES = ("open", "kannisto", "hmd")
+COLUMNS = ("m", "q", "a", "l", "d", "L", "T", "e")
+RADIX = 100_000
+
+
+class LifeTable:
+    """Life tables, one for each year and path. Make them with :func:`life_table`.
+
+    ``table["e"]`` is one of the columns m, q, a, l, d, L, T and e, as ages by years. ``table.year(2000)``
+    is all of them for one year. The last age is always an open group.
+
+    Attributes:
+        ages: The first age of each group.
+        years: The calendar years; for cohort tables, those in which the first age is reached.
+        closure: How the oldest ages were treated, in words.
+    """
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        years: IntArray,
+        rules: tuple[str, str | float, str | None],
+        beyond: float | None,
+        closure: str,
+    ) -> None:
+        self._rates, self._rules, self._beyond = schedule.rates, rules, beyond
+        self.years, self.closure = years, closure
+        self.ages, self._widths = schedule.ages, schedule.widths[:-1]
+        if beyond is not None:
+            self._widths = np.where(np.isfinite(schedule.widths), schedule.widths, 1)
+            self.ages = np.append(self.ages, self.ages[-1] + int(self._widths[-1]))
+
+    def __getitem__(self, column: str) -> pd.DataFrame:
+        check_choice("The column", column, COLUMNS)
+        return self._by_age(self._columns[column] * (RADIX if column in "ldLT" else 1))
+
+    def __repr__(self) -> str:
+        return f"Life tables for {self.years[0]}–{self.years[-1]}, ages {self.ages[0]}–{self.ages[-1]}+. {self.closure}"
+
+    def year(self, year: int, path: int = 0) -> pd.DataFrame:
+        """One whole table, for 100,000 lives at its first age."""
+        if year not in self.years:
+            raise DataError(f"There is no table for {year}: the years are {self.years[0]}–{self.years[-1]}.")
+        return pd.DataFrame(
+            {name: self[name][(year, path) if self._rates.ndim == 3 else year] for name in COLUMNS}
+        )
+
+    def _row(self, age: int) -> int:
+        if age not in self.ages:
+            raise DataError(
+                f"No age group of the table starts at {age}: it covers {self.ages[0]}–{self.ages[-1]}+."
+            )
+        return int(np.searchsorted(self.ages, age))
+
+    def _interval(self, row: int) -> tuple[Array, Array]:
+        """q and a."""
+        if row < len(self._widths):
+            return interval(self._rates[row], self.ages[row], self._widths[row], *self._rules)
+        certain = 1 + 0 * self._rates[-1]
+        with np.errstate(divide="ignore", over="ignore"):
+            return certain, 1 / self._rates[-1] if self._beyond is None else self._beyond * certain
+
+    def _years_lived(self, first: int, end: int) -> Array:
+        """Per life at row ``first``, until row ``end``. Going backwards needs no stored table."""
+        years = np.zeros(self._rates.shape[1:])
+        for row in reversed(range(first, end)):
+            years = self._step_back(row, years)
+        return years
+
+    def _step_back(self, row: int, later: Array) -> Array:
+        q, a = self._interval(row)
+        return a if row == len(self._widths) else q * a + (1 - q) * (self._widths[row] + later)
+
+    @cached_property
+    def _columns(self) -> dict[str, Array]:
+        """For one life at the first age."""
+        q, a = map(np.array, zip(*map(self._interval, range(len(self.ages))), strict=True))
+        alive = np.concatenate([np.ones_like(q[:1]), np.cumprod(1 - q[:-1], axis=0)])
+        deaths, expectancy = alive * q, np.zeros((len(q) + 1, *q.shape[1:]))
+        lived = deaths * a
+        lived[:-1] += self._down(self._widths) * alive[1:]
+        for row in reversed(range(len(q))):
+            expectancy[row] = self._step_back(row, expectancy[row + 1])
+        rates = self._rates if self._beyond is None else np.concatenate([self._rates, np.nan * q[:1]])
+        values = rates, q, a, alive, deaths, lived, alive * expectancy[:-1], expectancy[:-1]
+        return dict(zip(COLUMNS, values, strict=True))
+
+    def _down(self, by_age: np.ndarray) -> np.ndarray:
+        return by_age.reshape(-1, *[1] * (self._rates.ndim - 1))
+
+    def _by_year(self, values: Array, name: str) -> pd.Series | pd.DataFrame:
+        years = pd.Index(self.years, name="year")
+        result = (
+            pd.Series(values, years, name=name)
+            if values.ndim == 1
+            else pd.DataFrame(values, years).rename_axis(columns="path")
+        )
+        result.attrs["closure"] = self.closure
+        return result
+
+    def _by_age(self, values: Array, ages: IntArray | None = None) -> pd.DataFrame:
+        return by_age_and_year(values, self.ages if ages is None else ages, self.years)
+
+
+def life_table(
+    source: Surface,
+    age: int | None = None,
+    *,
+    cohort: bool = False,
+    a0: str | float = "andreev-kingkade",
+    conversion: str = "linear",
+    closure: str | float | None = None,
+    other_sex: MortalityData | None = None,
+) -> LifeTable:
+    """Life tables from data, a fit, a forecast, simulated paths or bootstrap samples.
+
+    Args:
+        source: The rates.
+        age: The age at which the tables start; by default the first there is.
+        cohort: Follow each cohort through the years, instead of reading down one year. A
+            projection is joined to its fit, and only cohorts that reach the last age are kept.
+        a0: The part of their first year that infants who die have lived: the rule
+            ``"andreev-kingkade"`` (HMD's), the rule ``"coale-demeny"``, or a number.
+        conversion: ``"linear"`` is q = m / (1 + (1 - a) m), with deaths at mid-year on average.
+            ``"exponential"`` is q = 1 - exp(-m) with the same a. ``"constant-hazard"`` is that q
+            with the a that it implies, at age 0 too.
+        closure: ``"open"`` lets the last rate hold for ever; it is the default, with a warning if
+            the ages stop before 95. ``"kannisto"`` follows a logistic curve from 95, or from where
+            the ages stop, to 110+. ``"hmd"`` is HMD's version of that, for observed counts. A
+            number is the years lived beyond the last age: 0 cuts the table off. In a year whose
+            oldest ages run out of lives or deaths, ``"open"`` pools them from the last with deaths.
+        other_sex: For ``closure="hmd"``, whose starting age depends on the deaths of both sexes.
+    """
+    check_choice("conversion", conversion, CONVERSIONS)
+    if not (isinstance(a0, Real) and 0 <= float(a0) <= 1):
+        check_choice("a0, unless it is a number from 0 to 1,", a0, INFANT_RULES)
+    beyond = float(closure) if isinstance(closure, Real) and float(closure) >= 0 else None
+    if beyond is None and closure is not None:
+        check_choice("closure, unless it is a number of years,", closure, CLOSURES)
+    first = int(source.ages[0]) if age is None and isinstance(source, Surface) else age or 0
+    first_row(source, first)
+    if closure is None:
+        warn_if_short(source, "Choose closure='kannisto', or closure='open' to accept this.")
+    if closure in ("kannisto", "hmd"):
+        schedule, years = _smoothed(source, first, cohort, closure == "hmd", other_sex)
+        words = "A Kannisto curve gives the rates from age 95 at the latest, up to 110+."
+    else:
+        schedule, years = schedule_of(source, first, cohort)
+        schedule, mended = mend_top(schedule, needs_deaths=beyond is None)
+        words = f"The rate at {schedule.ages[-1]} holds at all older ages."
+        if beyond is not None:
+            words = f"Those who outlive the last age live {beyond:g} more years."
+        if mended:
+            words += f" In {mended:,} tables the oldest ages share one rate, from the last age with deaths."
+    gaps = np.isnan(schedule.rates)
+    partly = (gaps.any(axis=0) & ~gaps.all(axis=0)).reshape(len(years), -1).any(axis=1)
+    if partly.any():
+        warn(
+            f"{source.population.label}: some ages have no rate in {listing(years[partly])}, so those tables have gaps."
+        )
+    return LifeTable(schedule, years, (conversion, a0, source.population.sex), beyond, words)
+
+
+def _smoothed(
+    source: Surface, first: int, cohort: bool, hmd: bool, other_sex: MortalityData | None
+) -> tuple[Schedule, IntArray]:
+    # The curve is fitted from 80 even if the table starts later.
+    start = first if cohort else min(first, int(source.ages[0] if source.ages[0] > 80 else 80))
+    schedule, years = schedule_of(source, start if start in source.ages else first, cohort)
+    fewest = schedule.deaths if hmd else None
+    if hmd and (fewest is None or cohort):
+        raise DataError("closure='hmd' is for period tables from observed deaths. Use closure='kannisto'.")
+    if fewest is not None and other_sex is not None:
+        fewest = np.fmin(fewest, other_sex.deaths.reindex(index=schedule.ages, columns=years).to_numpy())
+    schedule = extend_by_kannisto(schedule, fewest)
+    kept = schedule.ages >= first
+    return replace(
+        schedule, ages=schedule.ages[kept], widths=schedule.widths[kept], rates=schedule.rates[kept]
+    ), years

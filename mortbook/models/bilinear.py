@@ -1,0 +1,267 @@
+"""What Lee-Carter and the age-period-cohort models share: one predictor, one kind of fit."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+
+import numpy as np
+import pandas as pd
+
+from mortbook.arrays import Array, Mask, frozen, one_blas_thread
+from mortbook.data.mortality import MortalityData
+from mortbook.errors import DataError, listing
+from mortbook.models.base import Fit, Model
+from mortbook.models.links import Link, from_link, to_link
+from mortbook.models.observations import deaths_with_residuals, redraw_deaths
+from mortbook.models.options import Options
+from mortbook.models.projection import CohortFuture, LinearProjection
+from mortbook.solvers.constraints import normalise, seen_cohorts
+from mortbook.solvers.families import Counts, Family
+from mortbook.solvers.information import free_parameters
+from mortbook.solvers.newton import Solution
+from mortbook.solvers.predictor import Predictor, cohort_of_cell
+from mortbook.timeseries.process import fit_process
+
+
+def clip_cohorts(prior: Array, clip: int, data: MortalityData) -> Array:
+    """No weight for the oldest and the youngest ``clip`` cohorts that have data."""
+    if not clip:
+        return prior
+    require_single_ages(data, "Clipping cohorts")
+    cohorts = cohort_of_cell(*prior.shape)
+    present = cohorts[prior > 0]
+    clipped = prior * ((cohorts >= present.min() + clip) & (cohorts <= present.max() - clip))
+    if not clipped.any():
+        raise DataError(f"clip={clip} leaves no cohort of {data.population.label}. Use a smaller clip.")
+    return clipped
+
+
+def require_single_ages(data: MortalityData, who: str) -> None:
+    if not data.population.single_ages:
+        raise DataError(
+            f"{who} needs single years of age, because a cohort cannot be followed through the age "
+            f"groups of {data.population.name}. Use a model without cohorts, such as 'lc'."
+        )
+
+
+class BilinearModel(Model):
+    """A model that the solvers of :mod:`mortbook.solvers` can estimate."""
+
+    link: Link
+
+    @abstractmethod
+    def _observe(self, data: MortalityData, prior: Array) -> Family: ...
+
+    @abstractmethod
+    def _solve(self, data: MortalityData, family: Family, warm: Predictor | None) -> Solution: ...
+
+    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> "BilinearFit":
+        family = self._observe(data, prior)
+        warm = start._start_for(data) if isinstance(start, BilinearFit) and start.model == self else None
+        solution = self._solve(data, family, warm)
+        if warm is not None and solution.failure:
+            solution = self._solve(data, family, None)
+        predictor, removed = self._normalise(solution.predictor, family.prior > 0)
+        return self._fit_type(self, data, prior, family, predictor, removed, solution.failure)
+
+    @property
+    def _fit_type(self) -> type["BilinearFit"]:
+        return BilinearFit
+
+    def _normalise(self, predictor: Predictor, used: Mask) -> tuple[Predictor, int]:
+        return normalise(predictor, used)
+
+    def _cautions(self, data: MortalityData, prior: Array) -> list[str]:
+        return []
+
+    def _describe(self, fit: "BilinearFit") -> dict[str, object]:
+        return {}
+
+    @property
+    def _extra_parameters(self) -> int:
+        return 0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BilinearFit(Fit):
+    """a(x) + sum of b(x) k(t) + c(x) g(t - x), estimated."""
+
+    model: BilinearModel
+    _family: Family
+    _predictor: Predictor
+    _trends_removed: int
+    _failure: str
+
+    @property
+    def values(self) -> Array:
+        return frozen(from_link(self._eta + self._mean_shift, self._link))
+
+    @property
+    def log_rates(self) -> pd.DataFrame:
+        return self._table(np.log(from_link(self._eta, self._link)))
+
+    @property
+    def parameters(self) -> dict[str, pd.Series]:
+        predictor, ages, years = (
+            self._estimates,
+            pd.Index(self.ages, name="age"),
+            pd.Index(self.years, name="year"),
+        )
+        found = {"a": (predictor.loadings[0], ages)} if predictor.has_static_term else {}
+        for term, name in zip(predictor.free_indexes, self._index_names, strict=True):
+            if term in predictor.free_loadings:
+                found[name.replace("k", "b")] = (predictor.loadings[term], ages)
+            found[name] = (predictor.indexes[term], years)
+        if predictor.cohort_loading is not None:
+            births = pd.Index(self.years[0] - self.ages[-1] + np.arange(len(predictor.cohort)), name="cohort")
+            found["g"] = (np.where(self._seen_cohorts, predictor.cohort, np.nan), births)
+        return {
+            name: pd.Series(values, labels, name=name, copy=True) for name, (values, labels) in found.items()
+        }
+
+    @cached_property
+    def n_params(self) -> int:
+        with one_blas_thread():
+            return free_parameters(self._predictor, self._used_weights > 0) + self.model._extra_parameters
+
+    @property
+    def log_likelihood(self) -> float:
+        return self._family.log_likelihood(self._predictor.surface())
+
+    @property
+    def converged(self) -> bool:
+        return not self._failure
+
+    @property
+    def cautions(self) -> list[str]:
+        found = [f"The fit did not converge: {self._failure}."] if self._failure else []
+        found += self.model._cautions(self.data, self._prior)
+        if len(empty := self.ages[np.isnan(self._estimates.loadings).any(axis=0)]):
+            found.append(f"Ages {listing(empty)} have no usable cell, so no rates. Select or pool ages.")
+        if isinstance(self._family, Counts):
+            rate = self._family.mean(self._predictor.surface())
+            vanishing = (self._used_weights > 0) & (rate < 1e-6) & (rate * self._family.exposure < 1e-5)
+            if self._predictor.free_loadings and len(thin := self.ages[vanishing.any(axis=1)]):
+                found.append(
+                    f"Ages {listing(thin)} have too few deaths for this model: some fitted rates are all "
+                    "but zero, and their forecasts mean nothing. Select or pool ages."
+                )
+        return found
+
+    @property
+    def _link(self) -> Link:
+        return self.model.link
+
+    @property
+    def _mean_shift(self) -> float:
+        return 0.0
+
+    @property
+    def _used_weights(self) -> Array:
+        return self._family.prior
+
+    @property
+    def _index_names(self) -> list[str]:
+        count = len(self._predictor.free_indexes)
+        return ["k"] if count == 1 else [f"k{number}" for number in range(1, count + 1)]
+
+    @property
+    def _seen_cohorts(self) -> Mask:
+        return seen_cohorts(self._predictor, self._used_weights > 0)
+
+    @cached_property
+    def _estimates(self) -> Predictor:
+        """NaN for ages and years with no data. A cohort with none borrows from its neighbours."""
+        predictor, used = self._predictor, self._used_weights > 0
+        loadings, indexes, cohort = predictor.loadings.copy(), predictor.indexes.copy(), predictor.cohort
+        loadings[np.ix_(predictor.free_loadings, ~used.any(axis=1))] = np.nan
+        indexes[np.ix_(predictor.free_indexes, ~used.any(axis=0))] = np.nan
+        if len(cohort):
+            seen = np.flatnonzero(self._seen_cohorts)
+            cohort = np.interp(np.arange(len(cohort)), seen, cohort[seen])
+        return replace(predictor, loadings=loadings, indexes=indexes, cohort=cohort)
+
+    @property
+    def _eta(self) -> Array:
+        return self._estimates.surface()
+
+    @property
+    def _residuals(self) -> Array:
+        eta = self._predictor.surface()
+        size = np.sqrt(np.maximum(self._family.cell_deviance(eta), 0))
+        return np.where(self._used_weights > 0, np.sign(self._family.evaluate(eta).score) * size, np.nan)
+
+    def _describe(self) -> dict[str, object]:
+        predictor = self._predictor
+        rules = ["each b sums to 1"] * bool(predictor.bilinear_terms) + [
+            "each k sums to 0"
+        ] * predictor.has_static_term
+        if self._trends_removed:
+            rules.append(
+                f"g is orthogonal to polynomials of degree {self._trends_removed - 1} in the year of birth"
+            )
+        facts: dict[str, object] = {"normalisation": "; ".join(rules) or "none needed"}
+        if len(predictor.cohort) and not self._seen_cohorts.all():
+            facts["cohorts with no weight"] = (
+                f"{(~self._seen_cohorts).sum()}; fitted with their neighbour's g"
+            )
+        return facts | self.model._describe(self)
+
+    def _project(self, horizon: int, options: Options) -> LinearProjection:
+        predictor, terms = self._estimates, self._predictor.free_indexes
+        last = np.flatnonzero((self._used_weights > 0).any(axis=0))[-1]
+        level = predictor.loadings[0] if predictor.has_static_term else np.zeros(len(self.ages))
+        known, jump_off = np.tile(level[:, None], horizon), self._eta[:, last]
+        cohorts = None
+        if predictor.cohort_loading is not None:
+            newest = np.flatnonzero(self._seen_cohorts)[-1]
+            series = np.where(self._seen_cohorts, predictor.cohort, np.nan)[None, : newest + 1]
+            process = fit_process(series, options.cohort, lookback=options.cohort_lookback)
+            cells = cohort_of_cell(len(self.ages), len(self.years) + horizon)
+            estimated = np.where(cells <= newest, predictor.cohort[np.minimum(cells, newest)], 0.0)
+            everywhere = CohortFuture(predictor.cohort_loading, process, np.maximum(cells - newest, 0))
+            cohorts = replace(everywhere, ahead=everywhere.ahead[:, -horizon:])
+            known += predictor.cohort_loading[:, None] * estimated[:, -horizon:]
+            # The jump-off must see the youngest cohorts as the projection does.
+            projected = everywhere.spread(process.mean(everywhere.count)[0])[:, last]
+            borrowed = predictor.cohort[cells[:, last]] - estimated[:, last]
+            jump_off = jump_off + projected - predictor.cohort_loading * borrowed
+        shift = self._mean_shift
+        if options.jump_off == "observed":
+            gap = to_link(self.data.values[:, last], self._link) - jump_off
+            known += np.where(np.isfinite(gap) & (self._prior[:, last] > 0), gap, shift)[:, None]
+            shift = 0.0
+        period = fit_process(predictor.indexes[terms], options.index, options.drift, options.lookback)
+        return LinearProjection(
+            self._link,
+            known,
+            predictor.loadings[terms],
+            self._index_names,
+            period,
+            options,
+            cohorts,
+            mean_shift=shift,
+        )
+
+    def _start_for(self, data: MortalityData) -> Predictor | None:
+        """These parameters, stretched over other years. Cohort models are too touchy to start warm."""
+        if len(self._predictor.cohort) or self._failure or not np.array_equal(data.ages, self.ages):
+            return None
+        seen = (self._used_weights > 0).any(axis=0)
+        indexes = [np.interp(data.years, self.years[seen], index[seen]) for index in self._predictor.indexes]
+        return replace(self._predictor, indexes=np.array(indexes))
+
+    def _replicate(self, kind: str, rng: np.random.Generator) -> "BilinearFit":
+        """The refit keeps the original data, so it is small and can jump off from observed rates."""
+        family = self._family
+        if not isinstance(family, Counts) or kind == "link-residual":
+            family = self.model._observe(self._resampled_data(kind, rng), self._prior)
+        elif kind == "semiparametric":
+            family = family.with_deaths(redraw_deaths(family, rng))
+        else:
+            drawn = rng.choice(self._residuals[family.prior > 0], size=family.prior.shape)
+            family = family.with_deaths(deaths_with_residuals(family, self._predictor.surface(), drawn))
+        solution = self.model._solve(self.data, family, self._predictor)
+        predictor = self.model._normalise(solution.predictor, self._used_weights > 0)[0]
+        return replace(self, _predictor=predictor, _failure=solution.failure)

@@ -1,0 +1,43 @@
+"""Models by name, for notebook parameters and the command line."""
+
+from collections.abc import Callable
+from functools import partial
+from inspect import signature
+from typing import Any
+
+from mortbook.errors import DataError, check_choice
+from mortbook.models import named
+from mortbook.models.base import Model
+from mortbook.models.changes import Baseline
+from mortbook.models.key_age import KeyAge
+from mortbook.models.lee_carter import LeeCarter
+from mortbook.models.quantile import QuantileLeeCarter
+
+CATALOGUE: dict[str, Callable[..., Model]] = {
+    "lc": LeeCarter,
+    "lc-svd": partial(LeeCarter, method="svd"),
+    "lc-lognormal": partial(LeeCarter, method="lognormal"),
+    "lc-quantile": QuantileLeeCarter,
+    "lc2": named.lc2,
+    "apc": named.apc,
+    "m5": named.m5,
+    "m6": named.m6,
+    "m7": named.m7,
+    "m8": named.m8,
+    "rh": named.rh,
+    "plat": named.plat,
+    "key-age": KeyAge,
+    "no-change": partial(Baseline, drift=False),
+    "random-walk": partial(Baseline, drift=True),
+}
+
+
+def model(name: str, /, **options: Any) -> Model:
+    """A model by its name, such as ``model("m7", link="logit", clip=3)``."""
+    check_choice("The model's name", name, CATALOGUE)
+    known = signature(CATALOGUE[name]).parameters
+    if unknown := [option for option in options if option not in known]:
+        raise DataError(
+            f"The model {name!r} has no option {unknown[0]!r}. Its options are {', '.join(known)}."
+        )
+    return CATALOGUE[name](**options)

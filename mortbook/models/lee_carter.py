@@ -1,0 +1,129 @@
+"""The Lee-Carter model, by likelihood or by least squares."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mortbook.arrays import Array, Mask
+from mortbook.data.mortality import MortalityData
+from mortbook.errors import DataError, check_choice, check_count, listing
+from mortbook.models.bilinear import BilinearFit, BilinearModel, clip_cohorts
+from mortbook.models.links import LINKS, Link, from_link
+from mortbook.models.observations import as_counts, as_link_rates, check_zero_deaths, zero_cell_cautions
+from mortbook.solvers.families import Counts, Family
+from mortbook.solvers.newton import Solution, maximise
+from mortbook.solvers.predictor import Predictor
+from mortbook.solvers.start import starting_predictor
+
+_METHODS = {"likelihood": "", "svd": "SVD", "gaussian": "Gaussian", "lognormal": "lognormal"}
+
+
+@dataclass(frozen=True)
+class LeeCarter(BilinearModel):
+    """log m(x, t) = a(x) + b(x) k(t), or the same for logit q.
+
+    Args:
+        link: ``"log"`` or ``"logit"``.
+        method: ``"likelihood"`` takes deaths as Poisson (Brouhns et al., 2002), or as binomial with
+            the logit link. ``"svd"`` (Lee and Carter, 1992) and ``"gaussian"`` are two routes to the
+            same least-squares fit. ``"lognormal"`` is that fit too, but its rates are means,
+            exp(a + b k + variance / 2), as in Santolino (2023).
+        match_deaths: After least squares, move each k so that the year's fitted deaths add up to
+            those observed (Lee and Carter, 1992).
+        zero_deaths: For least squares: deaths to count in a cell that has none, such as 0.5. By
+            default such cells are left out, with a warning.
+        clip: Give no weight to this many of the oldest and of the youngest cohorts.
+    """
+
+    link: Link = "log"
+    method: str = "likelihood"
+    match_deaths: bool = False
+    zero_deaths: float | None = None
+    clip: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("link", self.link, LINKS)
+        check_choice("method", self.method, _METHODS)
+        check_count("clip", self.clip, minimum=0)
+        check_zero_deaths(self.zero_deaths)
+        if self.method == "likelihood" and (self.match_deaths or self.zero_deaths):
+            raise DataError("match_deaths and zero_deaths belong to least squares. Add method='svd'.")
+        if self.method == "lognormal" and (self.link != "log" or self.match_deaths):
+            raise DataError("The lognormal model takes the log link, and does not match deaths.")
+
+    def __str__(self) -> str:
+        how = _METHODS[self.method] or ("Poisson" if self.link == "log" else "binomial")
+        logit = self.link == "logit" and self.method != "likelihood"
+        return f"Lee-Carter ({how}{', logit q' * logit}{', deaths matched' * self.match_deaths})"
+
+    @property
+    def _fit_type(self) -> type[BilinearFit]:
+        return LognormalFit if self.method == "lognormal" else BilinearFit
+
+    def _observe(self, data: MortalityData, prior: Array) -> Family:
+        prior = clip_cohorts(prior, self.clip, data)
+        if self.method == "likelihood":
+            return as_counts(data, prior, self.link, str(self))
+        return as_link_rates(data, prior, self.link, self.zero_deaths)
+
+    def _solve(self, data: MortalityData, family: Family, warm: Predictor | None) -> Solution:
+        # With a full table the SVD is already the answer; with gaps, Newton's method finishes it.
+        start = warm or starting_predictor(
+            *family.rough_response(), static=True, loadings=[None], exact=self.method == "svd"
+        )
+        solution = maximise(start, family, warm=warm is not None or not isinstance(family, Counts))
+        if self.match_deaths and not solution.failure:
+            return self._match_deaths(solution, data, family)
+        return solution
+
+    def _match_deaths(self, solution: Solution, data: MortalityData, family: Family) -> Solution:
+        deaths, exposure = (np.nan_to_num(table) for table in data.counts("match_deaths"))
+        used: Mask = family.prior > 0
+        # A cell with no deaths has no log rate, but it does count towards the year's total.
+        counted = used | ((data.values == 0) & used.any(axis=1, keepdims=True))
+        exposure, years = exposure * counted, used.any(axis=0)
+        # The family holds the rates being fitted, which in a bootstrap are not those of the data.
+        deaths = np.where(used & (deaths > 0), from_link(family.rough_response()[0], self.link) * exposure, 0)
+        (a, b), k = solution.predictor.loadings, solution.predictor.indexes[1].copy()
+        for _ in range(100):
+            rates = from_link(a[:, None] + np.outer(b, k[years]), self.link)
+            expected = exposure[:, years] * rates
+            excess = np.log(expected.sum(axis=0) / deaths[:, years].sum(axis=0))
+            if np.abs(excess).max() < 1e-12:
+                break
+            slope = b @ (expected * (1 - rates / 2 * (self.link == "logit"))) / expected.sum(axis=0)
+            reach = 2 / np.abs(b).max()
+            k[years] -= np.clip(excess / slope, -reach, reach)
+        else:
+            unmatched = listing(data.years[years][~(np.abs(excess) < 1e-12)])
+            return replace(solution, failure=f"no value of k matches the deaths of {unmatched}")
+        return replace(
+            solution, predictor=replace(solution.predictor, indexes=np.stack([np.ones_like(k), k]))
+        )
+
+    def _cautions(self, data: MortalityData, prior: Array) -> list[str]:
+        above_two = int(((data.values >= 2) & (prior > 0)).sum()) if self.link == "logit" else 0
+        if self.method == "likelihood":
+            return []
+        found = zero_cell_cautions(data, prior, self.zero_deaths)
+        return found + [
+            f"{above_two} cells with a rate of 2 or more have no logit and were left out."
+        ] * bool(above_two)
+
+    def _describe(self, fit: BilinearFit) -> dict[str, object]:
+        if self.zero_deaths is None:
+            return {}
+        return {
+            "cells with no deaths": f"{int((fit.data.values == 0).sum())}, each counted as {self.zero_deaths}"
+        }
+
+
+class LognormalFit(BilinearFit):
+    """Its rates are the means of lognormal variables, and its log rates the means of their logs."""
+
+    @property
+    def _mean_shift(self) -> float:
+        return self.deviance / float(self._used_weights.sum()) / 2
+
+    def _describe(self) -> dict[str, object]:
+        return super()._describe() | {"error variance": round(2 * self._mean_shift, 5)}

@@ -1,0 +1,156 @@
+"""The future of a fitted model, before it is labelled as a forecast or as simulated paths."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from mortbook.arrays import Array
+from mortbook.models.links import Link, from_link
+from mortbook.models.options import Options
+from mortbook.timeseries.process import Process
+
+
+class Projection(ABC):
+    """Central death rates by age and year ahead."""
+
+    @abstractmethod
+    def centre(self) -> Array: ...
+
+    @abstractmethod
+    def quantile(self, probability: float) -> Array: ...
+
+    @abstractmethod
+    def paths(self, n: int, rng: np.random.Generator) -> Array:
+        """Ages by years ahead by paths."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, object]: ...
+
+    def log_centre(self) -> Array:
+        return np.log(self.centre())
+
+    def index_laws(self) -> dict[str, tuple[Array, Array]]:
+        """The mean and standard deviation of each projected index, by the name of its parameter."""
+        return {}
+
+
+@dataclass(frozen=True, eq=False)
+class CohortFuture:
+    """The part of the future that belongs to cohorts whose effect was not estimated."""
+
+    loading: Array
+    process: Process
+    ahead: np.ndarray
+    """For each cell, how far its cohort is past the last estimated one; 0 if it was estimated."""
+
+    def spread(self, by_cohort: Array, power: int = 1) -> Array:
+        """Lay values for the new cohorts (and perhaps paths) out by age and year."""
+        cells = np.concatenate([np.zeros_like(by_cohort[:1]), by_cohort])[self.ahead]
+        cells *= self.loading.reshape(-1, *[1] * (cells.ndim - 1)) ** power
+        return cells
+
+    @property
+    def count(self) -> int:
+        return int(self.ahead.max())
+
+
+@dataclass(frozen=True, eq=False)
+class AgeWalks:
+    """A random walk of its own at each age, independent of the others."""
+
+    deviation: Array
+    lag: Array  # years from each age's last observation to the end of the data
+    span: Array  # years over which each age's drift was estimated; infinite if it has none
+
+    def variance(self, horizon: int, drift_uncertainty: bool) -> Array:
+        steps = self.lag[:, None] + np.arange(1, horizon + 1)
+        return self.deviation[:, None] ** 2 * (steps + drift_uncertainty * steps**2 / self.span[:, None])
+
+    def paths(self, horizon: int, n: int, rng: np.random.Generator, options: Options) -> Array:
+        total = np.zeros((len(self.deviation), horizon, n))
+        if options.noise:
+            rng.standard_normal(out=total)
+            total[:, 0] *= np.sqrt(self.lag + 1)[:, None]
+            np.cumsum(total, axis=1, out=total)
+        if options.drift_uncertainty:
+            steps = (self.lag[:, None] + np.arange(1, horizon + 1)) / np.sqrt(self.span[:, None])
+            total += steps[:, :, None] * rng.standard_normal((len(total), 1, n))
+        total *= self.deviation[:, None, None]
+        return total
+
+
+@dataclass(frozen=True, eq=False)
+class LinearProjection(Projection):
+    """On the link scale: a known part, plus loadings times indexes, plus new cohorts or age noise."""
+
+    link: Link
+    known: Array  # ages by years ahead
+    loadings: Array  # indexes by ages
+    names: list[str]
+    period: Process
+    options: Options
+    cohorts: CohortFuture | None = None
+    age_walks: AgeWalks | None = None
+    mean_shift: float = 0.0
+    """Added to log rates to turn a lognormal median into a mean."""
+
+    @property
+    def horizon(self) -> int:
+        return self.known.shape[1]
+
+    def centre(self) -> Array:
+        return from_link(self._mean() + self.mean_shift, self.link)
+
+    def log_centre(self) -> Array:
+        return np.log(from_link(self._mean(), self.link))
+
+    def quantile(self, probability: float) -> Array:
+        # Working from the variance keeps the bounds in order where a loading is negative.
+        uncertain = self.options.drift_uncertainty
+        covariance = self.period.covariance(self.horizon, uncertain)
+        variance = np.einsum("ix,ijh,jx->xh", self.loadings, covariance, self.loadings)
+        if self.cohorts:
+            variance += self.cohorts.spread(
+                self.cohorts.process.covariance(self.cohorts.count, uncertain)[0, 0], 2
+            )
+        if self.age_walks:
+            variance += self.age_walks.variance(self.horizon, uncertain)
+        deviation = np.sqrt(np.maximum(variance, 0))
+        return from_link(self._mean() + self.mean_shift + ndtri(probability) * deviation, self.link)
+
+    def paths(self, n: int, rng: np.random.Generator) -> Array:
+        randomness = self.options.randomness
+        eta = np.tensordot(self.loadings.T, self.period.paths(self.horizon, n, rng, **randomness), axes=1)
+        eta += (self.known + self.mean_shift)[:, :, None]
+        if self.cohorts:
+            eta += self.cohorts.spread(
+                self.cohorts.process.paths(self.cohorts.count, n, rng, **randomness)[0]
+            )
+        if self.age_walks:
+            eta += self.age_walks.paths(self.horizon, n, rng, self.options)
+        return from_link(eta, self.link)
+
+    def index_laws(self) -> dict[str, tuple[Array, Array]]:
+        processes = [(self.names, self.period, self.horizon)]
+        if self.cohorts:
+            processes.append((["g"], self.cohorts.process, self.cohorts.count))
+        laws = {}
+        for names, process, steps in processes:
+            mean, covariance = process.mean(steps), process.covariance(steps, self.options.drift_uncertainty)
+            laws |= {name: (mean[i], np.sqrt(covariance[i, i])) for i, name in enumerate(names)}
+        return laws
+
+    def describe(self) -> dict[str, object]:
+        facts: dict[str, object] = {"period indexes": str(self.period)} if self.names else {}
+        if self.cohorts:
+            facts["cohort effect"] = str(self.cohorts.process)
+        drift = "uncertain" if self.options.drift_uncertainty else "taken as known"
+        return facts | {"drift": drift, "jump-off": f"{self.options.jump_off} rates"}
+
+    def _mean(self) -> Array:
+        eta = self.known + self.loadings.T @ self.period.mean(self.horizon)
+        if self.cohorts:
+            eta += self.cohorts.spread(self.cohorts.process.mean(self.cohorts.count)[0])
+        return eta

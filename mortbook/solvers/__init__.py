@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: Newton's method and interior-point methods for bilinear predictors."""

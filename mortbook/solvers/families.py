@@ -1,0 +1,135 @@
+"""Likelihoods with their canonical links. Cells of zero weight must hold finite numbers."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from mortbook.arrays import Array
+
+
+class Evaluation(NamedTuple):
+    deviance: float
+    score: Array  # derivative of the log-likelihood with respect to each cell's predictor
+    weights: Array  # minus the second derivative
+
+
+class Family(ABC):
+    """Observations, ready to be compared with a predictor."""
+
+    prior: Array
+    """The weight of each cell."""
+
+    @abstractmethod
+    def evaluate(self, eta: Array) -> Evaluation: ...
+
+    @abstractmethod
+    def rough_response(self) -> tuple[Array, Array]:
+        """The observations on the scale of the link, kept finite, and weights to go with them."""
+
+    @abstractmethod
+    def cell_deviance(self, eta: Array) -> Array: ...
+
+    @abstractmethod
+    def log_likelihood(self, eta: Array) -> float: ...
+
+
+class Gaussian(Family):
+    def __init__(self, response: Array, prior: Array) -> None:
+        self.response, self.prior = response, prior
+
+    def evaluate(self, eta: Array) -> Evaluation:
+        error = self.response - eta
+        score = self.prior * error
+        return Evaluation(float(np.vdot(score, error)), score, self.prior)
+
+    def rough_response(self) -> tuple[Array, Array]:
+        return self.response, self.prior
+
+    def cell_deviance(self, eta: Array) -> Array:
+        return self.prior * (self.response - eta) ** 2
+
+    def log_likelihood(self, eta: Array) -> float:
+        weights = self.prior[self.prior > 0]
+        variance = max(self.evaluate(eta).deviance / len(weights), np.finfo(float).tiny)
+        return float(np.log(weights).sum() - len(weights) * (np.log(2 * np.pi * variance) + 1)) / 2
+
+
+class Counts(Family):
+    """Deaths out of an exposure. Weighting a cell is the same as scaling both."""
+
+    def __init__(self, deaths: Array, exposure: Array, prior: Array) -> None:
+        self.deaths, self.exposure, self.prior = deaths, exposure, prior
+        self._events, self._at_risk = prior * deaths, prior * exposure
+        self._log_rate = np.log(np.divide(deaths, exposure, out=np.ones_like(deaths), where=deaths > 0))
+
+    @abstractmethod
+    def mean(self, eta: Array) -> Array:
+        """Expected deaths per unit of exposure."""
+
+    @abstractmethod
+    def with_deaths(self, deaths: Array) -> "Counts": ...
+
+
+class Poisson(Counts):
+    def mean(self, eta: Array) -> Array:
+        return np.exp(np.minimum(eta, 50.0))
+
+    def with_deaths(self, deaths: Array) -> "Poisson":
+        return Poisson(deaths, self.exposure, self.prior)
+
+    def evaluate(self, eta: Array) -> Evaluation:
+        expected = self._at_risk * self.mean(eta)
+        score = self._events - expected
+        return Evaluation(
+            2 * float(np.vdot(self._events, self._log_rate - eta) - score.sum()), score, expected
+        )
+
+    def rough_response(self) -> tuple[Array, Array]:
+        deaths = self.deaths + 0.3
+        return np.log(deaths / np.maximum(self.exposure, 0.3)), self.prior * deaths
+
+    def cell_deviance(self, eta: Array) -> Array:
+        return 2 * (self._events * (self._log_rate - eta - 1) + self._at_risk * self.mean(eta))
+
+    def log_likelihood(self, eta: Array) -> float:
+        saturated = xlogy(self.deaths, self.deaths) - self.deaths - gammaln(self.deaths + 1)
+        return float(np.vdot(self.prior, saturated)) - self.evaluate(eta).deviance / 2
+
+
+class Binomial(Counts):
+    """Here the exposure is the number of trials."""
+
+    def __init__(self, deaths: Array, exposure: Array, prior: Array) -> None:
+        super().__init__(deaths, exposure, prior)
+        survival = 1 - deaths / np.where(exposure > 0, exposure, 1.0)
+        self._saturated = self._events * self._log_rate + xlogy(self._at_risk * survival, survival)
+
+    def mean(self, eta: Array) -> Array:
+        odds = np.exp(np.minimum(eta, 50.0))
+        return odds / (1 + odds)
+
+    def with_deaths(self, deaths: Array) -> "Binomial":
+        return Binomial(deaths, self.exposure, self.prior)
+
+    def evaluate(self, eta: Array) -> Evaluation:
+        probability = self.mean(eta)
+        expected = self._at_risk * probability
+        return Evaluation(
+            float(self.cell_deviance(eta).sum()), self._events - expected, expected * (1 - probability)
+        )
+
+    def rough_response(self) -> tuple[Array, Array]:
+        died, survived = self.deaths + 0.3, self.exposure - self.deaths + 0.3
+        return np.log(died / survived), self.prior * died * survived / (died + survived)
+
+    def cell_deviance(self, eta: Array) -> Array:
+        eta = np.minimum(eta, 50.0)
+        return 2 * (self._saturated - self._events * eta + self._at_risk * np.log1p(np.exp(eta)))
+
+    def log_likelihood(self, eta: Array) -> float:
+        ways = (
+            gammaln(self.exposure + 1) - gammaln(self.deaths + 1) - gammaln(self.exposure - self.deaths + 1)
+        )
+        return float(np.vdot(self.prior, ways) + self._saturated.sum()) - self.evaluate(eta).deviance / 2

@@ -1,0 +1,78 @@
+"""Chooses the process that projects a set of indexes, and gives ARIMA the random walk's interface."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from mortbook.arrays import Array
+from mortbook.errors import DataError
+from mortbook.timeseries.arima import Arima, fit_arima
+from mortbook.timeseries.auto import auto_arima
+from mortbook.timeseries.walk import RandomWalk
+
+ProcessChoice = Literal["random-walk", "auto"] | tuple[int, int, int] | Callable[[Array], Arima]
+
+
+@dataclass(frozen=True, eq=False)
+class SeparateArimas:
+    """One ARIMA model per index, independent of the others."""
+
+    models: tuple[Arima, ...]
+
+    def __str__(self) -> str:
+        return "; ".join(map(str, self.models))
+
+    def mean(self, horizon: int) -> Array:
+        return np.array([model.mean(horizon) for model in self.models]).reshape(-1, horizon)
+
+    def covariance(self, horizon: int, drift_uncertainty: bool) -> Array:
+        variances = [model.variance(horizon, drift_uncertainty=drift_uncertainty) for model in self.models]
+        return np.eye(len(self.models))[:, :, None] * np.array(variances).reshape(-1, horizon)
+
+    def paths(
+        self,
+        horizon: int,
+        n: int,
+        rng: np.random.Generator,
+        *,
+        drift_uncertainty: bool,
+        innovations: str,
+        noise: bool,
+    ) -> Array:
+        paths = np.empty((len(self.models), horizon, n))
+        for row, model in zip(paths, self.models, strict=True):
+            if noise:
+                row[:] = model.paths(
+                    horizon, n, rng, drift_uncertainty=drift_uncertainty, innovations=innovations
+                )
+            else:
+                extra = model.variance(horizon, drift_uncertainty=drift_uncertainty) - model.variance(horizon)
+                row[:] = model.mean(horizon)[:, None] + np.outer(
+                    np.sqrt(np.abs(extra)), rng.standard_normal(n)
+                )
+        return paths
+
+
+Process = RandomWalk | SeparateArimas
+
+
+def fit_process(
+    indexes: Array, choice: ProcessChoice, drift: str = "mean", lookback: int | None = None
+) -> Process:
+    """Fit the chosen process to the last ``lookback`` values, up to the last one that is known."""
+    if not len(indexes):
+        return SeparateArimas(())
+    if lookback is not None:
+        end = np.flatnonzero(np.isfinite(indexes).all(axis=0))[-1] + 1
+        indexes = indexes[:, max(end - lookback, 0) :]
+    if choice == "random-walk":
+        return RandomWalk.fit(indexes, drift)
+    if drift != "mean":
+        raise DataError(f"drift={drift!r} is an option of the random walk. Add index='random-walk'.")
+    if isinstance(choice, tuple | list):
+        return SeparateArimas(tuple(fit_arima(series, choice) for series in indexes))
+    if choice == "auto" or callable(choice):
+        return SeparateArimas(tuple(map(choice if callable(choice) else auto_arima, indexes)))
+    raise DataError(f"An index follows 'random-walk', 'auto' or an ARIMA order (p, d, q), not {choice!r}.")
