@@ -87,7 +87,7 @@ class RandomWalk:
         if innovations == "normal":
             return self.drift[:, None] + np.sqrt(self._drift_share) * self._normal((n,), rng)
         if self.method == "mean":
-            resampled = self.shocks.take(rng.integers(count, size=(count, n), dtype=np.int32), axis=1)
+            resampled = self.shocks.take(rng.integers(count, size=(count, n), dtype=np.uint16), axis=1)
             return self.drift[:, None] + resampled.mean(axis=1) * np.sqrt(count / self.span)
         if len(self.changes) > 1:
             return np.median(self.changes[:, rng.integers(count, size=(count, n))], axis=1)
@@ -103,7 +103,7 @@ class RandomWalk:
         if innovations == "normal":
             total = self._normal(shape, rng)
         else:
-            total = self.shocks.take(rng.integers(self.shocks.shape[1], size=shape, dtype=np.int32), axis=1)
+            total = self.shocks.take(rng.integers(self.shocks.shape[1], size=shape, dtype=np.uint16), axis=1)
         for year in range(1, shape[0]):  # several times faster than cumsum down this axis
             total[:, year] += total[:, year - 1]
         return total[:, self.lag :]

@@ -1,0 +1,179 @@
+"""Measures of error, computed from a backtest's table."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from mortbook.errors import DataError, check_choice, check_count, check_probability, listing, warn
+from mortbook.evaluation.density import ks_statistic
+
+# Santolino (2023) gives the same sums other names when they are out of sample.
+SYNONYMS = {"SSPE": "SSE", "SSPEL": "SSEL", "SAPPE": "SAPE", "SAPPEL": "SAPEL"}
+ORIGINAL_SCALE = ("SSE", "SAPE", "R", "MAE", "RMSE", "MAPE", "bias")
+LOG_SCALE = ("SSEL", "SAPEL", "RL", "MAEL", "RMSEL")
+_INTERVAL_MEASURE = re.compile(r"(coverage|width)_(.+)")
+
+
+def score(
+    table: pd.DataFrame,
+    measures: str | Sequence[str] | None = None,
+    by: str | Sequence[str] = "model",
+    *,
+    ages: tuple[int, int] | None = None,
+) -> pd.DataFrame:
+    """Summarise a backtest, with one row per group and one column per measure.
+
+    Args:
+        table: From ``backtest``.
+        measures: ``SSE`` and ``SAPE`` are the sums of squared and of absolute relative errors (also
+            called ``SSPE`` and ``SAPPE``). ``R`` is one less the ratio of ``SSE`` to that of the
+            baseline. ``MAE`` and ``RMSE`` are means. With a final ``L`` these are taken on log rates.
+            ``MAPE`` is the mean absolute relative error and ``bias`` the mean of forecast less
+            observed. With paths there are also ``CRPS``, ``KS``, and for each level the like of
+            ``coverage_95`` and ``width_95``. ``count`` is the number of rows.
+        by: Columns to group by, such as ``["model", "horizon"]``.
+        ages: Score only this band of ages, both ends included.
+
+    Observed zeros have no log and no relative error, so those measures leave them out, with a warning.
+    """
+    by = [by] if isinstance(by, str) else list(by)
+    if unknown := [
+        name for name in [*by, "observed", "forecast", *(["age"] if ages else [])] if name not in table
+    ]:
+        raise DataError(f"The table has no column {listing(unknown)}. Its columns are {', '.join(table)}.")
+    if ages is not None:
+        table = table[table["age"].between(*ages)]
+    if table.empty:
+        raise DataError("There is nothing to score: the table has no rows at those ages.")
+    available = _available(table)
+    default = ["RMSEL", "MAEL"] if "age" in table else ["RMSE", "MAPE", "bias"]
+    default += [name for name in available if name in ("CRPS", "KS") or _INTERVAL_MEASURE.fullmatch(name)]
+    names = [measures] if isinstance(measures, str) else list(measures or default)
+    for name in names:
+        check_choice("A measure of this table", SYNONYMS.get(name, name), available)
+    groups = table.groupby(by, observed=True)
+    numbers = groups.ngroup().to_numpy()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        columns = {name: _measure(SYNONYMS.get(name, name), table, numbers) for name in names}
+    result = pd.DataFrame(columns, index=groups.size().index)
+    _explain(table, result)
+    return result
+
+
+def sign_test(table: pd.DataFrame, model: str, by: str | Sequence[str] = "year") -> pd.DataFrame:
+    """How often one model's log error is smaller than each rival's, over the ages of each group.
+
+    Returns ``wins`` out of ``trials`` (ties do not count) and the one-sided binomial ``p_value``.
+    """
+    from scipy.stats import binom
+
+    check_choice("model", model, list(table["model"].unique()))
+    if "age" not in table:
+        raise DataError("The sign test compares rates by age, not indicators.")
+    table = table[table["observed"] > 0]
+    errors = table.assign(error=(table["log_forecast"] - np.log(table["observed"])).abs())
+    wide = errors.pivot(
+        index=["population", "origin", "year", "horizon", "age"], columns="model", values="error"
+    )
+    signs = np.sign(wide.drop(columns=model).sub(wide[model], axis=0)).stack().dropna()
+    keys = ["model", *([by] if isinstance(by, str) else by)]
+    counts = pd.DataFrame({"wins": signs > 0, "trials": signs != 0}).groupby(keys, observed=True).sum()
+    return counts.assign(p_value=binom.sf(counts["wins"] - 1, counts["trials"], 0.5))
+
+
+def sign_threshold(trials: int, level: float = 0.95) -> int:
+    """The fewest wins that are significant in a one-sided sign test."""
+    from scipy.stats import binom
+
+    check_count("trials", trials)
+    check_probability("level", level)
+    return int(binom.ppf(level, trials, 0.5)) + 1
+
+
+def percentile_histogram(
+    table: pd.DataFrame, by: str | Sequence[str] = "model", bins: int = 10
+) -> pd.DataFrame:
+    """The share of outcomes in each band of their forecast distribution: equal, if it is right."""
+    if "percentile" not in table:
+        raise DataError("Percentiles need a backtest with paths, such as paths=1000.")
+    check_count("bins", bins)
+    table = table.dropna(subset="percentile")
+    bands = pd.get_dummies(pd.Categorical(np.minimum(table["percentile"] * bins // 1, bins - 1), range(bins)))
+    bands = bands.set_axis(pd.Index(np.arange(bins) / bins, name="from percentile"), axis=1).set_axis(
+        table.index
+    )
+    return bands.groupby(
+        [table[name] for name in ([by] if isinstance(by, str) else by)], observed=True
+    ).mean()
+
+
+def _available(table: pd.DataFrame) -> list[str]:
+    names = (
+        [*ORIGINAL_SCALE, *LOG_SCALE]
+        if "log_forecast" in table
+        else [name for name in ORIGINAL_SCALE if name != "R"]
+    )
+    levels = [column.removeprefix("lower_") for column in table if column.startswith("lower_")]
+    names += [f"{kind}_{level}" for kind in ("coverage", "width") for level in levels]
+    return [*names, *(["CRPS", "KS"] if "crps" in table else []), "count"]
+
+
+def _measure(name: str, table: pd.DataFrame, groups: np.ndarray) -> np.ndarray:
+    observed, forecast = table["observed"].to_numpy(), table["forecast"].to_numpy()
+    counted = observed != 0 if _skips_zeros(name) else np.ones(len(table), dtype=bool)
+
+    def total(cells: np.ndarray | pd.Series) -> np.ndarray:
+        """A missing forecast makes the sum missing too: dropping it would flatter the model."""
+        return np.bincount(groups, np.where(counted, cells, 0.0))
+
+    count = total(np.ones(len(table)))
+    if name == "count":
+        return count.astype(int)
+    if name == "KS":
+        return table["percentile"].groupby(groups).agg(ks_statistic).to_numpy()
+    if name == "CRPS":
+        return total(table["crps"]) / count
+    if match := _INTERVAL_MEASURE.fullmatch(name):
+        lower, upper = table[f"lower_{match[2]}"], table[f"upper_{match[2]}"]
+        return (
+            total(upper - lower if match[1] == "width" else (lower <= observed) & (observed <= upper)) / count
+        )
+    scale = np.log if name in LOG_SCALE else np.asarray
+    actual = scale(observed)
+    error = (table["log_forecast"].to_numpy() if name in LOG_SCALE else forecast) - actual
+    match name.removesuffix("L"):
+        case "SSE":
+            return total(error**2)
+        case "RMSE":
+            return np.sqrt(total(error**2) / count)
+        case "R":
+            return 1 - total(error**2) / total((scale(table["baseline"].to_numpy()) - actual) ** 2)
+        case "MAE":
+            return total(np.abs(error)) / count
+        case "SAPE":
+            return total(np.abs(error / actual))
+        case "MAPE":
+            return total(np.abs(error / actual)) / count
+    return total(error) / count
+
+
+def _skips_zeros(name: str) -> bool:
+    return name in LOG_SCALE or name in ("SAPE", "MAPE")
+
+
+def _explain(table: pd.DataFrame, result: pd.DataFrame) -> None:
+    def cells(chosen: pd.Series) -> pd.DataFrame:
+        return table.loc[
+            chosen, [key for key in ("population", "year", "age", "indicator") if key in table]
+        ].drop_duplicates()
+
+    names = {SYNONYMS.get(name, name) for name in result}
+    if any(map(_skips_zeros, names)) and (zeros := len(cells(table["observed"] == 0))):
+        warn(f"{zeros:,} observed cell(s) with no deaths are left out of log and relative errors.")
+    if "SAPEL" in names and len(ones := cells(table["observed"] == 1)):
+        places = listing(f"{row.population}, age {row.age} in {row.year}" for row in ones.itertuples())
+        warn(f"SAPEL divides by log m, so it is infinite where m is exactly 1: {places}.")
+    if table["forecast"].isna().any():
+        warn("Some observed cells have no forecast, so the scores that include them are missing.")

@@ -1,0 +1,217 @@
+"""The simulation study of Liu and Yu (2011): how good are the forecasts when the model is true?"""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortbook.arrays import Array
+from mortbook.data.mortality import MortalityData
+from mortbook.errors import DataError, check_choice, check_count, warn
+from mortbook.evaluation.scenarios import BLOCK, VARIANTS, World
+from mortbook.files import atomically
+from mortbook.models.lee_carter import LeeCarter
+from mortbook.parallel import root_seed, run_tasks
+from mortbook.timeseries.walk import RandomWalk
+
+SCENARIOS_PER_TASK = 100
+TASKS_PER_ROUND = 200  # finished tasks wait in memory until they are added up
+FINEST_PERCENTILE = 10_000
+CHECKPOINT_FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """Results by ``drift`` (mean or median), ``drift_uncertainty`` and ``horizon``.
+
+    Attributes:
+        scores: RMSE, MAPE, bias with its Monte Carlo standard error, coverage_95, width_95 and KS.
+        histogram: The share of outcomes in each tenth of their forecast distribution.
+        scenarios: How many scenarios were scored.
+        n_failed: How many were left out because their fit did not converge.
+    """
+
+    scores: pd.DataFrame
+    histogram: pd.DataFrame
+    scenarios: int
+    n_failed: int
+
+    def __repr__(self) -> str:
+        return f"Simulation study of {self.scenarios:,} scenarios\n{self.scores.round(3)!r}"
+
+
+def simulation_study(
+    data: MortalityData,
+    *,
+    case: int = 1,
+    base: int = 40,
+    horizon: int | None = None,
+    scenarios: int = 1000,
+    paths: int = 1000,
+    variants: Sequence[tuple[str, bool]] = VARIANTS,
+    known: Sequence[str] = (),
+    seed: int | None = None,
+    checkpoint: str | Path | None = None,
+    n_jobs: int = -1,
+    client: Any = None,
+    progress: bool = True,
+) -> Study:
+    """Score forecasts of life expectancy at birth in worlds where Lee-Carter is true.
+
+    Poisson Lee-Carter on the last ``base + horizon`` years gives the true a, b, drift and variance.
+    Each scenario draws an index and Poisson deaths, refits on the base years, and forecasts by
+    bootstrap paths.
+
+    Args:
+        data: Deaths and exposures at single ages from 0.
+        case: 1 for normal shocks; 2 for the same variance, with one shock in twenty five times as large.
+        base: Years that each forecaster sees.
+        horizon: Years to forecast; by default the rest of the data.
+        scenarios: Worlds to simulate. Memory does not grow with them.
+        paths: Bootstrap paths per forecast, up to a million.
+        variants: The forecasts to score, as pairs of ``drift`` and ``drift_uncertainty``. By default all four.
+        known: Sources of error to switch off: ``"parameters"`` (the true a, b and k are given),
+            ``"drift"`` (so is the drift) and ``"future"`` (the future has no shocks).
+        seed: Gives the same results for any number of workers.
+        checkpoint: A folder for finished scenarios. A run with the same data, settings and seed
+            resumes from them.
+        n_jobs: Local workers; -1 is every core.
+        client: A Dask client, to run on its cluster instead.
+        progress: Show a progress bar for long work.
+    """
+    check_count("scenarios", scenarios, minimum=2)
+    if checkpoint is not None and seed is None:
+        raise DataError("A checkpoint needs a seed, or the next run could not take up the same scenarios.")
+    world = _world(data, case, base, horizon, paths, variants, known, root_seed(seed))
+    folder = None if checkpoint is None else Path(checkpoint) / _fingerprint(world)
+    bins = min(paths, FINEST_PERCENTILE)
+    shape = (len(world.variants), world.horizon)
+    sums, tally, scored = np.zeros((5, *shape)), np.zeros((*shape, bins + 1), dtype=np.int64), 0
+    for records in _records(world, scenarios, folder, n_jobs=n_jobs, client=client, progress=progress):
+        kept = records[np.isfinite(records).all(axis=(1, 2, 3))].astype(float)
+        lower, median, upper, percentile, outcome = np.moveaxis(kept, 2, 0)
+        error, covered = median - outcome, (lower <= outcome) & (outcome <= upper)
+        sums += np.sum([error, error**2, np.abs(error) / outcome, covered, upper - lower], axis=1)
+        np.add.at(tally, (*np.indices(shape), np.rint(percentile * bins).astype(int)), 1)
+        scored += len(kept)
+    if scored < 2:
+        raise DataError(
+            f"Lee-Carter could not be refitted: {data.population.label} has too few deaths for this study."
+        )
+    if scored < scenarios:
+        warn(
+            f"{scenarios - scored:,} of {scenarios:,} refits did not converge, and their scenarios were left out."
+        )
+    return Study(*_tables(world, sums / scored, tally / scored, scored), scored, scenarios - scored)
+
+
+def _world(
+    data: MortalityData,
+    case: int,
+    base: int,
+    horizon: int | None,
+    paths: int,
+    variants: Sequence[tuple[str, bool]],
+    known: Sequence[str],
+    seed: int,
+) -> World:
+    check_choice("case", case, (1, 2))
+    check_count("base", base, minimum=4)
+    check_count("paths", paths, minimum=2)
+    chosen = tuple(variant for variant in VARIANTS if variant in list(variants))
+    if not chosen or len(chosen) != len(variants):
+        raise DataError(f"variants must be a list of some of {VARIANTS}, not {variants!r}.")
+    known = tuple(sorted({known} if isinstance(known, str) else set(known)))
+    for source in known:
+        check_choice("known", source, ("parameters", "drift", "future"))
+    horizon = max(len(data.years) - base, 1) if horizon is None else horizon
+    check_count("horizon", horizon)
+    if base + horizon > len(data.years):
+        raise DataError(
+            f"A base of {base} and a horizon of {horizon} need {base + horizon} years, not {len(data.years)}."
+        )
+    if paths > BLOCK:
+        raise DataError(f"paths can be at most {BLOCK:,}. Add scenarios instead.")
+    if data.ages[0] != 0 or not data.population.single_ages:
+        raise DataError("The study needs single years of age from 0.")
+    data = data.select(years=(int(data.years[-1]) - base - horizon + 1, None))
+    a, b, k = (series.to_numpy() for series in LeeCarter().fit(data).parameters.values())
+    if np.isnan(b).any():
+        raise DataError(f"Some ages of {data.population.label} have no data. Select or pool ages.")
+    walk = RandomWalk.fit(k[None])
+    # A year missing from the data borrows its neighbours' exposure, since every simulated year has deaths.
+    exposure = data.exposure.ffill(axis=1).bfill(axis=1).to_numpy()[:, :base].copy()
+    start, deviation = float(k[np.isfinite(k)][0]), float(walk.shocks.std(ddof=1))
+    return World(
+        a,
+        b,
+        start,
+        float(walk.drift[0]),
+        deviation,
+        exposure,
+        int(horizon),
+        int(case),
+        int(paths),
+        chosen,
+        known,
+        seed,
+    )
+
+
+def _fingerprint(world: World) -> str:
+    """Of the settings, rounded so that the last bits of a fit do not orphan a checkpoint."""
+    digest = hashlib.sha256()
+    for value in (getattr(world, field.name) for field in fields(world)):
+        digest.update(
+            np.float32(value).tobytes() if isinstance(value, float | np.ndarray) else repr(value).encode()
+        )
+    return f"study-{CHECKPOINT_FORMAT}-{digest.hexdigest()[:16]}"
+
+
+def _records(world: World, scenarios: int, folder: Path | None, **execution: Any) -> Iterator[Array]:
+    """Each task's records in order, from the checkpoint if it has them."""
+    stride = SCENARIOS_PER_TASK * TASKS_PER_ROUND
+    for start in range(0, scenarios, stride):
+        firsts = range(start, min(start + stride, scenarios), SCENARIOS_PER_TASK)
+        tasks = [range(first, min(first + SCENARIOS_PER_TASK, scenarios)) for first in firsts]
+        files = {task: folder / f"{task.start}-{task.stop}.npy" for task in tasks} if folder else {}
+        todo = [task for task in tasks if not (files and _readable(files[task]))]
+        fresh = run_tasks(world.run, todo, label="Scenarios", **execution)
+        for task in tasks:
+            records = next(fresh) if task in todo else np.load(files[task])
+            if files and task in todo:
+                with atomically(files[task]) as partial, partial.open("wb") as file:
+                    np.save(file, records)
+            yield records
+        list(fresh)  # lets joblib finish
+
+
+def _readable(path: Path) -> bool:
+    try:
+        return bool(np.load(path).size)
+    except (OSError, ValueError, EOFError):
+        return False
+
+
+def _tables(world: World, means: Array, shares: Array, scored: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    bias, square, relative, coverage, width = means.reshape(len(means), -1)
+    labels = [(*variant, ahead + 1) for variant in world.variants for ahead in range(world.horizon)]
+    index = pd.MultiIndex.from_tuples(labels, names=["drift", "drift_uncertainty", "horizon"])
+    shares = shares.reshape(len(index), -1)
+    percentiles, below = np.linspace(0, 1, shares.shape[1]), shares.cumsum(axis=1)
+    columns = {
+        "RMSE": np.sqrt(square),
+        "MAPE": relative,
+        "bias": bias,
+        "bias_error": np.sqrt(np.maximum(square - bias**2, 0) / (scored - 1)),
+        "coverage_95": coverage,
+        "width_95": width,
+        "KS": np.sqrt(scored) * np.maximum(below - percentiles, percentiles - below + shares).max(axis=1),
+    }
+    tenths = np.minimum((percentiles * 10 + 1e-9).astype(int), 9)[:, None] == np.arange(10)
+    bands = pd.Index(np.arange(10) / 10, name="from percentile")
+    return pd.DataFrame(columns, index), pd.DataFrame(shares @ tenths, index, bands)
