@@ -1,33 +1,44 @@
 """Stochastic mortality models, life tables and backtests: the package behind the book."""
 
+from importlib import import_module
+from types import ModuleType
+
 from mortbook import evaluation, life
-from mortbook.evaluation import Forecaster, backtest, rank_models, score
 from mortbook.data import MortalityData, load_denmark, read, read_hmd
 from mortbook.errors import DataError, MortalityWarning
+from mortbook.evaluation import Forecaster, backtest, rank_models, score
 from mortbook.life import annuity, life_expectancy, life_table
-from mortbook.models import AgePeriodCohort, KeyAge, LeeCarter, QuantileLeeCarter, model
+from mortbook.models import AgePeriodCohort, Ensemble, KeyAge, LeeCarter, QuantileLeeCarter, model
 from mortbook.timeseries import auto_arima
 
 __all__ = [
-    "read",
-    "evaluation",
-    "Forecaster",
-    "backtest",
-    "rank_models",
-    "score",
     "AgePeriodCohort",
+    "DataError",
+    "Ensemble",
+    "Forecaster",
     "KeyAge",
     "LeeCarter",
-    "QuantileLeeCarter",
-    "model",
-    "auto_arima",
-    "life",
-    "annuity",
-    "life_expectancy",
-    "life_table",
-    "DataError",
     "MortalityData",
     "MortalityWarning",
+    "QuantileLeeCarter",
+    "annuity",
+    "auto_arima",
+    "backtest",
+    "evaluation",
+    "life",
+    "life_expectancy",
+    "life_table",
     "load_denmark",
+    "model",
+    "rank_models",
+    "read",
     "read_hmd",
+    "score",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """``mortbook.plots`` loads on first use, because Matplotlib is slow to import."""
+    if name == "plots":
+        return import_module("mortbook.plots")
+    raise AttributeError(f"module 'mortbook' has no attribute {name!r}")

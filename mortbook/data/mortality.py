@@ -142,7 +142,9 @@ class MortalityData(Surface):
             return np.vstack([table[:row], total])
 
         data = self._noting(f"Ages from {age} are pooled.")
-        widths = np.append(self.population.widths[:row], self.population.widths[row:].sum())
+        # Hardly anyone outlives a table that runs past 100, so its pooled top is as good as open.
+        width = np.inf if self.ages[-1] > 100 else self.population.widths[row:].sum()
+        widths = np.append(self.population.widths[:row], width)
         data._population = replace(self.population, ages=self.ages[: row + 1], widths=frozen(widths))
         data._set_counts(pooled(deaths), pooled(exposure))
         return data

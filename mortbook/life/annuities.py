@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from mortbook.data.surface import Surface
 from mortbook.errors import DataError, check_choice, check_count
 from mortbook.life.schedules import first_row, require_single_ages, warn_if_short
 
-Interest = float | Mapping[float, float] | pd.Series
+Interest: TypeAlias = float | Mapping[float, float] | pd.Series
 END_OF_LIFE = 120
 
 

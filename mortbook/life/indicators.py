@@ -4,7 +4,7 @@ Each takes data, a fit, a forecast, paths or a bootstrap, with the options of ``
 a life table. It returns a Series by year, or a DataFrame of years by paths.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from mortbook.errors import DataError, check_choice, check_count, check_probabil
 from mortbook.life.table import LifeTable, life_table
 
 Source = Surface | LifeTable
-ByYear = pd.Series | pd.DataFrame
+ByYear: TypeAlias = pd.Series | pd.DataFrame
 
 PAST_CHILDHOOD = 10
 

@@ -4,6 +4,7 @@ from mortbook.models.age_period_cohort import AgePeriodCohort
 from mortbook.models.base import Fit, Model
 from mortbook.models.bootstrap import Bootstrap
 from mortbook.models.catalogue import model
+from mortbook.models.ensemble import Ensemble
 from mortbook.models.future import Forecast, Simulation
 from mortbook.models.key_age import KeyAge
 from mortbook.models.lee_carter import LeeCarter
@@ -13,6 +14,7 @@ from mortbook.models.quantile import QuantileLeeCarter
 __all__ = [
     "AgePeriodCohort",
     "Bootstrap",
+    "Ensemble",
     "Fit",
     "Forecast",
     "KeyAge",

@@ -4,7 +4,6 @@ from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-
 import numpy as np
 import pandas as pd
 
@@ -175,8 +174,8 @@ class BilinearFit(Fit):
         """NaN for ages and years with no data. A cohort with none borrows from its neighbours."""
         predictor, used = self._predictor, self._used_weights > 0
         loadings, indexes, cohort = predictor.loadings.copy(), predictor.indexes.copy(), predictor.cohort
-        loadings[np.ix_(predictor.free_loadings, ~used.any(axis=1))] = np.nan
-        indexes[np.ix_(predictor.free_indexes, ~used.any(axis=0))] = np.nan
+        loadings[np.ix_(predictor.free_loadings, np.flatnonzero(~used.any(axis=1)))] = np.nan
+        indexes[np.ix_(predictor.free_indexes, np.flatnonzero(~used.any(axis=0)))] = np.nan
         if len(cohort):
             seen = np.flatnonzero(self._seen_cohorts)
             cohort = np.interp(np.arange(len(cohort)), seen, cohort[seen])

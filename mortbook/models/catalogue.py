@@ -9,6 +9,7 @@ from mortbook.errors import DataError, check_choice
 from mortbook.models import named
 from mortbook.models.base import Model
 from mortbook.models.changes import Baseline
+from mortbook.models.ensemble import Ensemble
 from mortbook.models.key_age import KeyAge
 from mortbook.models.lee_carter import LeeCarter
 from mortbook.models.quantile import QuantileLeeCarter
@@ -27,6 +28,7 @@ CATALOGUE: dict[str, Callable[..., Model]] = {
     "rh": named.rh,
     "plat": named.plat,
     "key-age": KeyAge,
+    "ensemble": Ensemble,
     "no-change": partial(Baseline, drift=False),
     "random-walk": partial(Baseline, drift=True),
 }

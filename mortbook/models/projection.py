@@ -136,7 +136,7 @@ class LinearProjection(Projection):
         processes = [(self.names, self.period, self.horizon)]
         if self.cohorts:
             processes.append((["g"], self.cohorts.process, self.cohorts.count))
-        laws = {}
+        laws: dict[str, tuple[Array, Array]] = {}
         for names, process, steps in processes:
             mean, covariance = process.mean(steps), process.covariance(steps, self.options.drift_uncertainty)
             laws |= {name: (mean[i], np.sqrt(covariance[i, i])) for i, name in enumerate(names)}

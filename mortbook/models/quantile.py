@@ -193,7 +193,7 @@ class QuantileCurves(Mapping[float, Curve], Generic[Curve]):
         """True for the ages and years at which a higher level has the lower rate."""
         rates = self._stacked()
         # Curves that pass through the same observation agree only to the solver's tolerance.
-        return self._first._table((rates[1:] < rates[:-1] * (1 - 1e-6)).any(axis=0))
+        return self._first._table(np.sum(rates[1:] < rates[:-1] * (1 - 1e-6), axis=0) > 0)
 
     def rearranged(self) -> dict[float, MortalityData]:
         """The rates sorted within each cell (Chernozhukov et al., 2010), ready for a life table."""

@@ -13,7 +13,7 @@ HIGHEST_DEGREE = 4
 def seen_cohorts(predictor: Predictor, used: Mask) -> Mask:
     """The cohorts whose effect reaches at least one used cell."""
     assert predictor.cohort_loading is not None
-    return cohort_sums(used * np.abs(predictor.cohort_loading)[:, None]) > 0
+    return cohort_sums(np.abs(predictor.cohort_loading)[:, None] * used) > 0
 
 
 def normalise(predictor: Predictor, used: Mask) -> tuple[Predictor, int]:

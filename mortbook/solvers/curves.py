@@ -27,7 +27,7 @@ def fit_bell(ages: Array, values: Array, key: float) -> tuple[Array, dict[str, f
     def loss(log_width: float) -> float:
         return float(weights @ profile(log_width)[1] ** 2)
 
-    grid = np.linspace(np.log(1e-5), np.log(20), 30)
+    grid = np.linspace(np.log(1e-5), np.log(20), 30).tolist()
     for _ in range(50):
         best = min(range(1, len(grid) - 1), key=lambda i: loss(grid[i]))
         log_width = minimize_scalar(loss, bounds=(grid[best - 1], grid[best + 1]), options={"xatol": 1e-8}).x

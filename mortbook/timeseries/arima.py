@@ -93,7 +93,7 @@ class Arima:
         rng: np.random.Generator,
         *,
         drift_uncertainty: bool = True,
-        innovations: Literal["normal", "bootstrap"] = "normal",
+        innovations: str = "normal",
     ) -> Array:
         """Sample paths, steps by paths, with the moments that `mean` and `variance` give.
 

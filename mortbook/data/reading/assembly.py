@@ -9,7 +9,10 @@ from mortbook.data.reading import conversion
 from mortbook.data.reading.options import MEASURES
 from mortbook.data.reading.selection import Block, Selection
 from mortbook.data.reading.sources import EXPOSURES
-from mortbook.errors import DataError, listing
+from mortbook.errors import DataError, listing, warn
+
+# So few live this long that a count on one date can miss all who die in the year. That is no error.
+CENTENARIAN = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +56,12 @@ def assemble(main: Selection, other: Selection | None, sex: str | None) -> Numbe
     unexposed = (values > 0) & (exposure == 0)
     if options.unexposed is None:
         remedy = "Correct them, or give unexposed='missing' to leave those cells out."
-        reject(unexposed, f"{label}: deaths with no exposure", remedy)
-    elif count := int(unexposed.to_numpy().sum()):
+        reject(unexposed[unexposed.index < CENTENARIAN], f"{label}: deaths with no exposure", remedy)
+        if count := int(unexposed.to_numpy().sum()):
+            warn(
+                f"{label}: {count:,} cell(s) at ages from {CENTENARIAN} have deaths but no exposure, and are left out."
+            )
+    if count := int(unexposed.to_numpy().sum()):
         values = values.mask(unexposed)
         main.notes.append(
             f"Cells with {f'{sex} ' if sex else ''}deaths but no exposure are left out: {count:,}."

@@ -1,0 +1,47 @@
+"""Rates and their trends, steadied by borrowing deaths from neighbouring ages."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mortbook.arrays import Array
+
+BANDWIDTHS = (4.0, 8.0, 16.0, 32.0, 64.0)  # years of age
+ENOUGH_DEATHS = 50.0
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothed:
+    """For a run of years: rate(x, t) = pattern(x) ratio(x, t), where the ratio is smooth in age."""
+
+    pattern: Array
+    ratios: Array
+    own_share: float
+    """The smoother's effective number of parameters in one year."""
+
+    @classmethod
+    def of(cls, deaths: Array, exposure: Array, ages: Array) -> "Smoothed":
+        """Cells that are not used have no deaths and no exposure."""
+        total = exposure.sum(axis=1)
+        pattern = np.maximum(deaths.sum(axis=1), 0.5) / np.where(total > 0, total, np.nan)
+        expected = np.nan_to_num(pattern)[:, None] * exposure
+        kernel = _kernel(ages, deaths.mean(axis=1))
+        ratios = (kernel @ deaths + 0.5) / (kernel @ expected + 0.5)
+        yearly = expected.mean(axis=1)
+        return cls(pattern, ratios, float((yearly / (kernel @ yearly + 0.5)).sum()))
+
+    def trend(self, years: Array) -> Array:
+        """The median slope of the log ratio over all pairs of years (Theil and Sen), by age."""
+        earlier, later = np.triu_indices(len(years), 1)
+        logs = np.log(self.ratios)
+        return np.median((logs[:, later] - logs[:, earlier]) / (years[later] - years[earlier]), axis=1)
+
+
+def _kernel(ages: Array, yearly_deaths: Array) -> Array:
+    """For each age, the narrowest bell that takes in enough deaths. Infants stand apart if they can."""
+    bells = np.exp(-0.5 * ((ages[:, None] - ages) / np.array(BANDWIDTHS)[:, None, None]) ** 2)
+    if ages[0] == 0:
+        bells[:, 1:, 0] = bells[0, 0, 1:] = 0
+    enough = bells @ yearly_deaths >= ENOUGH_DEATHS
+    enough[-1] = True
+    return bells[enough.argmax(axis=0), np.arange(len(ages))]

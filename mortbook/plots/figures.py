@@ -1,0 +1,130 @@
+"""The standard figures of fits, forecasts and rankings."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from mortbook.errors import DataError, listing
+from mortbook.evaluation.ranking import Ranking
+from mortbook.models.base import Fit
+from mortbook.models.future import Future
+from mortbook.plots.layout import Panel, draw
+
+Fits = Fit | Mapping[str, Fit]
+RATE = "Deaths per person-year"
+
+_MEANINGS = {
+    "a": "Level",
+    "alpha": "Yearly change",
+    "b": "Sensitivity",
+    "s": "Smoothed sensitivity",
+    "k": "Period index",
+    "g": "Cohort effect",
+    "trend": "Yearly change",
+}
+
+
+def parameters(fits: Fits) -> Figure:
+    """Each parameter of a fit, or of several fits by label."""
+    found: dict[str, dict[str, pd.Series]] = {}
+    for label, fit in _labelled(fits).items():
+        for name, series in fit.parameters.items():
+            found.setdefault(name, {})[label] = series
+    return draw(
+        [Panel(_MEANINGS.get(name.rstrip("0123456789"), ""), name, lines) for name, lines in found.items()]
+    )
+
+
+def fitted_rates(fits: Fits, ages: Sequence[int] | None = None, years: Sequence[int] | None = None) -> Figure:
+    """Fitted against observed rates: over time at some ages, or else over age in some years."""
+    labelled = _labelled(fits)
+    tables = {label: fit.rates for label, fit in labelled.items()}
+    observed = next(iter(labelled.values())).data.rates
+    if years is None:
+        observed, tables = observed.T, {label: table.T for label, table in tables.items()}
+    chosen = _present(ages if years is None else years, observed.columns)
+    return draw(
+        [
+            Panel(
+                f"Age {key}" if years is None else str(key),
+                RATE,
+                {label: table[key] for label, table in tables.items()},
+                {"Observed": observed[key]},
+                log=True,
+            )
+            for key in chosen
+        ]
+    )
+
+
+def residuals(fits: Fits, link: bool = False) -> Figure:
+    """Residuals by age and year; with ``link``, those of log rates or logits. Stripes show what is missed."""
+    name = "Observed less fitted" if link else "Residual"
+    return draw(
+        [
+            Panel(label, name, surface=fit.link_residuals if link else fit.residuals, level=0)
+            for label, fit in _labelled(fits).items()
+        ],
+        2,
+    )
+
+
+def forecast_fan(future: Future, ages: Sequence[int] | None = None) -> Figure:
+    """Observed rates, then the median and the 80% and 95% intervals of a forecast or of paths."""
+    observed, median = future.past.data.rates, future.quantile(0.5)
+    bounds = {f"{level:.0%} interval": future.interval(level) for level in (0.95, 0.8)}
+    return draw(
+        [
+            Panel(
+                f"Age {age}",
+                RATE,
+                {"Median": median.loc[age]},
+                {"Observed": observed.loc[age]},
+                bands={label: (lower.loc[age], upper.loc[age]) for label, (lower, upper) in bounds.items()},
+                log=True,
+            )
+            for age in _present(ages, observed.index, 3)
+        ]
+    )
+
+
+def indicator_fan(paths: pd.DataFrame, observed: pd.Series, title: str = "", y: str = "Years") -> Panel:
+    """A panel for ``draw``: the history of an indicator, then the spread of its paths."""
+    bands = {
+        f"{level:.0%} interval": (
+            paths.quantile((1 - level) / 2, axis=1),
+            paths.quantile((1 + level) / 2, axis=1),
+        )
+        for level in (0.95, 0.8)
+    }
+    return Panel(title, y, {"Median": paths.median(axis=1)}, {"Observed": observed}, bands=bands)
+
+
+def wins(ranking: Ranking) -> Figure:
+    """Each model's share of outright wins, and the share of ties, for every measure and band."""
+    panels = []
+    for band, table in ranking.table.groupby("band", sort=False):
+        won = table["won"].droplevel("band").unstack("model", sort=False)
+        shares = won.set_axis(list(map(str, won.columns)), axis=1).assign(Tie=1 - won.sum(axis=1))
+        panels.append(Panel(str(band), "Contests won (%)", bars=100 * shares))
+    return draw(panels, 1, height=2.2)
+
+
+def _labelled(fits: Fits) -> Mapping[str, Fit]:
+    return {str(fits.model): fits} if isinstance(fits, Fit) else fits
+
+
+def _present(chosen: Sequence[int] | None, labels: pd.Index, count: int = 6) -> list[int]:
+    if chosen is None:
+        return list(
+            dict.fromkeys(
+                labels[(np.linspace(0.35 if count == 3 else 0, 0.87, count) * len(labels)).astype(int)]
+            )
+        )
+    if absent := [label for label in chosen if label not in labels]:
+        raise DataError(
+            f"There is no {labels.name} {listing(absent)}: they run from {labels[0]} to {labels[-1]}."
+        )
+    return list(chosen)

@@ -1,0 +1,161 @@
+"""Labelled tables in, a grid of panels out. Every figure of the book is drawn this way."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from mortbook.plots.style import BLACK, SETTINGS, WIDTH, BookFigure, assign_looks
+
+Columns: TypeAlias = Mapping[Any, pd.Series] | pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """One set of axes. Series are drawn against their index, whose name labels the horizontal axis.
+
+    Args:
+        title: Above the panel.
+        y: The label of the vertical axis, or of a surface's colour bar.
+        lines: Series by label.
+        dots: Likewise.
+        bars: Likewise, grouped by the index.
+        bands: A lower and an upper series by label. A band takes the colour of the line with its label.
+        surface: Ages by years, as colours.
+        x: The label of the horizontal axis, if not the index's name.
+        log: Use a logarithmic vertical axis.
+        level: Draw a dashed horizontal line here; on a surface, centre the colours here.
+        marks: Draw dotted vertical lines here.
+    """
+
+    title: str = ""
+    y: str = ""
+    lines: Columns = field(default_factory=dict)
+    dots: Columns = field(default_factory=dict)
+    bars: Columns = field(default_factory=dict)
+    bands: Mapping[Any, tuple[pd.Series, pd.Series]] = field(default_factory=dict)
+    surface: pd.DataFrame | None = None
+    x: str | None = None
+    log: bool = False
+    level: float | None = None
+    marks: Sequence[float] = ()
+
+
+def draw(
+    panels: Panel | Sequence[Panel],
+    columns: int | None = None,
+    *,
+    share_y: bool = False,
+    height: float | None = None,
+) -> Figure:
+    """Lay panels out in a grid, with one legend. ``height`` is in inches per row."""
+    panels = [panels] if isinstance(panels, Panel) else list(panels)
+    columns = min(columns or (2 if len(panels) == 4 else 3), len(panels))
+    rows = -(-len(panels) // columns)
+    labels = [
+        str(label)
+        for kind in ("lines", "bars", "dots", "bands")
+        for panel in panels
+        for label in getattr(panel, kind)
+    ]
+    looks = assign_looks(list(dict.fromkeys(labels)))
+    with mpl.rc_context(SETTINGS):
+        row_height = height or {1: 3.2, 2: 2.7, 3: 2.3}.get(columns, 1.7)
+        figure = BookFigure(figsize=(WIDTH, rows * row_height + 0.4), layout="constrained")
+        grid = figure.subplots(rows, columns, squeeze=False, sharey=share_y)
+        legend: dict[str, Any] = {}
+        for axes, panel in zip(grid.flat, panels, strict=False):
+            _draw_panel(figure, axes, panel, looks)
+            if share_y and axes not in grid[:, 0] and panel.surface is None:
+                axes.set_ylabel("")
+            legend |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
+        for axes in grid.flat[len(panels) :]:
+            axes.remove()
+        if len(legend) > 1:
+            names = [label for label in looks if label in legend]
+            per_row = max(2, min(6, 90 // (max(map(len, names)) + 7)))
+            figure.legend([legend[name] for name in names], names, loc="outside lower center", ncols=per_row)
+    return figure
+
+
+def _draw_panel(figure: Figure, axes: Axes, panel: Panel, looks: dict[str, tuple[str, str]]) -> None:
+    index = pd.Index([])
+    for label, (lower, upper) in panel.bands.items():
+        index = lower.index
+        named: dict[str, Any] = {} if label in panel.lines else {"label": str(label)}
+        axes.fill_between(index, lower, upper, color=looks[str(label)][0], alpha=0.22, linewidth=0, **named)
+    for label, series in panel.dots.items():
+        index = series.index
+        size = 3.5 if len(series) < 45 else 2.2
+        axes.plot(
+            index,
+            series,
+            "o",
+            color=looks[str(label)][0],
+            markersize=size,
+            markeredgewidth=0,
+            alpha=0.8,
+            label=str(label),
+        )
+    for label, series in panel.lines.items():
+        index, (colour, dash) = series.index, looks[str(label)]
+        axes.plot(index, series, color=colour, linestyle=dash, label=str(label))
+    if len(index) and pd.api.types.is_integer_dtype(index):
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 2.5, 5, 10]))
+    if not (bars := pd.DataFrame(panel.bars)).empty:
+        index = bars.index
+        _draw_bars(axes, bars, looks)
+    axes.set(title=panel.title, xlabel=_sentence(index.name if panel.x is None else panel.x), ylabel=panel.y)
+    if panel.surface is not None:
+        _draw_surface(figure, axes, panel.surface, panel)
+    elif panel.level is not None:
+        axes.axhline(panel.level, color=BLACK, linewidth=0.8, linestyle="--")
+    for mark in panel.marks:
+        axes.axvline(mark, color=BLACK, linewidth=0.8, linestyle=":")
+    if panel.log:
+        axes.set_yscale("log", nonpositive="mask")
+        decades = float(np.ptp(np.log10(axes.get_ylim())))
+        axes.yaxis.set_major_locator(
+            LogLocator(subs=(1,) if decades > 2 else (1, 2, 5) if decades > 0.8 else range(1, 10))
+            if decades > 0.4
+            else MaxNLocator(4)
+        )
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _draw_bars(axes: Axes, bars: pd.DataFrame, looks: dict[str, tuple[str, str]]) -> None:
+    numeric = pd.api.types.is_numeric_dtype(bars.index) and len(bars) > 1
+    places = bars.index.to_numpy(dtype=float) if numeric else np.arange(len(bars))
+    width = 0.85 * (np.diff(places).min() if numeric else 1) / bars.shape[1]
+    for number, (label, series) in enumerate(bars.items()):
+        offset = (number - (bars.shape[1] - 1) / 2) * width
+        axes.bar(places + offset, series, width, color=looks[str(label)][0], label=str(label))
+    if not numeric:
+        names = list(map(str, bars.index))
+        slanted = sum(map(len, names)) > 30
+        axes.set_xticks(places, names, rotation=40 * slanted, ha="right" if slanted else "center")
+    axes.grid(axis="x", visible=False)
+
+
+def _draw_surface(figure: Figure, axes: Axes, table: pd.DataFrame, panel: Panel) -> None:
+    colours: dict[str, Any] = {"cmap": "viridis"}
+    if panel.level is not None:
+        reach = float(np.nanpercentile(np.abs(table - panel.level), 99)) or 1.0
+        colours = {"cmap": "RdBu_r", "vmin": panel.level - reach, "vmax": panel.level + reach}
+    mesh = axes.pcolormesh(table.columns, table.index, table, shading="nearest", **colours)
+    figure.colorbar(mesh, ax=axes, label=panel.y)
+    axes.set(xlabel=_sentence(table.columns.name), ylabel=_sentence(table.index.name))
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    axes.grid(False)
+
+
+def _sentence(name: object) -> str:
+    text = str(name or "")
+    return text[:1].upper() + text[1:]

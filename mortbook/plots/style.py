@@ -1,0 +1,91 @@
+"""The one look of every figure."""
+
+import io
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+# The colours of Okabe and Ito, which stay apart under the common kinds of colour blindness.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, GREY, BLACK = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#777777",
+    "#222222",
+)
+COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, GREY)
+DASHES = ("-", "--", ":", "-.")
+# What means the same thing looks the same in every chapter.
+FIXED_COLOURS = {
+    "observed": BLACK,
+    "male": BLUE,
+    "female": VERMILION,
+    "poisson": PURPLE,
+    "textbook": PURPLE,
+    "p-lc": PURPLE,
+    "median": BLUE,
+    "m-lc": BLUE,
+    "10% quantile": GREEN,
+    "5% quantile": GREEN,
+    "90% quantile": VERMILION,
+    "95% quantile": VERMILION,
+    "key-age": ORANGE,
+    "ensemble": GREEN,
+    "80% interval": BLUE,
+    "95% interval": SKY,
+    "tie": GREY,
+}
+WIDTH = 8.0
+
+SETTINGS: dict[Any, Any] = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10,
+    "axes.formatter.useoffset": False,
+    "figure.dpi": 110,
+    "figure.facecolor": "white",
+    "font.size": 9.5,
+    "grid.color": "#E8E8E8",
+    "legend.frameon": False,
+    "lines.linewidth": 1.5,
+    # A dollar sign in a population's name is a dollar sign.
+    "text.parse_math": False,
+}
+
+
+class BookFigure(Figure):
+    """A figure that shows itself in a notebook without pyplot, so that nothing is left open."""
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with mpl.rc_context(SETTINGS):  # ticks are only made when the figure is drawn
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        from PIL import Image
+
+        drawn, compact = io.BytesIO(), io.BytesIO()
+        self.savefig(drawn, format="png", pil_kwargs={"compress_level": 1})
+        # A palette makes the file a third of the size, and the published edition is in version control.
+        Image.open(drawn).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(compact, "png")
+        return compact.getvalue()
+
+
+def assign_looks(labels: list[str]) -> dict[str, tuple[str, str]]:
+    """A colour and a dash for each label."""
+    looks = {label: (FIXED_COLOURS[label.lower()], "-") for label in labels if label.lower() in FIXED_COLOURS}
+    spare = (
+        look
+        for dash in DASHES * 10
+        for colour in COLOURS
+        if (look := (colour, dash)) not in looks.values() or len(looks) > 27
+    )
+    for label in labels:
+        if label not in looks:
+            looks[label] = next(spare)
+    return looks

@@ -1,0 +1,42 @@
+"""The book's notebooks, and the data that each was written for."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Chapter:
+    populations: dict[str, tuple[int, int]] = field(default_factory=dict)
+    """The HMD codes that ``source="paper"`` stands for, with their years."""
+    max_age: int = 100
+    span: int = 100
+    """How many recent years of another population are used, unless ``first_year`` is given."""
+
+
+CHAPTERS = {
+    "tour": Chapter(max_age=99, span=50),
+    "01_quantile_lee_carter": Chapter({"ESP": (1908, 2016)}, span=109),
+    "02_mortality_indicators": Chapter({"ESP": (1981, 2008)}, max_age=99, span=43),
+    "03_key_age": Chapter({"ESP": (1975, 2014), "FRATNP": (1975, 2014)}, max_age=99, span=40),
+    "04_drift_backtest": Chapter({"SWE": (1907, 2006), "CAN": (1921, 2006), "GBR_NP": (1922, 2006)}),
+    "05_model_selection": Chapter(
+        {
+            "AUS": (1922, 2020),
+            "BEL": (1945, 2020),
+            "CAN": (1921, 2020),
+            "FRATNP": (1921, 2020),
+            "ITA": (1957, 2019),
+            "JPN": (1947, 2021),
+            "ESP": (1921, 2020),
+            "GBR_NP": (1922, 2020),
+            "USA": (1933, 2020),
+        }
+    ),
+    "06_calibrated_forecasts": Chapter(
+        dict.fromkeys(
+            ["AUS", "BEL", "CAN", "ESP", "FRATNP", "GBR_NP", "ITA", "JPN", "SWE", "USA"], (1950, 2019)
+        ),
+        max_age=99,
+        span=70,
+    ),
+    "report": Chapter(span=50),
+}

@@ -1,0 +1,59 @@
+"""Executes a notebook with papermill, and strips what belongs to the machine it ran on."""
+
+import logging
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from nbformat import NotebookNode
+
+from mortbook.errors import DataError
+
+
+def execute(path: Path, parameters: Mapping[str, Any], hmd: Path | None = None) -> NotebookNode:
+    """The executed notebook. Its cells are those of the source, with outputs."""
+    import papermill
+
+    logging.getLogger("papermill").setLevel(logging.ERROR)
+    # This environment's kernel must win over any other called python3.
+    kernels = [str(Path(sys.prefix, "share", "jupyter")), *filter(None, [os.environ.get("JUPYTER_PATH")])]
+    variables = {"JUPYTER_PATH": os.pathsep.join(kernels), "MORTBOOK_PROGRESS": "0"}
+    source = nbformat.read(path, as_version=4)
+    try:
+        with _environment(variables | ({"MORTBOOK_HMD": str(hmd)} if hmd else {})):
+            notebook = papermill.execute_notebook(
+                source, None, dict(parameters), progress_bar=False, extra_arguments=["--log-level=ERROR"]
+            )
+    except papermill.PapermillExecutionError as error:
+        if error.ename == DataError.__name__:
+            raise DataError(error.evalue) from None
+        raise DataError(
+            f"{path.name} failed in cell {error.exec_count}: {error.ename}: {error.evalue}"
+        ) from error
+    clean = nbformat.read(path, as_version=4)
+    executed = [cell for cell in notebook.cells if "injected-parameters" not in cell.metadata.get("tags", [])]
+    for cell, result in zip(clean.cells, executed, strict=True):
+        if cell.cell_type == "code":
+            cell.outputs, cell.execution_count = result.outputs, result.execution_count
+            for output in cell.outputs:
+                if alt := output.get("metadata", {}).get("image/png", {}).get("alt"):
+                    cell.metadata["mystnb"] = {"image": {"alt": alt}}
+    return clean
+
+
+@contextmanager
+def _environment(variables: dict[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in variables}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value

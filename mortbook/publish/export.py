@@ -1,0 +1,72 @@
+"""A forecast as tables for a spreadsheet."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mortbook.errors import DataError
+from mortbook.files import atomically
+from mortbook.life.indicators import life_expectancy
+from mortbook.models.base import Fit
+from mortbook.models.future import tails
+from mortbook.models.options import Options
+
+SUFFIXES = (".csv", ".xlsx")
+
+
+def forecast_tables(
+    fit: Fit, horizon: int, ages: Sequence[int], level: float, paths: int, seed: int, options: dict[str, Any]
+) -> dict[str, pd.DataFrame]:
+    """Projected death rates, life expectancy at some ages, and an account of how they were made."""
+    if not fit.converged:
+        raise DataError(f"{fit.model} gives no forecast. {fit.cautions[0]} Try another model, or fewer ages.")
+    Options.parse(options)
+    forecast, simulated = fit.forecast(horizon, **options), fit.simulate(horizon, paths, seed, **options)
+    names = ["central", f"lower_{100 * level:g}", f"upper_{100 * level:g}"]
+    bounds = zip(names, [forecast.rates, *forecast.interval(level)], strict=True)
+    rates = pd.DataFrame({name: table.T.stack() for name, table in bounds})
+    expectancies = {}
+    for age in ages:
+        central, spread = life_expectancy(forecast, age), life_expectancy(simulated, age)
+        expectancies[age] = pd.concat(
+            [central, *(spread.quantile(tail, axis=1) for tail in tails(level))], axis=1, keys=names
+        )
+    facts = {f"fit: {key}": value for key, value in fit.summary().items()}
+    facts |= {f"forecast: {key}": value for key, value in simulated.summary().iloc[3:].items()}
+    facts |= {"seed": seed, "life table": central.attrs["closure"], "data": fit.data.source}
+    return {
+        "Death rates": rates.reset_index(),
+        "Life expectancy": pd.concat(expectancies, names=["age"]).swaplevel().reset_index(),
+        "About": pd.DataFrame({"item": list(facts), "value": list(map(str, facts.values()))}),
+    }
+
+
+def write_tables(tables: dict[str, pd.DataFrame], fit: Fit, target: Path) -> None:
+    """A workbook has a sheet for each table. A CSV file has both kinds of result, told apart by ``measure``."""
+    with atomically(target) as partial:
+        if target.suffix.lower() == ".xlsx":
+            _write_workbook(tables, partial)
+            return
+        results = {"death rate": tables["Death rates"], "life expectancy": tables["Life expectancy"]}
+        rows = pd.concat(results, names=["measure"]).reset_index("measure")
+        # A spreadsheet runs a CSV field that starts like a formula, unless an apostrophe comes first.
+        name = re.sub(r"^(?=\s*[=+\-@]|[\t\r])", "'", fit.population.name)
+        labels = {"population": name, "sex": fit.population.sex, "model": str(fit.model)}
+        rows.assign(**labels)[[*labels, *rows]].to_csv(partial, index=False, float_format="%.6g")
+
+
+def _write_workbook(tables: dict[str, pd.DataFrame], path: Path) -> None:
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    with pd.ExcelWriter(path, engine="openpyxl") as workbook:
+        for title, table in tables.items():
+            table.replace(ILLEGAL_CHARACTERS_RE, " ", regex=True).to_excel(
+                workbook, sheet_name=title, index=False, freeze_panes=(1, 0)
+            )
+        about = workbook.sheets["About"]
+        about.column_dimensions["A"].width, about.column_dimensions["B"].width = 30, 90
+        for cell in about["B"]:
+            cell.data_type = "s"  # or a leading "=" would make it a formula

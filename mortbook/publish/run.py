@@ -1,0 +1,157 @@
+"""Turns a notebook's parameters into data, and says at the top what is being run."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mortbook.data.hmd import has_hmd
+from mortbook.data.mortality import MortalityData
+from mortbook.data.source import DENMARK, load, oldest_sound_age, sexes_of
+from mortbook.errors import DataError, check_choice, check_count
+from mortbook.evaluation.engine import Forecaster
+from mortbook.models.catalogue import model as named_model
+from mortbook.publish.chapters import CHAPTERS, Chapter
+from mortbook.publish.display import join, plain, quietly, say, warnings_as_notes
+
+Value = TypeVar("Value")
+
+
+class Run:
+    """One execution of a chapter.
+
+    Args:
+        chapter: The notebook's name.
+        source: ``"paper"``, ``"denmark"``, an HMD code or a file; or a list of them.
+        sex: One sex, or ``None`` for males and females.
+        first_year: By default the paper's, or as many recent years as the chapter needs.
+        last_year: By default the paper's, or the last there is.
+        max_age: By default the paper's, or lower if the data thin out.
+        seed: For everything random.
+        size: ``"quick"``, or ``"full"`` for the paper's numbers of replicates.
+        read_options: For ``mortbook.read``.
+
+    Attributes:
+        is_paper: Whether the data are the paper's, so that its numbers can be compared with ours.
+        tables: The data, by source and sex.
+    """
+
+    def __init__(
+        self,
+        chapter: str,
+        source: str | Sequence[str] = "paper",
+        sex: str | None = None,
+        first_year: int | None = None,
+        last_year: int | None = None,
+        max_age: int | None = None,
+        seed: int = 1,
+        size: str = "quick",
+        read_options: Mapping[str, Any] | None = None,
+    ) -> None:
+        check_choice("size", size, ("quick", "full"))
+        check_count("seed", seed, minimum=0)
+        warnings_as_notes()
+        self.seed, self.size, self._chapter = seed, size, CHAPTERS.get(chapter, Chapter())
+        wanted = self._chapter.populations if source == "paper" else {}
+        self._absent = [code for code in wanted if not has_hmd(None, code)]
+        self._periods = {} if self._absent else wanted
+        sources = [str(item) for item in source] if isinstance(source, list | tuple) else [str(source)]
+        if source == "paper":
+            sources = list(self._periods) or [DENMARK]
+        self.is_paper = bool(self._periods) and (sex, first_year, last_year, max_age) == (None,) * 4
+        self._last_year = last_year
+        options = dict(read_options or {})
+        self._whole = {
+            (item, one): load(item, one, **options)
+            for item in sources
+            for one in ([sex] if sex else sexes_of(item, **options))
+        }
+        self.tables = {
+            key: self._window(key[0], data, first_year, max_age) for key, data in self._whole.items()
+        }
+
+    @property
+    def data(self) -> MortalityData:
+        """The first table."""
+        return next(iter(self.tables.values()))
+
+    @property
+    def by_label(self) -> dict[str, MortalityData]:
+        """The tables by labels such as "Spain, male"."""
+        return {data.population.label: data for data in self.tables.values()}
+
+    @property
+    def by_sex(self) -> dict[str, MortalityData]:
+        """The tables of the first source, by sex."""
+        first = next(iter(self.tables))[0]
+        return {
+            (sex or "all").capitalize(): data
+            for (source, sex), data in self.tables.items()
+            if source == first
+        }
+
+    def whole(self, data: MortalityData) -> MortalityData:
+        """Every age and year of the source that one of the tables was cut from."""
+        return next(self._whole[key] for key, table in self.tables.items() if table is data)
+
+    def extended(self, data: MortalityData) -> MortalityData:
+        """One of the tables, carried on to the latest year there is, or to ``last_year``."""
+        return self.whole(data).select((None, int(data.ages[-1])), (int(data.years[0]), self._last_year))
+
+    def sized(self, quick: Value, full: Value) -> Value:
+        """Choose by the ``size`` parameter."""
+        return full if self.size == "full" else quick
+
+    def nearest_ages(self, *ages: int) -> list[int]:
+        """The ages of the data that are closest to these, without repeats."""
+        return list(dict.fromkeys(int(self.data.ages[np.abs(self.data.ages - age).argmin()]) for age in ages))
+
+    def usable(self, models: Mapping[str, Value], data: MortalityData | None = None) -> dict[str, Value]:
+        """The models that can be fitted to these data. It says which cannot, and why."""
+        data, kept, reasons = data or self.data, {}, dict[str, str]()
+        recent = data.select(years=(int(data.years[-min(len(data.years), 20)]), None))
+        for label, entrant in models.items():
+            model: Any = entrant.model if isinstance(entrant, Forecaster) else entrant
+            try:
+                with quietly():
+                    (named_model(model) if isinstance(model, str) else model).fit(recent)
+                kept[label] = entrant
+            except DataError as error:
+                reasons[label] = str(error)
+        if reasons:
+            say(f"These data do not allow {join(reasons)}. {plain(next(iter(reasons.values())))}")
+        return kept
+
+    def introduce(self) -> None:
+        """State the data, their release, the seed and the size."""
+        firsts: dict[str, MortalityData] = {}
+        for (source, _), data in self.tables.items():
+            firsts.setdefault(source, data)
+        used = "; ".join(
+            f"{plain(data.population.name)}, {data.years[0]}–{data.years[-1]} ({plain(data.source)})"
+            for data in firsts.values()
+        )
+        sexes = join(dict.fromkeys(sex for _, sex in self.tables if sex), empty="")
+        text = f"**This run.** {used}. Ages {self.data.population.age_range}{', ' * bool(sexes)}{sexes}. Seed {self.seed}, size {self.size}."
+        if self._absent:
+            text += (
+                " The HMD files that this chapter was written for were not found, so it falls back to Denmark. "
+                f"To get them, run `mortbook fetch {' '.join(self._absent)}`."
+            )
+        elif self._chapter.populations and not self.is_paper:
+            text += " These are not the settings of the published chapter: the text below describes this run."
+        say(f"> {text}")
+
+    def _window(
+        self, source: str, data: MortalityData, first_year: int | None, max_age: int | None
+    ) -> MortalityData:
+        first, last = self._periods.get(source, (None, int(data.years[-1])))
+        last = last if self._last_year is None else self._last_year
+        if first_year is None:
+            first_year = first or max(last - self._chapter.span + 1, int(data.years[0]))
+        data = data.select(years=(first_year, last))
+        if max_age is None:
+            max_age = (
+                self._chapter.max_age if self._periods else oldest_sound_age(data, self._chapter.max_age)
+            )
+        return data.select(ages=(None, min(max_age, int(data.ages[-1]))))

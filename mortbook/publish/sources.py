@@ -1,0 +1,34 @@
+"""Finds the book's sources, in an installed package or in a checkout, and copies them out."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from mortbook.errors import DataError
+
+PARTS = ("_config.yml", "_toc.yml", "book", "notebooks")
+
+
+def book_sources() -> Path:
+    package = Path(__file__).resolve().parents[1]
+    return package / "_sources" if (package / "_sources").is_dir() else package.parent
+
+
+def copy_parts(origin: Path, target: Path, parts: tuple[str, ...] = PARTS) -> None:
+    target.mkdir(parents=True, exist_ok=True)
+    for part in parts:
+        if (origin / part).is_dir():
+            shutil.copytree(origin / part, target / part, ignore=shutil.ignore_patterns(".*", "__pycache__"))
+        else:
+            shutil.copyfile(origin / part, target / part)
+
+
+def init_book(folder: Path) -> None:
+    """Copy the sources into a folder, without touching anything that is already there."""
+    if clashes := [part for part in PARTS if (folder / part).exists()]:
+        raise DataError(f"{folder} already has {', '.join(clashes)}. Choose another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".init") as staging:
+        copy_parts(book_sources(), Path(staging))
+        for part in PARTS:
+            Path(staging, part).rename(folder / part)
