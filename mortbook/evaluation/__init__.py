@@ -3,13 +3,13 @@
 from mortbook.evaluation.engine import Forecaster, backtest
 from mortbook.evaluation.measures import percentile_histogram, score, sign_test, sign_threshold
 from mortbook.evaluation.ranking import Ranking, rank_models
-from mortbook.evaluation.study import Study, simulation_study
+from mortbook.evaluation.study import Study, curvature_bias, simulation_study
 
 __all__ = [
     "Forecaster",
     "Ranking",
     "Study",
-    "backtest",
+    "backtest", "curvature_bias",
     "percentile_histogram",
     "rank_models",
     "score",

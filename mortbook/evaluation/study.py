@@ -12,6 +12,7 @@ import pandas as pd
 from mortbook.arrays import Array
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, check_choice, check_count, warn
+from mortbook.evaluation.one_index import Expectancy
 from mortbook.evaluation.scenarios import BLOCK, VARIANTS, World
 from mortbook.files import atomically
 from mortbook.models.lee_carter import LeeCarter
@@ -107,6 +108,27 @@ def simulation_study(
             f"{scenarios - scored:,} of {scenarios:,} refits did not converge, and their scenarios were left out."
         )
     return Study(*_tables(world, sums / scored, tally / scored, scored), scored, scenarios - scored)
+
+
+def curvature_bias(data: MortalityData, base: int = 40, horizon: int | None = None) -> pd.DataFrame:
+    """The bias of Case 1 that the curvature of life expectancy alone implies, by quadrature.
+
+    With the true a, b and k, the forecast index and the true one are normal around the same line.
+    A run of good years lowers both the jump-off and the estimated drift, so the forecast spreads
+    more. With the true drift it spreads less. Each column is one of those two cases.
+    """
+    world = _world(data, 1, base, horizon, 2, VARIANTS, (), 0)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(41)
+    ahead = np.arange(1, world.horizon + 1)
+
+    def mean_expectancy(shocks: Array) -> Array:
+        line = world.start + world.drift * (base + ahead)
+        indexes = line[:, None] + world.deviation * np.outer(np.sqrt(shocks), nodes)
+        return Expectancy(world.a, world.b)(indexes) @ weights / weights.sum()
+
+    spreads = {"estimated drift": base + 2 * ahead + ahead**2 / (base - 1), "true drift": base + 0.0 * ahead}
+    truth = mean_expectancy(base + 1.0 * ahead)
+    return pd.DataFrame({name: mean_expectancy(spread) - truth for name, spread in spreads.items()}, pd.Index(ahead, name="horizon"))
 
 
 def _world(

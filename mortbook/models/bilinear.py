@@ -71,7 +71,7 @@ class BilinearModel(Model):
     def _normalise(self, predictor: Predictor, used: Mask) -> tuple[Predictor, int]:
         return normalise(predictor, used)
 
-    def _cautions(self, data: MortalityData, prior: Array) -> list[str]:
+    def _cautions(self, fit: "BilinearFit") -> list[str]:
         return []
 
     def _describe(self, fit: "BilinearFit") -> dict[str, object]:
@@ -135,7 +135,7 @@ class BilinearFit(Fit):
     @property
     def cautions(self) -> list[str]:
         found = [f"The fit did not converge: {self._failure}."] if self._failure else []
-        found += self.model._cautions(self.data, self._prior)
+        found += self.model._cautions(self)
         if len(empty := self.ages[np.isnan(self._estimates.loadings).any(axis=0)]):
             found.append(f"Ages {listing(empty)} have no usable cell, so no rates. Select or pool ages.")
         if isinstance(self._family, Counts):
@@ -174,8 +174,8 @@ class BilinearFit(Fit):
         """NaN for ages and years with no data. A cohort with none borrows from its neighbours."""
         predictor, used = self._predictor, self._used_weights > 0
         loadings, indexes, cohort = predictor.loadings.copy(), predictor.indexes.copy(), predictor.cohort
-        loadings[np.ix_(predictor.free_loadings, np.flatnonzero(~used.any(axis=1)))] = np.nan
-        indexes[np.ix_(predictor.free_indexes, np.flatnonzero(~used.any(axis=0)))] = np.nan
+        loadings[predictor.free_loadings] += np.where(used.any(axis=1), 0, np.nan)
+        indexes[predictor.free_indexes] += np.where(used.any(axis=0), 0, np.nan)
         if len(cohort):
             seen = np.flatnonzero(self._seen_cohorts)
             cohort = np.interp(np.arange(len(cohort)), seen, cohort[seen])

@@ -27,7 +27,7 @@ def heteroscedasticity_tests(response: Array, regressors: Array) -> dict[str, fl
     p_values = (
         het_breuschpagan(errors[0], design)[1],
         het_white(errors[0], design)[1],
-        het_goldfeldquandt(response, design)[1],
+        het_goldfeldquandt(response, design, result_object=True)[1],
         np.mean(early_share <= early_share[0]),
     )
     return dict(zip(TESTS, map(float, p_values), strict=True))

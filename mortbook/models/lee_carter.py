@@ -101,14 +101,13 @@ class LeeCarter(BilinearModel):
             solution, predictor=replace(solution.predictor, indexes=np.stack([np.ones_like(k), k]))
         )
 
-    def _cautions(self, data: MortalityData, prior: Array) -> list[str]:
-        above_two = int(((data.values >= 2) & (prior > 0)).sum()) if self.link == "logit" else 0
+    def _cautions(self, fit: BilinearFit) -> list[str]:
         if self.method == "likelihood":
             return []
-        found = zero_cell_cautions(data, prior, self.zero_deaths)
-        return found + [
-            f"{above_two} cells with a rate of 2 or more have no logit and were left out."
-        ] * bool(above_two)
+        found = zero_cell_cautions(fit.data, fit._prior, self.zero_deaths)
+        if self.link == "logit" and (count := int(((fit.data.values >= 2) & (fit._prior > 0)).sum())):
+            found.append(f"{count} cell(s) with a rate of 2 or more have no logit and were left out.")
+        return found
 
     def _describe(self, fit: BilinearFit) -> dict[str, object]:
         if self.zero_deaths is None:

@@ -123,5 +123,17 @@ class FreePivot(AgePeriodCohort):
         return solve(min(search.x, best, key=deviance))
 
     def _describe(self, fit: BilinearFit) -> dict[str, object]:
-        assert fit._predictor.cohort_loading is not None
-        return {"xc": round(float(fit._predictor.cohort_loading[0] + fit.ages[0]), 2)}
+        return {"xc": round(_pivot(fit), 2)}
+
+    def _cautions(self, fit: BilinearFit) -> list[str]:
+        if not fit.ages[0] < _pivot(fit) < fit.ages[-1]:
+            return []
+        return [
+            f"The best xc, {_pivot(fit):.1f}, is among the ages fitted, so each cohort's effect changes sign "
+            "there and forecasts can be wild. Give xc, such as xc=110."
+        ]
+
+
+def _pivot(fit: BilinearFit) -> float:
+    assert fit._predictor.cohort_loading is not None
+    return float(fit._predictor.cohort_loading[0] + fit.ages[0])

@@ -99,8 +99,8 @@ class QuantileLeeCarter(BilinearModel):
             key=lambda found: np.vdot(prior, check_loss(response - found.predictor.surface(), self.quantile)),
         )
 
-    def _cautions(self, data: MortalityData, prior: Array) -> list[str]:
-        return zero_cell_cautions(data, prior, self.zero_deaths)
+    def _cautions(self, fit: BilinearFit) -> list[str]:
+        return zero_cell_cautions(fit.data, fit._prior, self.zero_deaths)
 
 
 class QuantileFit(BilinearFit):

@@ -79,7 +79,7 @@ def draw(
             axes.remove()
         if len(legend) > 1:
             names = [label for label in looks if label in legend]
-            per_row = max(2, min(6, 90 // (max(map(len, names)) + 7)))
+            per_row = max(2, min(6, 105 // (round(np.mean(list(map(len, names)))) + 10)))
             figure.legend([legend[name] for name in names], names, loc="outside lower center", ncols=per_row)
     return figure
 

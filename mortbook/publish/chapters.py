@@ -10,10 +10,12 @@ class Chapter:
     max_age: int = 100
     span: int = 100
     """How many recent years of another population are used, unless ``first_year`` is given."""
+    sexes: int = 2
+    """How many sexes are run, males first, unless ``sex`` is given."""
 
 
 CHAPTERS = {
-    "tour": Chapter(max_age=99, span=50),
+    "tour": Chapter(max_age=99, span=50, sexes=1),
     "01_quantile_lee_carter": Chapter({"ESP": (1908, 2016)}, span=109),
     "02_mortality_indicators": Chapter({"ESP": (1981, 2008)}, max_age=99, span=43),
     "03_key_age": Chapter({"ESP": (1975, 2014), "FRATNP": (1975, 2014)}, max_age=99, span=40),
@@ -29,7 +31,8 @@ CHAPTERS = {
             "ESP": (1921, 2020),
             "GBR_NP": (1922, 2020),
             "USA": (1933, 2020),
-        }
+        },
+        sexes=1,
     ),
     "06_calibrated_forecasts": Chapter(
         dict.fromkeys(
@@ -38,5 +41,5 @@ CHAPTERS = {
         max_age=99,
         span=70,
     ),
-    "report": Chapter(span=50),
+    "report": Chapter(span=50, sexes=1),
 }

@@ -1,7 +1,6 @@
 """Prose, tables and figures that read the same in JupyterLab, in the book and in the report."""
 
 import html
-import inspect
 import re
 import warnings
 from collections.abc import Iterable, Mapping
@@ -28,12 +27,15 @@ def join(items: Iterable[object], empty: str = "none") -> str:
     return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]])) or empty
 
 
-def say(text: str, when: object = True) -> None:
+def say(text: str) -> None:
     """Show Markdown whose numbers come from the computation. Pass any user's text through ``plain``."""
-    if when:
-        # A hyphen before a number that starts a word is a minus sign.
-        text = re.sub(r"(?<=[\s(])(?<!\n)-(?=\d)", "−", inspect.cleandoc(text))
-        display({"text/markdown": text, "text/plain": text}, raw=True)
+    display(as_markdown(text), raw=True)
+
+
+def as_markdown(text: str) -> dict[str, str]:
+    # Lines lose their indentation, and a hyphen that starts a number becomes a minus sign.
+    text = re.sub(r"(?<=[\s(])-(?=\d)", "−", re.sub(r"(?m)^ +", "", text.strip()))
+    return {"text/markdown": text, "text/plain": text}
 
 
 def show(figure: "Figure", caption: str) -> None:

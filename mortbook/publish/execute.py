@@ -26,7 +26,7 @@ def execute(path: Path, parameters: Mapping[str, Any], hmd: Path | None = None) 
     try:
         with _environment(variables | ({"MORTBOOK_HMD": str(hmd)} if hmd else {})):
             notebook = papermill.execute_notebook(
-                source, None, dict(parameters), progress_bar=False, extra_arguments=["--log-level=ERROR"]
+                source, None, dict(parameters), progress_bar=False, extra_arguments=["--log-level=CRITICAL"]
             )
     except papermill.PapermillExecutionError as error:
         if error.ename == DataError.__name__:

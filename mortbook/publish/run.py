@@ -1,18 +1,21 @@
 """Turns a notebook's parameters into data, and says at the top what is being run."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
+from IPython.display import display, update_display
 
-from mortbook.data.hmd import has_hmd
+from mortbook.data.hmd import has_hmd, read_hmd
 from mortbook.data.mortality import MortalityData
 from mortbook.data.source import DENMARK, load, oldest_sound_age, sexes_of
 from mortbook.errors import DataError, check_choice, check_count
 from mortbook.evaluation.engine import Forecaster
 from mortbook.models.catalogue import model as named_model
 from mortbook.publish.chapters import CHAPTERS, Chapter
-from mortbook.publish.display import join, plain, quietly, say, warnings_as_notes
+from mortbook.publish.display import as_markdown, join, plain, quietly, say, tabulate, warnings_as_notes
 
 Value = TypeVar("Value")
 
@@ -64,7 +67,7 @@ class Run:
         self._whole = {
             (item, one): load(item, one, **options)
             for item in sources
-            for one in ([sex] if sex else sexes_of(item, **options))
+            for one in ([sex] if sex else sexes_of(item, **options)[: self._chapter.sexes])
         }
         self.tables = {
             key: self._window(key[0], data, first_year, max_age) for key, data in self._whole.items()
@@ -98,6 +101,23 @@ class Run:
         """One of the tables, carried on to the latest year there is, or to ``last_year``."""
         return self.whole(data).select((None, int(data.ages[-1])), (int(data.years[0]), self._last_year))
 
+    def earlier_release(self) -> dict[tuple[str, str | None], tuple[MortalityData, MortalityData]]:
+        """The tables, each with its whole source, as far as an earlier HMD release has all their years.
+
+        Such releases are looked for in the folders listed in ``MORTBOOK_HMD_EARLIER``, in order.
+        """
+        folders, found = os.environ.get("MORTBOOK_HMD_EARLIER", "").split(os.pathsep), {}
+        for (code, sex), data in self.tables.items():
+            with quietly():
+                releases = [read_hmd(folder, code, sex) for folder in folders if folder and has_hmd(folder, code)]
+            if whole := next((release for release in releases if release.years[-1] >= data.years[-1]), None):
+                found[code, sex] = whole.select(tuple(data.ages[[0, -1]]), tuple(data.years[[0, -1]])), whole
+        return found
+
+    def replace_data(self, data: MortalityData) -> None:
+        """Run on this table alone, cut from the first source in a way of the notebook's own."""
+        self.tables = {next(iter(self.tables)): data}
+
     def sized(self, quick: Value, full: Value) -> Value:
         """Choose by the ``size`` parameter."""
         return full if self.size == "full" else quick
@@ -123,14 +143,14 @@ class Run:
         return kept
 
     def introduce(self) -> None:
-        """State the data, their release, the seed and the size."""
+        """State the data, their release, the seed and the size, and keep a place for the answer."""
         firsts: dict[str, MortalityData] = {}
         for (source, _), data in self.tables.items():
             firsts.setdefault(source, data)
-        used = "; ".join(
-            f"{plain(data.population.name)}, {data.years[0]}–{data.years[-1]} ({plain(data.source)})"
-            for data in firsts.values()
-        )
+        spans = {data.population.name: (f"{data.years[0]}–{data.years[-1]}", data.source) for data in firsts.values()}
+        used = "; ".join(f"{plain(name)}, {years} ({plain(origin)})" for name, (years, origin) in spans.items())
+        if len(spans) > 2:
+            used = join(spans)
         sexes = join(dict.fromkeys(sex for _, sex in self.tables if sex), empty="")
         text = f"**This run.** {used}. Ages {self.data.population.age_range}{', ' * bool(sexes)}{sexes}. Seed {self.seed}, size {self.size}."
         if self._absent:
@@ -141,6 +161,13 @@ class Run:
         elif self._chapter.populations and not self.is_paper:
             text += " These are not the settings of the published chapter: the text below describes this run."
         say(f"> {text}")
+        if len(spans) > 2:
+            tabulate(pd.DataFrame(spans, ["years", "source"]).T, "Years and data releases", fold=True)
+        display(as_markdown("*The answer appears here once every cell has run.*"), raw=True, display_id="answer")
+
+    def answer(self, text: str) -> None:
+        """Fill in the summary at the top of the chapter."""
+        update_display(as_markdown(text), raw=True, display_id="answer")
 
     def _window(
         self, source: str, data: MortalityData, first_year: int | None, max_age: int | None
