@@ -94,12 +94,16 @@ class Surface(ABC):
             "years": f"{self.years[0]}–{self.years[-1]}",
         }
 
+    @property
+    def _title(self) -> str:
+        return "Fit" if type(self).__name__.endswith("Fit") else type(self).__name__
+
     def __repr__(self) -> str:
         lines = (f"  {key}: {value}" for key, value in self.summary().items())
-        return "\n".join([type(self).__name__, *lines])
+        return "\n".join([self._title, *lines])
 
     def _repr_html_(self) -> str:
-        table = self.summary().to_frame(type(self).__name__)
+        table = self.summary().to_frame(self._title)
         with pd.option_context("display.max_colwidth", None):
             # The classes keep MathJax away from dollar signs in a population's name.
             return str(table.to_html(border=0, classes="tex2jax_ignore mathjax_ignore"))

@@ -1,7 +1,6 @@
 """The backtest engine: fit at each origin, forecast, and set the forecasts beside what happened."""
 
 import warnings
-import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -151,7 +150,7 @@ def _run(
         row, column = np.nonzero(known)
         for number, forecaster in task.forecasters.items() if len(row) else ():
             options = forecaster.options(origin) if callable(forecaster.options) else forecaster.options
-            path_seed = int(stream(seed, zlib.crc32(task.population.encode()), origin).integers(2**63))
+            path_seed = int(stream(seed, task.number, origin).integers(2**63))
             cells = _predict(fit, years, actual, indicators, paths, levels, path_seed, options)
             keys = {"population": task.number, "model": number, "origin": origin}
             parts.append(

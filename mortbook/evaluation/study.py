@@ -128,7 +128,10 @@ def curvature_bias(data: MortalityData, base: int = 40, horizon: int | None = No
 
     spreads = {"estimated drift": base + 2 * ahead + ahead**2 / (base - 1), "true drift": base + 0.0 * ahead}
     truth = mean_expectancy(base + 1.0 * ahead)
-    return pd.DataFrame({name: mean_expectancy(spread) - truth for name, spread in spreads.items()}, pd.Index(ahead, name="horizon"))
+    return pd.DataFrame(
+        {name: mean_expectancy(spread) - truth for name, spread in spreads.items()},
+        pd.Index(ahead, name="horizon"),
+    )
 
 
 def _world(

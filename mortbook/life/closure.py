@@ -56,6 +56,10 @@ def mend_top(schedule: Schedule, needs_deaths: bool) -> tuple[Schedule, int]:
     return replace(schedule, rates=np.where(top, pooled, rates)), int(broken.sum())
 
 
+def kannisto_fits(ages: IntArray) -> bool:
+    return bool(np.all(np.diff(ages) == 1) and ages[-1] >= OLD + 4)
+
+
 def extend_by_kannisto(schedule: Schedule, hmd_deaths: Array | None = None) -> Schedule:
     """Run to 110+ along a logistic curve of the rates, fitted to each column from age 80.
 
@@ -63,7 +67,7 @@ def extend_by_kannisto(schedule: Schedule, hmd_deaths: Array | None = None) -> S
     earlier where those are few, as in the HMD Methods Protocol.
     """
     ages, rates = schedule.ages, schedule.rates
-    if not np.all(np.diff(ages) == 1) or ages[-1] < OLD + 4:
+    if not kannisto_fits(ages):
         raise DataError(
             "The Kannisto curve needs single years of age up to at least 84. Choose another closure."
         )

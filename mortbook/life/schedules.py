@@ -1,12 +1,14 @@
 """Reads rates by age out of data, a fit or a projection: down a year, or along a cohort."""
 
+from typing import Any
+
 import numpy as np
 
 from mortbook.arrays import Array, IntArray
 from mortbook.data.mortality import MortalityData
 from mortbook.data.surface import Surface
 from mortbook.errors import DataError, warn
-from mortbook.life.closure import Schedule
+from mortbook.life.closure import Schedule, kannisto_fits
 
 WELL_CLOSED = 95
 
@@ -24,9 +26,18 @@ def first_row(source: Surface, age: int) -> int:
     return int(np.searchsorted(source.ages, age))
 
 
+def closing_rules(source: Surface) -> dict[str, Any]:
+    """Options for ``life_table``: a Kannisto curve if the ages stop early, but not too early to fit one."""
+    return {"closure": "kannisto"} if _stops_early(source) and kannisto_fits(source.ages) else {}
+
+
+def _stops_early(source: Surface) -> bool:
+    return bool(source.ages[-1] + source.population.widths[-1] < WELL_CLOSED)
+
+
 def warn_if_short(source: Surface, remedy: str) -> None:
     population = source.population
-    if not population.open_ended and population.ages[-1] + population.widths[-1] < WELL_CLOSED:
+    if _stops_early(source):
         warn(
             f"{population.label} has ages {population.age_range} only. The last rate is taken to hold at "
             f"all older ages, which overstates survival. {remedy}"

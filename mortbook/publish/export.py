@@ -10,6 +10,7 @@ import pandas as pd
 from mortbook.errors import DataError
 from mortbook.files import atomically
 from mortbook.life.indicators import life_expectancy
+from mortbook.life.schedules import closing_rules
 from mortbook.models.base import Fit
 from mortbook.models.future import tails
 from mortbook.models.options import Options
@@ -28,9 +29,9 @@ def forecast_tables(
     names = ["central", f"lower_{100 * level:g}", f"upper_{100 * level:g}"]
     bounds = zip(names, [forecast.rates, *forecast.interval(level)], strict=True)
     rates = pd.DataFrame({name: table.T.stack() for name, table in bounds})
-    expectancies = {}
+    expectancies, rules = {}, closing_rules(fit.data)
     for age in ages:
-        central, spread = life_expectancy(forecast, age), life_expectancy(simulated, age)
+        central, spread = life_expectancy(forecast, age, **rules), life_expectancy(simulated, age, **rules)
         expectancies[age] = pd.concat(
             [central, *(spread.quantile(tail, axis=1) for tail in tails(level))], axis=1, keys=names
         )

@@ -109,7 +109,9 @@ class Run:
         folders, found = os.environ.get("MORTBOOK_HMD_EARLIER", "").split(os.pathsep), {}
         for (code, sex), data in self.tables.items():
             with quietly():
-                releases = [read_hmd(folder, code, sex) for folder in folders if folder and has_hmd(folder, code)]
+                releases = [
+                    read_hmd(folder, code, sex) for folder in folders if folder and has_hmd(folder, code)
+                ]
             if whole := next((release for release in releases if release.years[-1] >= data.years[-1]), None):
                 found[code, sex] = whole.select(tuple(data.ages[[0, -1]]), tuple(data.years[[0, -1]])), whole
         return found
@@ -147,8 +149,13 @@ class Run:
         firsts: dict[str, MortalityData] = {}
         for (source, _), data in self.tables.items():
             firsts.setdefault(source, data)
-        spans = {data.population.name: (f"{data.years[0]}–{data.years[-1]}", data.source) for data in firsts.values()}
-        used = "; ".join(f"{plain(name)}, {years} ({plain(origin)})" for name, (years, origin) in spans.items())
+        spans = {
+            data.population.name: (f"{data.years[0]}–{data.years[-1]}", data.source)
+            for data in firsts.values()
+        }
+        used = "; ".join(
+            f"{plain(name)}, {years} ({plain(origin)})" for name, (years, origin) in spans.items()
+        )
         if len(spans) > 2:
             used = join(spans)
         sexes = join(dict.fromkeys(sex for _, sex in self.tables if sex), empty="")
@@ -163,7 +170,9 @@ class Run:
         say(f"> {text}")
         if len(spans) > 2:
             tabulate(pd.DataFrame(spans, ["years", "source"]).T, "Years and data releases", fold=True)
-        display(as_markdown("*The answer appears here once every cell has run.*"), raw=True, display_id="answer")
+        display(
+            as_markdown("*The answer appears here once every cell has run.*"), raw=True, display_id="answer"
+        )
 
     def answer(self, text: str) -> None:
         """Fill in the summary at the top of the chapter."""

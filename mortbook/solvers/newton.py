@@ -74,10 +74,17 @@ def maximise(
 
 
 def maximise_from_best(starts: Sequence[Predictor], family: Family) -> Solution:
-    """Give each start a short run, and carry on with the one that gets lowest."""
-    trials = [maximise(start, family, limit=TRIAL_ITERATIONS) for start in starts]
-    best = min(trials, key=lambda trial: family.evaluate(trial.predictor.surface()).deviance)
-    return maximise(best.predictor, family, warm=True) if best.failure else best
+    """Give each start a short run, then carry on with each, lowest first, until one converges."""
+
+    def deviance(solution: Solution) -> float:
+        return family.evaluate(solution.predictor.surface()).deviance
+
+    finished: list[Solution] = []
+    for trial in sorted((maximise(start, family, limit=TRIAL_ITERATIONS) for start in starts), key=deviance):
+        finished.append(maximise(trial.predictor, family, warm=True) if trial.failure else trial)
+        if not finished[-1].failure:
+            break
+    return min(finished, key=deviance)
 
 
 def _solver(

@@ -1,0 +1,1 @@
+"""Timings beside R and pystmomo. Run them with ``make bench``."""

@@ -1,0 +1,60 @@
+from functools import partial
+
+import numpy as np
+import pytest
+
+import mortbook as mb
+from mortbook.evaluation import simulation_study
+from mortbook.parallel import run_tasks
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed", reason="needs the dask extra")
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        worker_dashboard_address=None,
+    )
+    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+WORK = {
+    "bootstrap": lambda data, **how: mb.LeeCarter().fit(data).bootstrap(120, seed=1, **how).values,
+    "backtest": lambda data, **how: mb.backtest(
+        ["lc", "ensemble"],
+        data,
+        range(1995, 2010),
+        3,
+        indicators={"e": partial(mb.life_expectancy)},
+        paths=30,
+        seed=1,
+        **how,
+    )["crps"],
+    "study": lambda data, **how: (
+        simulation_study(data, base=20, scenarios=210, paths=30, seed=1, **how).scores
+    ),
+}
+
+
+@pytest.mark.parametrize("name", WORK)
+def test_results_are_identical_for_one_worker_two_workers_and_dask(name, denmark, client):
+    alone = WORK[name](denmark, n_jobs=1)
+    np.testing.assert_array_equal(WORK[name](denmark, n_jobs=2), alone)
+    np.testing.assert_array_equal(WORK[name](denmark, client=client), alone)
+
+
+def test_a_client_really_does_the_work(client):
+    import os
+
+    workers = set(client.run(os.getpid).values())
+    assert set(run_tasks(lambda _: os.getpid(), range(4), label="", client=client)) <= workers
+
+
+def test_a_workers_warning_reaches_the_caller_once():
+    with pytest.warns(mb.MortalityWarning) as caught:
+        list(run_tasks(mb.errors.warn, ["thin data"] * 3, label="", n_jobs=2))
+    assert [str(item.message) for item in caught] == ["thin data"]

@@ -1,0 +1,79 @@
+import ast
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    "errors",
+    "arrays",
+    "files",
+    "parallel",
+    "data",
+    "solvers",
+    "timeseries",
+    "models",
+    "life",
+    "evaluation",
+    "plots",
+    "publish",
+    "cli",
+]
+
+
+def test_imports_run_one_way():
+    for path in (ROOT / "mortbook").glob("*/**/*.py"):
+        own = LAYERS.index(path.relative_to(ROOT).parts[1])
+        tree = ast.parse(path.read_text("utf-8"))
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("mortbook"):
+                lazy_figure = node.module == "mortbook.plots" and node not in tree.body
+                assert lazy_figure or LAYERS.index(node.module.split(".")[1]) <= own, (
+                    f"{path} imports {node.module}"
+                )
+
+
+def test_importing_the_package_loads_nothing_slow():
+    loaded = subprocess.check_output(
+        [sys.executable, "-c", "import sys, mortbook; print(*sys.modules)"], text=True
+    ).split()
+    assert not {
+        "matplotlib",
+        "statsmodels",
+        "scipy.stats",
+        "scipy.optimize",
+        "joblib",
+        "httpx",
+        "IPython",
+    } & set(loaded)
+
+
+def test_the_conda_environment_agrees_with_pyproject():
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert {*conda, *pip["pip"]} == {
+        *project["dependencies"],
+        f"python{project['requires-python']}",
+        "pip",
+        "-e .",
+    }
+
+
+@pytest.mark.parametrize("page", ["README.md", "book/api.md", "book/architecture.md"])
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    exec(example, {})
+    assert (tmp_path / "forecast.png").exists() == (page == "README.md")
+
+
+def test_the_readme_repeats_the_published_tally():
+    counts = pd.read_csv(ROOT / "book/replication.csv")["verdict"].value_counts()
+    claim = f"Of {counts.sum():,} printed numbers, {counts['match']:,} match, {counts['explained']} differ for a demonstrated reason, and {counts['unexplained']} are unexplained"
+    assert claim in " ".join((ROOT / "README.md").read_text("utf-8").split())
