@@ -14,6 +14,7 @@ from mortbook.errors import DataError, listing
 
 DENMARK = "denmark"
 RECENT_YEARS = 50
+MANY_EMPTY_CELLS = 0.02
 FEWEST_OLD_DEATHS = 5  # a year, at the last age
 
 
@@ -94,7 +95,7 @@ def data_warnings(data: MortalityData) -> list[str]:
         found.append(
             "There are rates but no exposures, so models of counts cannot be fitted, and chance deaths are not allowed for."
         )
-    if (zeros := float((rates == 0).sum() / max(np.isfinite(rates).sum(), 1))) > 0.02:
+    if (zeros := float((rates == 0).sum() / max(np.isfinite(rates).sum(), 1))) > MANY_EMPTY_CELLS:
         found.append(
             f"{zeros:.0%} of cells have no deaths. Models of log rates leave them out, and so overstate mortality at those ages."
         )

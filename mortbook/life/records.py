@@ -122,5 +122,5 @@ def _decimal_years(column: pd.Series) -> Array:
             f"The {column.name} of records {listing(column.index[bad])} is not a date like 1950-12-31."
         )
     # Every year gets a 29 February, so that a birthday falls at the same point of each.
-    day = dates.dt.dayofyear + ((dates.dt.month > 2) & ~dates.dt.is_leap_year)
+    day = dates.dt.day_of_year + ((dates.dt.month > 2) & ~dates.dt.is_leap_year)
     return (dates.dt.year + (day - 0.5) / 366).to_numpy(dtype=float)

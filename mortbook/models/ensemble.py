@@ -20,30 +20,30 @@ from mortbook.models.smoothing import ENOUGH_DEATHS, Smoothed
 from mortbook.solvers.families import Gaussian
 
 # These were chosen on five countries; chapter 6 of the book scores them on five others.
-YOUNG = 40
-COHORTS_FROM = 50
-JUMP_OFF_YEARS = 2
+LONG_WINDOW = 30
+OLDER = 50  # from this age the recent trends count, and can move up with the cohort
+JUMP_OFF_DEATHS, MOST_JUMP_OFF_YEARS = 20_000, 5
 VOLATILITY_YEARS = 20
 LEAST_VOLATILITY = 0.01
 LASTING_SHARE = 0.25  # of the variance of a yearly change
-AGE_SPREAD = (0.012, 0.003)  # error in a single age's trend: up to YOUNG, and from 60
+AGE_SPREAD = {40: 0.012, 60: 0.003}  # the error in a single age's trend, level beyond those ages
 AGE_CORRELATION_YEARS = 10.0
 
 
 @dataclass(frozen=True)
 class Ensemble(Model):
-    """Pools age-specific trends from a short and a long window, and doubts them all.
+    """Pools age-specific trends from several recent windows, and doubts them all.
 
     It needs only the population's own last 30 years. Its paths are of the rates that will be
     observed, so they include the chance variation of deaths in a population of today's size.
 
     Args:
-        windows: Years over which each member measures the trend. Ages under 40 always take the longest.
+        windows: Years over which each member measures the trend. Ages under 50 always take 30.
         cohorts: Add members in which the gains at ages from 50 move up with the generation that made them.
         drift_error: The standard deviation of the error in the yearly trend of log rates, common to all ages.
     """
 
-    windows: tuple[int, ...] = (10, 30)
+    windows: tuple[int, ...] = (10, 15, 20)
     cohorts: bool = True
     drift_error: float = 0.005
 
@@ -131,8 +131,8 @@ class EnsembleFit(Fit):
 
     @cached_property
     def _blocks(self) -> list[tuple[np.ndarray, Smoothed]]:
-        """Runs of years as long as the longest window, latest first. Only the first is projected."""
-        columns, length = self._recent(len(self.years)), self.model.windows[-1]
+        """Runs of 30 years, latest first. Only the first is projected."""
+        columns, length = self._recent(len(self.years)), LONG_WINDOW
         runs = [columns[max(end - length, 0) : max(end, length)] for end in range(len(columns), 0, -length)]
         return [(run, self._smoothed(run)) for run in runs]
 
@@ -142,13 +142,24 @@ class EnsembleFit(Fit):
         trends = {
             window: self._smoothed(run).trend(self.years[run].astype(float)) for window, run in runs.items()
         }
-        longest, own = trends[self.model.windows[-1]], np.interp(self.ages, [YOUNG - 5, YOUNG + 5], [0, 1])
+        columns, block = self._blocks[0]
+        longest, own = (
+            block.trend(self.years[columns].astype(float)),
+            np.interp(self.ages, [OLDER - 5, OLDER + 5], [0, 1]),
+        )
         return {window: longest + own * (trend - longest) for window, trend in trends.items()}
+
+    @property
+    def _jump_off_years(self) -> np.ndarray:
+        """The last year, or as many as a small population needs to have enough deaths."""
+        latest = self._recent(MOST_JUMP_OFF_YEARS)
+        running = self._counts[0][:, latest[::-1]].sum(axis=0).cumsum()
+        return latest[-1 - int((running[:-1] < JUMP_OFF_DEATHS).sum()) :]
 
     @cached_property
     def _level(self) -> Array:
         """Log rates in the last year with data: those observed lately, pulled towards the smooth ones."""
-        last, block = self._recent(JUMP_OFF_YEARS), self._blocks[0][1]
+        last, block = self._jump_off_years, self._blocks[0][1]
         deaths, exposure = (table[:, last] for table in self._counts)
         aged = np.exp(np.outer(np.mean(list(self._trends.values()), axis=0), last - last[-1]))
         smooth = block.pattern * (block.ratios[:, -len(last) :] / aged).mean(axis=1)
@@ -179,28 +190,26 @@ class EnsembleFit(Fit):
         last = self._recent(1)[0]
         steps = np.arange(1, len(self.years) - last + horizon)
         stay = np.tile(self.ages[:, None], len(steps))
-        origins = [stay, np.minimum(stay, np.maximum(stay - steps, COHORTS_FROM))][: 1 + self.model.cohorts]
+        origins = [stay, np.minimum(stay, np.maximum(stay - steps, OLDER))][: 1 + self.model.cohorts]
         members = [
             np.interp(origin, self.ages, trend).cumsum(axis=1)
             for trend in self._trends.values()
             for origin in origins
         ]
         means = self._level[:, None] + np.array(members)[:, :, -horizon:]
-        exposure = (
-            self._counts[1][:, self._recent(JUMP_OFF_YEARS)].max(axis=1) if self.data.has_counts else np.inf
-        )
+        exposure = self._counts[1][:, self._jump_off_years].max(axis=1) if self.data.has_counts else np.inf
         volatility, chance = self._variances(np.nan_to_num(np.exp(self._level), nan=1) * exposure)
         lasting, passing = LASTING_SHARE * volatility, (1 - LASTING_SHARE) * volatility / 2
         lengths = np.repeat([len(self._recent(window)) for window in self._trends], len(origins))
         slope_variance = self.model.drift_error**2 + 12 * (chance + passing) / (lengths**3 - lengths)
-        spread = np.interp(self.ages, [YOUNG, 60], AGE_SPREAD)
+        spread = np.interp(self.ages, list(AGE_SPREAD), list(AGE_SPREAD.values()))
         correlation = np.exp(-0.5 * ((self.ages[:, None] - self.ages) / AGE_CORRELATION_YEARS) ** 2)
         eigenvalues, axes = np.linalg.eigh(correlation)
         future_deaths = from_link(means.mean(axis=0), "log") * np.reshape(exposure, (-1, 1))
         return EnsembleProjection(
             means,
             steps[-horizon:],
-            level_variance=options.drift_uncertainty * (chance + passing) / JUMP_OFF_YEARS,
+            level_variance=options.drift_uncertainty * (chance + passing) / len(self._jump_off_years),
             slope_variance=options.drift_uncertainty * slope_variance,
             age_slopes=options.drift_uncertainty
             * spread[:, None]
@@ -258,4 +267,4 @@ class EnsembleProjection(Projection):
         return from_link(eta, "log")
 
     def describe(self) -> dict[str, object]:
-        return {"members": len(self.means), "jump-off": f"the last {JUMP_OFF_YEARS} years observed, smoothed"}
+        return {"members": len(self.means), "jump-off": "observed rates, smoothed"}

@@ -26,6 +26,8 @@ def forecast_tables(
         raise DataError(f"{fit.model} gives no forecast. {fit.cautions[0]} Try another model, or fewer ages.")
     Options.parse(options)
     forecast, simulated = fit.forecast(horizon, **options), fit.simulate(horizon, paths, seed, **options)
+    if forecast.rates.isna().any().any():
+        raise DataError(f"{fit.model} gives no forecast at some ages. {' '.join(fit.cautions)}")
     names = ["central", f"lower_{100 * level:g}", f"upper_{100 * level:g}"]
     bounds = zip(names, [forecast.rates, *forecast.interval(level)], strict=True)
     rates = pd.DataFrame({name: table.T.stack() for name, table in bounds})

@@ -10,7 +10,7 @@ from IPython.display import display, update_display
 
 from mortbook.data.hmd import has_hmd, read_hmd
 from mortbook.data.mortality import MortalityData
-from mortbook.data.source import DENMARK, load, oldest_sound_age, sexes_of
+from mortbook.data.source import DENMARK, MANY_EMPTY_CELLS, load, oldest_sound_age, sexes_of
 from mortbook.errors import DataError, check_choice, check_count
 from mortbook.evaluation.engine import Forecaster
 from mortbook.models.catalogue import model as named_model
@@ -119,6 +119,15 @@ class Run:
     def replace_data(self, data: MortalityData) -> None:
         """Run on this table alone, cut from the first source in a way of the notebook's own."""
         self.tables = {next(iter(self.tables)): data}
+
+    def zero_deaths(self) -> float | None:
+        """For models of yearly changes: half a death for empty cells where they are many. It says so."""
+        if not any(
+            data.has_counts and np.mean(data.values == 0) > MANY_EMPTY_CELLS for data in self.tables.values()
+        ):
+            return None
+        say("So many cells have no deaths that models of yearly changes count half a death in each.")
+        return 0.5
 
     def sized(self, quick: Value, full: Value) -> Value:
         """Choose by the ``size`` parameter."""

@@ -134,7 +134,7 @@ def test_crps_and_percentile_of_a_normal_law(outcome):
 
 
 def test_density_scores_count_what_they_say(old):
-    rows = mb.backtest("lc", old, range(1995, 2010), 3, indicators=E65, paths=100, seed=1, n_jobs=1)
+    rows = mb.backtest("lc", old, range(1995, 2010), 3, indicators=E65, paths=2000, seed=1, n_jobs=1)
     scores = mb.score(rows).iloc[0]
     assert scores["coverage_80"] == pytest.approx(rows["percentile"].between(0.1, 0.9).mean(), abs=0.05)
     assert scores["width_95"] > scores["width_80"] > 0

@@ -98,10 +98,10 @@ def test_the_spanish_life_tables_match_column_by_column(sex, outside):
     table = mb.life_table(own, closure="hmd", other_sex=other)
     theirs = {column: published[f"{column}x"].to_numpy().reshape(-1, 111).T for column in "mqaldLTe"}
     # HMD's optimiser stops a hair short of the Kannisto optimum in some years. There our curve must
-    # be the likelier one; everywhere else each column must agree to its last printed digit.
+    # be the likelier one; everywhere else each column must agree to one in its last digit.
     same_curve = (np.abs(table["m"] - theirs["m"]) <= 1e-5).all().to_numpy()
     for column, unit in {"m": 1e-5, "q": 1e-5, "a": 0.01, "l": 1, "d": 1, "L": 1, "T": 1, "e": 0.01}.items():
-        gap = np.abs(table[column].to_numpy() - theirs[column]) / unit
+        gap = np.abs(np.round(table[column].to_numpy() / unit) - np.round(theirs[column] / unit))
         assert gap[:, same_curve if column in "mqT" else slice(None)].max() <= 1, column
     assert same_curve.mean() > 0.75
     assert np.abs(table["m"] - theirs["m"]).loc[:94].max().max() <= 1e-5

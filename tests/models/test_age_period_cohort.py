@@ -23,7 +23,7 @@ def check_against_r(row, data):
     assert deviance == pytest.approx(row.deviance, rel=1e-6) if row.converged else deviance < row.deviance
 
 
-@pytest.mark.parametrize("row", DANISH.itertuples(), ids=lambda row: f"{row.sex}-{row.model}")
+@pytest.mark.parametrize("row", list(DANISH.itertuples()), ids=lambda row: f"{row.sex}-{row.model}")
 def test_danish_deviances_are_those_of_stmomo(row):
     check_against_r(row, mb.load_denmark(row.sex))
 

@@ -34,6 +34,7 @@ def test_intervals_agree_with_simulated_paths(name, old):
     assert np.isfinite([fit.deviance, fit.aic, fit.bic]).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*refits of Renshaw-Haberman")
 @pytest.mark.parametrize("kind", ["semiparametric", "residual", "link-residual"])
 @pytest.mark.parametrize("name", [name for name in CATALOGUE if name != "no-change"])
 def test_bootstrap_refits_scatter_around_the_fit(name, kind, old):
