@@ -140,7 +140,10 @@ def scaling(spain: mb.MortalityData) -> None:
     }
     for title, (small, large) in pairs.items():
         print(
-            f"{title}: {seconds(large) / seconds(small):.1f} times the time, {peak_bytes(large) / peak_bytes(small):.1f} times the memory"
+
+                f"{title}: {seconds(large) / seconds(small):.1f} times the time, "
+                f"{peak_bytes(large) / peak_bytes(small):.1f} times the memory"
+
         )
 
 
@@ -168,7 +171,10 @@ def on_their_own(spain: mb.MortalityData) -> None:
             (seconds(direct, 2), direct()[:3].sum()),
         )
     print(
-        f"Ensemble fit and 1,000 paths of 30 years: {1000 * seconds(lambda: mb.Ensemble().fit(spain).simulate(30, 1000, 1)):.0f} ms"
+
+            "Ensemble fit and 1,000 paths of 30 years: "
+            f"{1000 * seconds(lambda: mb.Ensemble().fit(spain).simulate(30, 1000, 1)):.0f} ms"
+
     )
     if spain.ages[0] == 0:
         study = partial(

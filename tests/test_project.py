@@ -75,5 +75,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 
 def test_the_readme_repeats_the_published_tally():
     counts = pd.read_csv(ROOT / "book/replication.csv")["verdict"].value_counts()
-    claim = f"Of {counts.sum():,} printed numbers, {counts['match']:,} match, {counts['explained']} differ for a demonstrated reason, and {counts['unexplained']} are unexplained"
+    claim = (
+        f"Of {counts.sum():,} printed numbers, {counts['match']:,} match, {counts['explained']} "
+        f"differ for a demonstrated reason, and {counts['unexplained']} are unexplained"
+    )
     assert claim in " ".join((ROOT / "README.md").read_text("utf-8").split())

@@ -168,7 +168,10 @@ class Run:
         if len(spans) > 2:
             used = join(spans)
         sexes = join(dict.fromkeys(sex for _, sex in self.tables if sex), empty="")
-        text = f"**This run.** {used}. Ages {self.data.population.age_range}{', ' * bool(sexes)}{sexes}. Seed {self.seed}, size {self.size}."
+        text = (
+            f"**This run.** {used}. Ages {self.data.population.age_range}{', ' * bool(sexes)}{sexes}. "
+            f"Seed {self.seed}, size {self.size}."
+        )
         if self._absent:
             text += (
                 " The HMD files that this chapter was written for were not found, so it falls back to Denmark. "
