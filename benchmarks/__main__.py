@@ -69,7 +69,7 @@ def beside_peers(spain: mb.MortalityData, france: mb.MortalityData, folder: Path
     compare("Poisson Lee-Carter", poisson, "R gnm", run_r("gnm", "poisson", folder).get("poisson"))
     compare("Poisson Lee-Carter", poisson, "pystmomo", python_peer.get("poisson"))
 
-    models = {name: mb.model(name, link="logit", **({"xc": 110} if name == "m8" else {})) for name in NINE}
+    models = {name: mb.model(name, link="logit") for name in NINE}
     ours = {
         name: (seconds(partial(model.fit, france)), model.fit(france).deviance)
         for name, model in models.items()
@@ -140,10 +140,8 @@ def scaling(spain: mb.MortalityData) -> None:
     }
     for title, (small, large) in pairs.items():
         print(
-
-                f"{title}: {seconds(large) / seconds(small):.1f} times the time, "
-                f"{peak_bytes(large) / peak_bytes(small):.1f} times the memory"
-
+            f"{title}: {seconds(large) / seconds(small):.1f} times the time, "
+            f"{peak_bytes(large) / peak_bytes(small):.1f} times the memory"
         )
 
 
@@ -171,10 +169,8 @@ def on_their_own(spain: mb.MortalityData) -> None:
             (seconds(direct, 2), direct()[:3].sum()),
         )
     print(
-
-            "Ensemble fit and 1,000 paths of 30 years: "
-            f"{1000 * seconds(lambda: mb.Ensemble().fit(spain).simulate(30, 1000, 1)):.0f} ms"
-
+        "Ensemble fit and 1,000 paths of 30 years: "
+        f"{1000 * seconds(lambda: mb.Ensemble().fit(spain).simulate(30, 1000, 1)):.0f} ms"
     )
     if spain.ages[0] == 0:
         study = partial(

@@ -143,7 +143,7 @@ def forecast(
 
     FILE is a table of deaths and exposures or of rates, an HMD code, or denmark.
     """
-    from mortbook.publish.export import SUFFIXES, forecast_tables, write_tables
+    from mortbook.publish.export import SUFFIXES, expectancy_name, forecast_tables, write_tables
 
     _check_output(output, SUFFIXES, file, reading["exposure"])
     data = for_forecasting(load(file, sex, hmd, **given(reading)), ages, years, leave_out)
@@ -162,7 +162,8 @@ def forecast(
         tables["Life expectancy"].groupby("age").tail(1).itertuples(index=False)
     ):
         click.echo(
-            f"Life expectancy at {age} in {year}: {central:.1f} ({100 * level:g}% interval {lower:.1f} to {upper:.1f})"
+            f"At {age} in {year}, {expectancy_name(fit)} is {central:.1f} ({100 * level:g}% interval "
+            f"{lower:.1f} to {upper:.1f})"
         )
     click.echo(f"Wrote {output}")
 

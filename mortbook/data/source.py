@@ -93,26 +93,20 @@ def data_warnings(data: MortalityData) -> list[str]:
             )
     else:
         found.append(
-
-                "There are rates but no exposures, so models of counts cannot be fitted, and chance deaths "
-                "are not allowed for."
-
+            "There are rates but no exposures, so models of counts cannot be fitted, and chance deaths "
+            "are not allowed for."
         )
     if (zeros := float((rates == 0).sum() / max(np.isfinite(rates).sum(), 1))) > MANY_EMPTY_CELLS:
         found.append(
-
-                f"{zeros:.0%} of cells have no deaths. Models of log rates leave them out, and so overstate "
-                "mortality at those ages."
-
+            f"{zeros:.0%} of cells have no deaths. Models of log rates leave them out, and so overstate "
+            "mortality at those ages."
         )
     if gaps := int(np.isnan(rates[:, seen]).sum()):
         found.append(f"{gaps:,} cell(s) are missing or have no exposure. They carry no weight.")
-    if not data.population.open_ended and data.ages[-1] < 90:
+    if (end := data.ages[-1] + data.population.widths[-1]) < 95:
         found.append(
-
-                f"The ages stop at {data.ages[-1]}, so life expectancy and annuities rest on an assumption "
-                "about older ages."
-
+            f"The ages stop at {end - 1:.0f}, so life expectancy and annuities either leave out older "
+            "ages or rest on an assumption about them."
         )
     if late := [year for year in data.years[seen][-2:] if 2020 <= year <= 2022]:
         found.append(

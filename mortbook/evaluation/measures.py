@@ -138,7 +138,12 @@ def _measure(name: str, table: pd.DataFrame, groups: np.ndarray) -> np.ndarray:
     if match := _INTERVAL_MEASURE.fullmatch(name):
         lower, upper = table[f"lower_{match[2]}"], table[f"upper_{match[2]}"]
         return (
-            total(upper - lower if match[1] == "width" else (lower <= observed) & (observed <= upper)) / count
+            total(
+                upper - lower
+                if match[1] == "width"
+                else ((lower <= observed) & (observed <= upper)).where(lower.notna())
+            )
+            / count
         )
     scale = np.log if name in LOG_SCALE else np.asarray
     actual = scale(observed)

@@ -70,7 +70,7 @@ def annuity(
         raise DataError("Give either term or to_age, not both.")
     values = []
     for one in np.atleast_1d(age).tolist():
-        survival = survival_curve(source, one, term if to_age is None else to_age - one, year)
+        survival = survival_curve(source, one, term if to_age is None else to_age - int(one), year)
         paid = slice(1, None) if timing == "arrears" else slice(None, -1)
         values.append(discount_factors(interest, len(survival))[paid] @ survival[paid])
     table = np.array(values)
@@ -100,12 +100,14 @@ def discount_factors(interest: Interest, count: int) -> Array:
 def survival_curve(source: Surface, age: int, term: int | None, year: int | None) -> Array:
     row = first_row(source, age)
     require_single_ages(source)
+    age = int(age)
     term = max(END_OF_LIFE - age, 1) if term is None else term
     check_count("The term", term)
     ages_left = len(source.ages) - row
     if term > ages_left:
         warn_if_short(source, "Fit older ages, or give a term that ends sooner.")
     year = int(source.years[0]) if year is None else year
+    check_count("year", year, minimum=0)
     steps = np.minimum(np.arange(term), ages_left - 1)
     if year < source.years[0] or year + steps[-1] > source.years[-1]:
         raise DataError(

@@ -10,7 +10,7 @@ from mortbook.errors import DataError
 
 OLD = 80
 LAST_AGE = 110
-HMD_LATEST_START = 95
+VERY_OLD = 95
 HMD_FEW_DEATHS = 100
 NO_RATE = 1e-6  # a fitted rate this low at the top of a table stands for no deaths
 
@@ -41,9 +41,15 @@ def mend_top(schedule: Schedule, needs_deaths: bool) -> tuple[Schedule, int]:
     broken = np.isnan(rates[old:]).any(axis=0) | (needs_deaths & (rates[-1] < NO_RATE))
     if not broken.any():
         return schedule, 0
-    unbroken: Mask = np.cumsum(np.isnan(rates) & (rows >= old), axis=0) == 0
-    start = np.where(unbroken & (rates >= NO_RATE), rows, -1).max(axis=0)
-    broken &= start >= 0
+    # A gap with sound rates above it is missing data, not the end of the table.
+    missing = np.isnan(rates)
+    final: Mask = (np.cumsum(~missing[::-1], axis=0)[::-1] == 0) | schedule.down(schedule.ages >= VERY_OLD)
+    if schedule.exposure is not None:
+        final |= schedule.exposure == 0
+    ended = np.cumsum(missing & final & (rows >= old), axis=0) > 0
+    start = np.where(~ended & (rates >= NO_RATE), rows, -1).max(axis=0)
+    broken = (ended[-1] | (needs_deaths & (rates[-1] < NO_RATE))) & (start >= 0)
+    broken &= ~(missing & ~ended & (rows > start)).any(axis=0)
     top = (rows >= start) & broken
     if schedule.deaths is None or schedule.exposure is None:
         pooled = np.take_along_axis(rates, start[None], axis=0)[0]
@@ -84,7 +90,7 @@ def extend_by_kannisto(schedule: Schedule, hmd_deaths: Array | None = None) -> S
         )
     all_ages = np.arange(ages[0], LAST_AGE + 1)
     extended = expit(level + slope * schedule.down(all_ages - OLD + 0.5))
-    kept = int(min(HMD_LATEST_START - ages[0], len(ages) - is_open))
+    kept = int(min(VERY_OLD - ages[0], len(ages) - is_open))
     if kept > 0:
         thin = np.isnan(rates[:kept]) if hmd_deaths is None else ~(hmd_deaths[:kept] > HMD_FEW_DEATHS)
         replaced = np.cumsum(thin & schedule.down(ages[:kept] >= OLD), axis=0) > 0

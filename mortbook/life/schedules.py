@@ -27,8 +27,10 @@ def first_row(source: Surface, age: int) -> int:
 
 
 def closing_rules(source: Surface) -> dict[str, Any]:
-    """Options for ``life_table``: a Kannisto curve if the ages stop early, but not too early to fit one."""
-    return {"closure": "kannisto"} if _stops_early(source) and kannisto_fits(source.ages) else {}
+    """Options for ``life_table`` when the ages stop early: a Kannisto curve, or else no years beyond them."""
+    if not _stops_early(source):
+        return {}
+    return {"closure": "kannisto" if kannisto_fits(source.ages) else 0}
 
 
 def _stops_early(source: Surface) -> bool:

@@ -167,6 +167,8 @@ def life_table(
         words = f"The rate at {schedule.ages[-1]} holds at all older ages."
         if beyond is not None:
             words = f"Those who outlive the last age live {beyond:g} more years."
+        if beyond == 0:
+            words = f"Only the years lived at ages {source.population.age_range} are counted."
         if mended:
             words += f" In {mended:,} tables the oldest ages share one rate, from the last age with deaths."
     gaps = np.isnan(schedule.rates)
@@ -174,6 +176,11 @@ def life_table(
     if partly.any():
         warn(
             f"{source.population.label}: some ages have no rate in {listing(years[partly])}, so those tables have gaps."
+        )
+    if beyond is None and (endless := (schedule.rates[-1] == 0).reshape(len(years), -1).any(axis=1)).any():
+        warn(
+            f"{source.population.label}: nobody dies from age {first} in {listing(years[endless])}, so "
+            "lives never end. Use closure='kannisto'."
         )
     return LifeTable(schedule, years, (conversion, a0, source.population.sex), beyond, words)
 

@@ -48,6 +48,8 @@ class AgePeriodCohort(BilinearModel):
 
     def __post_init__(self) -> None:
         check_choice("link", self.link, LINKS)
+        for name in ("static", "cohort_trend"):
+            check_choice(name, getattr(self, name), (True, False))
         check_count("clip", self.clip, minimum=0)
         if not isinstance(self.period, tuple | list) or not self.period:
             raise DataError("period must be a tuple with one loading for each period index.")

@@ -22,6 +22,8 @@ from mortbook.parallel import root_seed, stream
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+WILD_PACE = 0.04  # in log rates a year, at the ages where people die
+
 
 class Model(ABC):
     """A specification. It holds no data, so one model can be fitted many times."""
@@ -164,7 +166,7 @@ class Fit(Surface):
         if for_paths := {"innovations", "noise"} & options.keys():
             raise DataError(f"{for_paths.pop()} is an option of simulate; a forecast's intervals are normal.")
         with one_blas_thread():
-            return Forecast(self, self._projection(horizon, options))
+            return Forecast(self, self._checked_projection(horizon, options))
 
     def simulate(
         self, horizon: int = 30, n: int = 1000, seed: int | None = None, **options: Any
@@ -172,7 +174,7 @@ class Fit(Surface):
         """Draw ``n`` future paths. See :class:`Options` for the options."""
         check_size(len(self.ages), horizon, n)
         with one_blas_thread():
-            projection = self._projection(horizon, options)
+            projection = self._checked_projection(horizon, options)
             return Simulation(self, projection.paths(n, stream(root_seed(seed))), projection.describe())
 
     def bootstrap(
@@ -206,6 +208,25 @@ class Fit(Surface):
 
     def _projection(self, horizon: int, given: dict[str, Any]) -> Projection:
         return self._project(horizon, Options.parse(self._default_options | given))
+
+    def _checked_projection(self, horizon: int, given: dict[str, Any]) -> Projection:
+        """Indexes whose trends cancel in the fit need not cancel in the future, and then rates run wild."""
+        projection, fitted = self._projection(horizon, given), self.values
+        first, last = np.flatnonzero(self._prior.any(axis=0))[[0, -1]]
+        deaths = np.nansum(self.data.counts()[0], axis=1) if self.data.has_counts else np.ones(len(fitted))
+
+        def pace(start: Array, end: Array, years: int) -> float:
+            change = np.abs(np.log(np.maximum(end, 1e-300) / np.maximum(start, 1e-300)))
+            return float(np.nansum(deaths * change) / max(deaths.sum(), 1e-300) / years)
+
+        ahead = pace(fitted[:, last], projection.centre()[:, -1], len(self.years) - 1 - last + horizon)
+        if horizon >= 5 and ahead > max(WILD_PACE, 2 * pace(fitted[:, first], fitted[:, last], last - first)):
+            warn(
+                f"{self.model}, {self.population.label}: the forecast rates change far faster than they did "
+                "in the data, so do not trust them. Try fewer ages or a simpler model; for Renshaw-Haberman, "
+                "cohort_trend=False."
+            )
+        return projection
 
     def _describe(self) -> dict[str, object]:
         return {}

@@ -61,15 +61,25 @@ class BilinearModel(Model):
         solution = self._solve(data, family, warm)
         if warm is not None and solution.failure:
             solution = self._solve(data, family, None)
-        predictor, removed = self._normalise(solution.predictor, family.prior > 0)
-        return self._fit_type(self, data, prior, family, predictor, removed, solution.failure)
+        predictor, removed = normalise(solution.predictor, family.prior > 0)
+        return self._fit_type(
+            self,
+            data,
+            prior,
+            family,
+            predictor,
+            removed,
+            solution.failure,
+            self._mean_shift(family, predictor),
+        )
 
     @property
     def _fit_type(self) -> type["BilinearFit"]:
         return BilinearFit
 
-    def _normalise(self, predictor: Predictor, used: Mask) -> tuple[Predictor, int]:
-        return normalise(predictor, used)
+    def _mean_shift(self, family: Family, predictor: Predictor) -> float:
+        """What turns the predictor into the log of the mean rate."""
+        return 0.0
 
     def _cautions(self, fit: "BilinearFit") -> list[str]:
         return []
@@ -91,6 +101,7 @@ class BilinearFit(Fit):
     _predictor: Predictor
     _trends_removed: int
     _failure: str
+    _mean_shift: float
 
     @property
     def values(self) -> Array:
@@ -151,10 +162,6 @@ class BilinearFit(Fit):
     @property
     def _link(self) -> Link:
         return self.model.link
-
-    @property
-    def _mean_shift(self) -> float:
-        return 0.0
 
     @property
     def _used_weights(self) -> Array:
@@ -262,5 +269,10 @@ class BilinearFit(Fit):
             drawn = rng.choice(self._residuals[family.prior > 0], size=family.prior.shape)
             family = family.with_deaths(deaths_with_residuals(family, self._predictor.surface(), drawn))
         solution = self.model._solve(self.data, family, self._predictor)
-        predictor = self.model._normalise(solution.predictor, self._used_weights > 0)[0]
-        return replace(self, _predictor=predictor, _failure=solution.failure)
+        predictor = normalise(solution.predictor, self._used_weights > 0)[0]
+        return replace(
+            self,
+            _predictor=predictor,
+            _failure=solution.failure,
+            _mean_shift=self.model._mean_shift(family, predictor),
+        )

@@ -15,7 +15,7 @@ from mortbook.models.base import Fit, Model
 from mortbook.models.links import from_link
 from mortbook.models.observations import as_link_rates, check_zero_deaths, zero_cell_cautions
 from mortbook.models.options import Options
-from mortbook.models.projection import AgeWalks, LinearProjection
+from mortbook.models.projection import AgeNoise, LinearProjection
 from mortbook.solvers.families import Gaussian
 from mortbook.timeseries.process import fit_process
 
@@ -134,17 +134,32 @@ class ChangeFit(Fit):
         last = np.flatnonzero(seen.any(axis=0))[-1]
         level = self._levels.to_numpy()[last - (options.jump_off == "fitted")]
         known = level[:, None] + np.outer(self._intercepts, len(self.years) + np.arange(horizon))
-        count = np.isfinite(self._link_residuals).sum(axis=1)
-        spare = np.maximum(count - len(self._keys) - self._has_drift, 1)
-        walks = AgeWalks(
-            deviation=np.sqrt(np.nansum(self._link_residuals**2, axis=1) / spare),
-            lag=seen[:, ::-1].argmax(axis=1).astype(float),
-            span=np.maximum(count, 1.0) if self._has_drift else np.full(len(count), np.inf),
-        )
         period = fit_process(self._log_rates[self._keys], options.index, options.drift, options.lookback)
         return LinearProjection(
-            "log", known, self._sensitivities, self._index_names, period, options, age_walks=walks
+            "log", known, self._sensitivities, self._index_names, period, options, age_noise=self._age_noise()
         )
+
+    def _age_noise(self) -> AgeNoise:
+        """Split each age's errors by how much more they move over many years than over one.
+
+        Taking them all to add up would turn the chance deaths of a small population into a trend.
+        """
+        seen = np.isfinite(self._log_rates)
+        years = np.flatnonzero(seen.any(axis=0))
+        span, rest = years[-1] - years[0], self._log_rates - self._trend
+        far = max(span // 3, 2)
+
+        def mean_square(lag: int, spent: int = 0) -> Array:
+            moves = rest[:, lag:] - rest[:, :-lag]
+            return np.nansum(moves**2, axis=1) / np.maximum(np.isfinite(moves).sum(axis=1) - spent, 1)
+
+        yearly = mean_square(1, len(self._keys) + self._has_drift)
+        # Taking out an estimated drift shrinks the long moves.
+        growth = max(far * (1 - self._has_drift * far / span) - 1, 0.5)
+        lasting = np.clip((mean_square(far) - yearly) / growth, 0, yearly)
+        passing = (yearly - lasting) / 2
+        drift = self._has_drift * (lasting * span + 2 * passing) / span**2
+        return AgeNoise(lasting, passing, drift, lag=seen[:, ::-1].argmax(axis=1).astype(float))
 
     def _replicate(self, kind: str, rng: np.random.Generator) -> Self:
         if kind == "semiparametric":

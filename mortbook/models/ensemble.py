@@ -48,9 +48,10 @@ class Ensemble(Model):
     drift_error: float = 0.005
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "windows", tuple(sorted(np.atleast_1d(self.windows).tolist())))
-        for window in self.windows or (None,):
+        windows = self.windows if isinstance(self.windows, tuple | list) and self.windows else (self.windows,)
+        for window in windows:
             check_count("Each window", window, minimum=3)
+        object.__setattr__(self, "windows", tuple(sorted(set(windows))))
         check_choice("cohorts", self.cohorts, (True, False))
         if not isinstance(self.drift_error, Real) or not 0 <= self.drift_error < 0.1:
             raise DataError(f"drift_error must be from 0 to 0.1, such as 0.005, not {self.drift_error!r}.")

@@ -44,6 +44,7 @@ class LeeCarter(BilinearModel):
     def __post_init__(self) -> None:
         check_choice("link", self.link, LINKS)
         check_choice("method", self.method, _METHODS)
+        check_choice("match_deaths", self.match_deaths, (True, False))
         check_count("clip", self.clip, minimum=0)
         check_zero_deaths(self.zero_deaths)
         if self.method == "likelihood" and (self.match_deaths or self.zero_deaths):
@@ -56,9 +57,10 @@ class LeeCarter(BilinearModel):
         logit = self.link == "logit" and self.method != "likelihood"
         return f"Lee-Carter ({how}{', logit q' * logit}{', deaths matched' * self.match_deaths})"
 
-    @property
-    def _fit_type(self) -> type[BilinearFit]:
-        return LognormalFit if self.method == "lognormal" else BilinearFit
+    def _mean_shift(self, family: Family, predictor: Predictor) -> float:
+        if self.method != "lognormal":
+            return 0.0
+        return family.evaluate(predictor.surface()).deviance / float(family.prior.sum()) / 2
 
     def _observe(self, data: MortalityData, prior: Array) -> Family:
         prior = clip_cohorts(prior, self.clip, data)
@@ -110,19 +112,11 @@ class LeeCarter(BilinearModel):
         return found
 
     def _describe(self, fit: BilinearFit) -> dict[str, object]:
+        facts: dict[str, object] = (
+            {"error variance": round(2 * fit._mean_shift, 5)} if fit._mean_shift else {}
+        )
         if self.zero_deaths is None:
-            return {}
-        return {
+            return facts
+        return facts | {
             "cells with no deaths": f"{int((fit.data.values == 0).sum())}, each counted as {self.zero_deaths}"
         }
-
-
-class LognormalFit(BilinearFit):
-    """Its rates are the means of lognormal variables, and its log rates the means of their logs."""
-
-    @property
-    def _mean_shift(self) -> float:
-        return self.deviance / float(self._used_weights.sum()) / 2
-
-    def _describe(self) -> dict[str, object]:
-        return super()._describe() | {"error variance": round(2 * self._mean_shift, 5)}

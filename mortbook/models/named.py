@@ -7,7 +7,7 @@ import numpy as np
 
 from mortbook.arrays import Array
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError
+from mortbook.errors import DataError, check_choice
 from mortbook.models.age_period_cohort import ESTIMATED, AgePeriodCohort
 from mortbook.models.bilinear import BilinearFit
 from mortbook.models.links import Link
@@ -70,8 +70,8 @@ def m7(link: Link = "logit", clip: int = 3) -> AgePeriodCohort:
     return AgePeriodCohort(link, period=period, cohort=constant, clip=clip, name="M7")
 
 
-def m8(link: Link = "logit", clip: int = 3, xc: float | None = None) -> AgePeriodCohort:
-    """M5 plus (xc - x) g(t - x), a cohort effect that fades with age. By default xc is estimated."""
+def m8(link: Link = "logit", clip: int = 3, xc: float | None = 110) -> AgePeriodCohort:
+    """M5 plus (xc - x) g(t - x), a cohort effect that fades with age. ``xc=None`` estimates xc."""
     period = (constant, centred_age)
     if xc is None:
         return FreePivot(link, period=period, cohort=constant, clip=clip, name="M8")
@@ -92,6 +92,7 @@ def plat(link: Link = "log", clip: int = 3, reduced: bool = False) -> AgePeriodC
 
     The reduced model, meant for old ages, has no k3.
     """
+    check_choice("reduced", reduced, (True, False))
     period = (constant, below_mean_age) if reduced else (constant, below_mean_age, young_only)
     name = "Reduced Plat" if reduced else "Plat"
     return AgePeriodCohort(link, period=period, static=True, cohort=constant, clip=clip, name=name)

@@ -57,28 +57,37 @@ class CohortFuture:
 
 
 @dataclass(frozen=True, eq=False)
-class AgeWalks:
-    """A random walk of its own at each age, independent of the others."""
+class AgeNoise:
+    """Each age's own errors, independent of the others. All are variances, by age."""
 
-    deviation: Array
+    lasting: Array  # of the shocks that add up as a random walk
+    passing: Array  # of those that last a year, such as chance deaths; the jump-off has one too
+    drift: Array
     lag: Array  # years from each age's last observation to the end of the data
-    span: Array  # years over which each age's drift was estimated; infinite if it has none
 
     def variance(self, horizon: int, drift_uncertainty: bool) -> Array:
-        steps = self.lag[:, None] + np.arange(1, horizon + 1)
-        return self.deviation[:, None] ** 2 * (steps + drift_uncertainty * steps**2 / self.span[:, None])
+        steps = self._steps(horizon)
+        return (
+            self.lasting[:, None] * steps
+            + 2 * self.passing[:, None]
+            + drift_uncertainty * self.drift[:, None] * steps**2
+        )
 
     def paths(self, horizon: int, n: int, rng: np.random.Generator, options: Options) -> Array:
-        total = np.zeros((len(self.deviation), horizon, n))
-        if options.noise:
-            rng.standard_normal(out=total)
-            total[:, 0] *= np.sqrt(self.lag + 1)[:, None]
-            np.cumsum(total, axis=1, out=total)
-        if options.drift_uncertainty:
-            steps = (self.lag[:, None] + np.arange(1, horizon + 1)) / np.sqrt(self.span[:, None])
-            total += steps[:, :, None] * rng.standard_normal((len(total), 1, n))
-        total *= self.deviation[:, None, None]
+        total = np.zeros((len(self.lag), horizon, n))
+        for age, (cells, steps) in enumerate(zip(total, self._steps(horizon), strict=True)):
+            if options.noise:
+                lasting = np.sqrt(self.lasting[age] * np.diff(steps, prepend=0))[:, None]
+                passing = np.sqrt(self.passing[age]) * rng.standard_normal((horizon + 1, n))
+                cells += (
+                    (lasting * rng.standard_normal((horizon, n))).cumsum(axis=0) + passing[1:] - passing[0]
+                )
+            if options.drift_uncertainty:
+                cells += np.outer(np.sqrt(self.drift[age]) * steps, rng.standard_normal(n))
         return total
+
+    def _steps(self, horizon: int) -> Array:
+        return self.lag[:, None] + np.arange(1.0, horizon + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +101,7 @@ class LinearProjection(Projection):
     period: Process
     options: Options
     cohorts: CohortFuture | None = None
-    age_walks: AgeWalks | None = None
+    age_noise: AgeNoise | None = None
     mean_shift: float = 0.0
     """Added to log rates to turn a lognormal median into a mean."""
 
@@ -115,8 +124,8 @@ class LinearProjection(Projection):
             variance += self.cohorts.spread(
                 self.cohorts.process.covariance(self.cohorts.count, uncertain)[0, 0], 2
             )
-        if self.age_walks:
-            variance += self.age_walks.variance(self.horizon, uncertain)
+        if self.age_noise:
+            variance += self.age_noise.variance(self.horizon, uncertain)
         deviation = np.sqrt(np.maximum(variance, 0))
         return from_link(self._mean() + self.mean_shift + ndtri(probability) * deviation, self.link)
 
@@ -128,8 +137,8 @@ class LinearProjection(Projection):
             eta += self.cohorts.spread(
                 self.cohorts.process.paths(self.cohorts.count, n, rng, **randomness)[0]
             )
-        if self.age_walks:
-            eta += self.age_walks.paths(self.horizon, n, rng, self.options)
+        if self.age_noise:
+            eta += self.age_noise.paths(self.horizon, n, rng, self.options)
         return from_link(eta, self.link)
 
     def index_laws(self) -> dict[str, tuple[Array, Array]]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mortbook.errors import DataError
@@ -37,6 +38,10 @@ def forecast_tables(
         expectancies[age] = pd.concat(
             [central, *(spread.quantile(tail, axis=1) for tail in tails(level))], axis=1, keys=names
         )
+    if not all(np.isfinite(table).all().all() for table in expectancies.values()):
+        raise DataError(
+            f"{fit.model} forecasts rates that make no life table. Try another model, or a shorter horizon."
+        )
     facts = {f"fit: {key}": value for key, value in fit.summary().items()}
     facts |= {f"forecast: {key}": value for key, value in simulated.summary().iloc[3:].items()}
     facts |= {"seed": seed, "life table": central.attrs["closure"], "data": fit.data.source}
@@ -47,13 +52,23 @@ def forecast_tables(
     }
 
 
+def expectancy_name(fit: Fit) -> str:
+    """Where the ages stop too early to guess the rest, only the years within them are counted."""
+    end = fit.ages[-1] + fit.population.widths[-1]
+    return (
+        f"life expectancy up to age {end:.0f}"
+        if closing_rules(fit.data).get("closure") == 0
+        else "life expectancy"
+    )
+
+
 def write_tables(tables: dict[str, pd.DataFrame], fit: Fit, target: Path) -> None:
     """A workbook has a sheet for each table. A CSV file has both kinds of result, told apart by ``measure``."""
     with atomically(target) as partial:
         if target.suffix.lower() == ".xlsx":
             _write_workbook(tables, partial)
             return
-        results = {"death rate": tables["Death rates"], "life expectancy": tables["Life expectancy"]}
+        results = {"death rate": tables["Death rates"], expectancy_name(fit): tables["Life expectancy"]}
         rows = pd.concat(results, names=["measure"]).reset_index("measure")
         # A spreadsheet runs a CSV field that starts like a formula, unless an apostrophe comes first.
         name = re.sub(r"^(?=\s*[=+\-@]|[\t\r])", "'", fit.population.name)

@@ -127,3 +127,13 @@ def test_thin_and_rates_only_files_give_forecasts_with_warnings(run, outside):
     rates = str(outside("data/as-saved/ine_tasa_mortalidad.csv")), "--sex", "male"
     assert "give --per 1000" in run("forecast", *rates).stderr
     assert "no exposures" in run("forecast", *rates, "--per", "1000").stderr
+
+
+def test_ages_that_stop_early_give_a_temporary_life_expectancy(run):
+    assert "life expectancy up to age 81" in run("forecast", "lives.csv", "--ages", "60-80").stdout
+    assert (
+        pd.read_csv("forecast.csv")
+        .query("measure == 'life expectancy up to age 81' and age == 65")["upper_95"]
+        .between(10, 16)
+        .all()
+    )

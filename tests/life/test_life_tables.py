@@ -61,6 +61,7 @@ def test_the_mode_and_the_spread_above_it_for_normal_lifetimes():
     assert value(life.shortest_interval(table)) == pytest.approx(2 * 8 * norm.ppf(0.75), abs=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:.*lives never end")
 @given(
     arrays(float, st.integers(1, 110), elements=st.floats(0, 1e6, allow_subnormal=False)),
     st.sampled_from(["linear", "exponential", "constant-hazard"]),
@@ -182,3 +183,14 @@ def test_each_path_gets_the_indicator_of_its_own_rates(indicator, closure, denma
     paths = mb.LeeCarter().fit(denmark).simulate(3, 4, seed=1)
     alone = mb.MortalityData.from_rates(paths.rates.xs(2, level="path", axis=1), sex="male")
     np.testing.assert_allclose(indicator(paths, closure=closure)[2], indicator(alone, closure=closure))
+
+
+@pytest.mark.parametrize("counts", [True, False])
+def test_a_missing_cell_at_81_is_a_gap_and_not_the_end_of_the_table(counts, denmark):
+    deaths = denmark.deaths
+    deaths.loc[81, 2012] = np.nan
+    data = mb.MortalityData(deaths, denmark.exposure)
+    with pytest.warns(mb.MortalityWarning, match="no rate in 2012"):
+        table = mb.life_table(data if counts else mb.MortalityData.from_rates(data.rates))
+    assert np.isnan(table["e"].loc[65, 2012])
+    assert table["e"].loc[82, 2012] == pytest.approx(mb.life_expectancy(denmark, 82)[2012])

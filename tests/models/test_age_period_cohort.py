@@ -13,9 +13,7 @@ FAMILY = ["lc", "lc2", "apc", "m5", "m6", "m7", "m8", "rh", "plat"]
 
 def check_against_r(row, data):
     data = data.select((row.first_age, row.last_age), (row.first_year, row.last_year))
-    fit = mb.model(row.model, link=row.link, clip=row.clip, **({"xc": 110} if row.model == "m8" else {})).fit(
-        data
-    )
+    fit = mb.model(row.model, link=row.link, clip=row.clip).fit(data)
     deviance = (fit.residuals[data.deaths > 0] ** 2).sum().sum()
     assert fit.converged
     assert (fit.n_params, fit.weights.sum().sum()) == (row.n_params, row.cells)
@@ -47,7 +45,7 @@ def simulated_from(fit, scale=1e4):
 
 @pytest.mark.parametrize("name", FAMILY)
 def test_known_parameters_are_recovered_from_simulated_deaths(name, denmark):
-    model = mb.model(name, link="log", **({"xc": 110} if name == "m8" else {}))
+    model = mb.model(name, link="log")
     truth = model.fit(denmark.select(ages=(50, 89)))
     found = model.fit(simulated_from(truth)).parameters
     for parameter, values in truth.parameters.items():
@@ -56,7 +54,7 @@ def test_known_parameters_are_recovered_from_simulated_deaths(name, denmark):
 
 def test_m8_recovers_its_pivot_age_and_counts_it(denmark):
     truth = mb.model("m8", link="log", xc=100).fit(denmark.select(ages=(55, 89)))
-    fit = mb.model("m8", link="log").fit(simulated_from(truth))
+    fit = mb.model("m8", link="log", xc=None).fit(simulated_from(truth))
     assert fit.summary()["xc"] == pytest.approx(100, abs=0.5)
     assert fit.n_params == truth.n_params + 1
 

@@ -79,3 +79,14 @@ def test_the_papers_key_ages_and_knots(code, sex, key, outside):
         searched, given = (mb.KeyAge(f"{kind}-spline", knots=knots).fit(data) for knots in (None, printed))
         assert searched.key_ages == (key,)
         assert searched.curves["squared error"][key] <= given.curves["squared error"][key]
+
+
+@pytest.mark.parametrize(("lasting", "passing"), [(0.05, 0), (0, 0.2), (0.05, 0.05)])
+def test_only_lasting_errors_add_up_over_the_horizon(lasting, passing):
+    rng = np.random.default_rng(0)
+    errors = rng.normal(0, lasting, (60, 200)).cumsum(axis=1) + rng.normal(0, passing, (60, 200))
+    fit = mb.model("random-walk").fit(
+        mb.MortalityData.from_rates(pd.DataFrame(np.exp(errors - 6), AGES, YEARS))
+    )
+    paths = np.log(fit.simulate(20, 2000, seed=1, drift_uncertainty=False).values[:, -1])
+    assert paths.var(axis=1).mean() == pytest.approx(20 * lasting**2 + 2 * passing**2, rel=0.2)

@@ -146,3 +146,14 @@ def test_a_warm_start_changes_nothing(name, adults):
     model = mb.model(name)
     warm = model.fit(adults, start=model.fit(adults.select(years=(1974, 2005))))
     np.testing.assert_allclose(warm.rates, model.fit(adults).rates, rtol=1e-4)
+
+
+def test_a_lognormal_refit_has_the_variance_of_its_own_sample(adults):
+    plain, lognormal = (
+        mb.model(name).fit(adults).bootstrap(20, seed=1, kind="residual")
+        for name in ("lc-svd", "lc-lognormal")
+    )
+    fit = mb.model("lc-svd").fit(adults)
+    # A refit spends its parameters on the resampled errors, so its variance is the smaller.
+    expected = (fit.residuals**2).mean().mean() * (1 - fit.n_params / adults.values.size)
+    assert 2 * np.log(lognormal.values / plain.values).mean() == pytest.approx(expected, rel=0.04)

@@ -1,6 +1,7 @@
 """Every model answers fit, forecast, simulate and bootstrap."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -16,13 +17,10 @@ def old(denmark):
     return denmark.select(ages=(60, 98))
 
 
-def named(name):
-    return mb.model(name, **({"xc": 110} if name == "m8" else {}))
-
-
+@pytest.mark.filterwarnings("ignore:.*far faster")
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_intervals_agree_with_simulated_paths(name, old):
-    fit = pickle.loads(pickle.dumps(named(name).fit(old)))
+    fit = pickle.loads(pickle.dumps(mb.model(name).fit(old)))
     forecast, paths = fit.forecast(12), fit.simulate(12, n=6000, seed=1)
     assert list(forecast.rates.columns) == list(range(2013, 2025))
     assert mb.life_expectancy(paths, 65).shape == (12, 6000)
@@ -38,7 +36,7 @@ def test_intervals_agree_with_simulated_paths(name, old):
 @pytest.mark.parametrize("kind", ["semiparametric", "residual", "link-residual"])
 @pytest.mark.parametrize("name", [name for name in CATALOGUE if name != "no-change"])
 def test_bootstrap_refits_scatter_around_the_fit(name, kind, old):
-    fit = named(name).fit(old)
+    fit = mb.model(name).fit(old)
     bootstrap = fit.bootstrap(8, seed=1, kind=kind)
     ours, theirs = mb.life_expectancy(fit, 65)[2005], mb.life_expectancy(bootstrap, 65).loc[2005]
     assert 0 < theirs.std() < 0.3
@@ -47,10 +45,11 @@ def test_bootstrap_refits_scatter_around_the_fit(name, kind, old):
     assert bootstrap.parameters.keys() == fit.parameters.keys()
 
 
+@pytest.mark.filterwarnings("ignore:.*far faster")
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_years_left_out_shape_neither_trend_nor_jump_off(name, old):
-    skipped = named(name).fit(old.exclude([2011, 2012])).forecast(3, jump_off="observed")
-    shorter = named(name).fit(old.select(years=(1974, 2010))).forecast(5, jump_off="observed")
+    skipped = mb.model(name).fit(old.exclude([2011, 2012])).forecast(3, jump_off="observed")
+    shorter = mb.model(name).fit(old.select(years=(1974, 2010))).forecast(5, jump_off="observed")
     np.testing.assert_allclose(skipped.rates, shorter.rates.loc[:, 2013:], rtol=1e-3)
     np.testing.assert_allclose(skipped.interval().upper, shorter.interval().upper.loc[:, 2013:], rtol=1e-3)
 
@@ -159,3 +158,11 @@ def test_failed_refits_are_counted():
 def test_bad_input_names_the_cause(call, message, old):
     with pytest.raises(mb.DataError, match=message):
         call(mb.LeeCarter().fit(old))
+
+
+def test_a_forecast_that_runs_wild_says_so(denmark):
+    data = denmark.select(ages=(55, 89))
+    with pytest.warns(mb.MortalityWarning, match="far faster than they did"):
+        mb.model("rh").fit(data).forecast(30)
+    with warnings.catch_warnings(action="error"):
+        mb.model("rh", cohort_trend=False).fit(data).forecast(30)

@@ -8,7 +8,7 @@ from mortbook.models.catalogue import CATALOGUE
 
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_every_fit_plots_each_of_its_parameters(name, denmark):
-    fit = mb.model(name, **({"xc": 110} if name == "m8" else {})).fit(denmark.select(ages=(60, 89)))
+    fit = mb.model(name).fit(denmark.select(ages=(60, 89)))
     for axes, (parameter, values) in zip(fit.plot().axes, fit.parameters.items(), strict=True):
         assert (axes.get_ylabel(), axes.get_xlabel().lower()) == (parameter, values.index.name)
         np.testing.assert_array_equal(axes.lines[0].get_ydata(), values)
