@@ -96,10 +96,10 @@ def lorenz_curve(source: Source, **rules: Any) -> LorenzCurve:
 
 
 def age_contributions(source: Source, **rules: Any) -> pd.DataFrame:
-    """By age: the share of all years lived, less the share of people, for those who die just before it."""
+    """For those who die at each age: their share of all years lived, less their share of people."""
     table = _table(source, None, rules)
     people, years_lived = _lorenz(table)
-    return table._by_age(np.diff(years_lived - people, axis=0), table.ages[1:])
+    return table._by_age(np.diff(years_lived - people, axis=0), table.ages[:-1])
 
 
 def gini(source: Source, *, formula: str = "area", **rules: Any) -> ByYear:

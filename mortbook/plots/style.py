@@ -38,6 +38,11 @@ FIXED_COLOURS = {
     "80% interval": BLUE,
     "95% interval": SKY,
     "tie": GREY,
+    "ideal": BLACK,
+    "equality": GREY,
+    "key-age (3)": ORANGE,
+    "median lee-carter (1)": BLUE,
+    "lee-carter (poisson)": PURPLE,
 }
 WIDTH = 8.0
 

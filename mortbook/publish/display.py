@@ -75,7 +75,9 @@ def tabulate(
         )
 
     with pd.option_context("display.max_colwidth", None):
-        body = frame.apply(formatted).to_html(border=0, classes="tex2jax_ignore mathjax_ignore")
+        body = frame.apply(formatted).to_html(
+            border=0, index_names=False, classes="tex2jax_ignore mathjax_ignore"
+        )
     body = f'<div class="scrolls" tabindex="0">{body}</div>'
     folded = f"<details><summary>{html.escape(caption)}</summary>{body}</details>"
     _show_html(folded if fold else _caption(caption) + body, caption)
