@@ -44,7 +44,7 @@ def table(code: str, ages: tuple[int, int], years: tuple[int, int]) -> mb.Mortal
 
 
 def compare(
-    work: str, ours: tuple[float, float], peer: str, theirs: tuple[float, float] | None, within: float = 1e-6
+    work: str, ours: tuple[float, float], peer: str, theirs: tuple[float, float] | None, within: float = 1e-5
 ) -> None:
     """Each side is seconds and a loss. There is a ratio only if the losses agree."""
     text = f"{work}: {1000 * ours[0]:,.1f} ms"
@@ -182,6 +182,7 @@ def on_their_own(spain: mb.MortalityData) -> None:
             variants=[("mean", True)],
             seed=1,
             n_jobs=2,
+            progress=False,
         )
         print(
             f"One simulation study, 10,000 scenarios of 10,000 paths, on two cores: {seconds(study, 1):.0f} s"

@@ -15,7 +15,10 @@ deaths, exposure = table["deaths"].to_numpy(), table["exposure"].to_numpy()
 
 
 def fit():
-    return pystmomo.lc().fit(deaths, exposure, table.index.to_numpy(), table["deaths"].columns.to_numpy())
+    # Without weights it would leave out the corner cells.
+    return pystmomo.lc().fit(
+        deaths, exposure, table.index.to_numpy(), table["deaths"].columns.to_numpy(), wxt=np.ones_like(deaths)
+    )
 
 
 def seconds(work):

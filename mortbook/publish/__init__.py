@@ -2,7 +2,7 @@
 
 from mortbook.data.source import data_warnings, for_forecasting
 from mortbook.life.schedules import closing_rules
-from mortbook.publish.display import join, plain, quietly, say, show, tabulate
+from mortbook.publish.display import join, plain, quietly, say, show, spread, tabulate
 from mortbook.publish.replication import Replication
 from mortbook.publish.run import Run
 
@@ -17,5 +17,6 @@ __all__ = [
     "quietly",
     "say",
     "show",
+    "spread",
     "tabulate",
 ]

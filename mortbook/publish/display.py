@@ -27,6 +27,12 @@ def join(items: Iterable[object], empty: str = "none") -> str:
     return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]])) or empty
 
 
+def spread(values: Iterable[float], style: str) -> str:
+    """The range of some numbers in words: "1 to 3", or just "2" if they all read the same."""
+    ordered = sorted(values)
+    return " to ".join(dict.fromkeys(format(value, style) for value in (ordered[0], ordered[-1])))
+
+
 def say(text: str) -> None:
     """Show Markdown whose numbers come from the computation. Pass any user's text through ``plain``."""
     display(as_markdown(text), raw=True)
