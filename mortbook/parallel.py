@@ -13,6 +13,14 @@ from mortbook.errors import DataError, check_count
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+_bars_allowed = True
+
+
+def allow_progress_bars(allowed: bool) -> None:
+    """Switch progress bars on or off for this process."""
+    global _bars_allowed
+    _bars_allowed = allowed
+
 
 def root_seed(seed: int | None) -> int:
     """The seed itself, or a fresh one, so that tasks can derive their streams from it."""
@@ -49,7 +57,7 @@ def run_tasks(
     with parallel_config(**backend):
         pool = Parallel(n_jobs=n_jobs if len(tasks) > 1 else 1, return_as="generator", max_nbytes=None)
         results = pool(delayed(_run_one)(work, task) for task in tasks)
-    hidden = not progress or os.environ.get("MORTBOOK_PROGRESS") == "0"
+    hidden = not (progress and _bars_allowed) or os.environ.get("MORTBOOK_PROGRESS") == "0"
     seen: set[str] = set()
     for result, raised in tqdm(results, desc=label, total=len(tasks), delay=1, leave=False, disable=hidden):
         for message, category in raised:

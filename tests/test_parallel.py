@@ -1,3 +1,4 @@
+import time
 from functools import partial
 
 import numpy as np
@@ -5,7 +6,7 @@ import pytest
 
 import mortbook as mb
 from mortbook.evaluation import simulation_study
-from mortbook.parallel import run_tasks
+from mortbook.parallel import allow_progress_bars, run_tasks
 
 
 @pytest.fixture(scope="module")
@@ -58,3 +59,11 @@ def test_a_workers_warning_reaches_the_caller_once():
     with pytest.warns(mb.MortalityWarning) as caught:
         list(run_tasks(mb.errors.warn, ["thin data"] * 3, label="", n_jobs=2))
     assert [str(item.message) for item in caught] == ["thin data"]
+
+
+def test_long_work_shows_a_bar_unless_bars_are_off(capsys, monkeypatch):
+    monkeypatch.delenv("MORTBOOK_PROGRESS", raising=False)
+    for allowed in (False, True):
+        allow_progress_bars(allowed)
+        list(run_tasks(time.sleep, [1.1, 0], label="Waiting", n_jobs=1))
+        assert ("Waiting" in capsys.readouterr().err) == allowed

@@ -122,7 +122,7 @@ def _draw_panel(figure: Figure, axes: Axes, panel: Panel, looks: dict[str, tuple
         axes.set_yscale("log", nonpositive="mask")
         decades = float(np.ptp(np.log10(axes.get_ylim())))
         axes.yaxis.set_major_locator(
-            LogLocator(subs=(1,) if decades > 2 else (1, 2, 5) if decades > 0.8 else range(1, 10))
+            LogLocator(subs=(1,) if decades > 2 else (1, 2, 5) if decades > 0.8 else (1, 1.5, 2, 3, 5, 7))
             if decades > 0.4
             else MaxNLocator(4)
         )

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import subprocess
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,9 +10,17 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
+from jupyter_client.manager import AsyncKernelManager
 from nbformat import NotebookNode
 
 from mortbook.errors import DataError
+
+
+class _QuietKernel(AsyncKernelManager):
+    """A kernel grumbles as its workers are shut down. What the cells print is still kept in the notebook."""
+
+    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+        await super().start_kernel(**options, stderr=subprocess.DEVNULL)
 
 
 def execute(path: Path, parameters: Mapping[str, Any], hmd: Path | None = None) -> NotebookNode:
@@ -26,7 +35,7 @@ def execute(path: Path, parameters: Mapping[str, Any], hmd: Path | None = None) 
     try:
         with _environment(variables | ({"MORTBOOK_HMD": str(hmd)} if hmd else {})):
             notebook = papermill.execute_notebook(
-                source, None, dict(parameters), progress_bar=False, extra_arguments=["--log-level=CRITICAL"]
+                source, None, dict(parameters), progress_bar=False, kernel_manager_class=_QuietKernel
             )
     except papermill.PapermillExecutionError as error:
         if error.ename == DataError.__name__:

@@ -14,6 +14,7 @@ from mortbook.data.source import DENMARK, MANY_EMPTY_CELLS, load, oldest_sound_a
 from mortbook.errors import DataError, check_choice, check_count
 from mortbook.evaluation.engine import Forecaster
 from mortbook.models.catalogue import model as named_model
+from mortbook.parallel import allow_progress_bars
 from mortbook.publish.chapters import CHAPTERS, Chapter
 from mortbook.publish.display import as_markdown, join, plain, quietly, say, tabulate, warnings_as_notes
 
@@ -54,6 +55,8 @@ class Run:
         check_choice("size", size, ("quick", "full"))
         check_count("seed", seed, minimum=0)
         warnings_as_notes()
+        # A quick run's bar would last seconds, but stay in the saved notebook.
+        allow_progress_bars(size == "full")
         self.seed, self.size, self._chapter = seed, size, CHAPTERS.get(chapter, Chapter())
         wanted = self._chapter.populations if source == "paper" else {}
         self._absent = [code for code in wanted if not has_hmd(None, code)]

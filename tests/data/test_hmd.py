@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from mortbook import DataError, MortalityWarning
-from mortbook.data import has_hmd, hmd_folder, read, read_hmd
+from mortbook.data import read, read_hmd
+from mortbook.data.hmd import has_hmd, hmd_folder
 
 ITEMS = ("Deaths", "Exposures")
 

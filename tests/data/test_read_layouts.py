@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mortbook.data import read, sexes_in
+from mortbook.data import read
+from mortbook.data.reading import sexes_in
 from mortbook.data.reading.labels import age_label
 from mortbook.data.reading.numerals import parse_numbers
 

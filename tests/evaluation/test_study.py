@@ -60,7 +60,7 @@ def test_the_study_shows_what_the_paper_reports(study):
 
 def test_with_everything_known_only_monte_carlo_error_is_left(study):
     known, unknown = (
-        study(scenarios=20, paths=2000, known=sources).scores["RMSE"].iloc[-1]
+        study(scenarios=20, paths=2000, variants=[("mean", False)], known=sources).scores["RMSE"].iloc[-1]
         for sources in (("parameters", "drift", "future"), ())
     )
     assert known < 0.1 * unknown

@@ -26,7 +26,7 @@ def computed_prose(name, folder, *arguments):
     outputs = [
         output for cell in nbformat.read(folder / "out.ipynb", 4).cells for output in cell.get("outputs", [])
     ]
-    assert not [output.text for output in outputs if "Warning" in output.get("text", "")]
+    assert not [output.text for output in outputs if output.output_type == "stream"]
     assert any("image/png" in output.get("data", {}) for output in outputs)
     return "\n".join(output.get("data", {}).get("text/markdown", "") for output in outputs)
 
