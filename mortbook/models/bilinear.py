@@ -11,7 +11,7 @@ from mortbook.arrays import Array, Mask, frozen, one_blas_thread
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, listing
 from mortbook.models.base import Fit, Model
-from mortbook.models.links import Link, from_link, to_link
+from mortbook.models.links import Link, from_link, log_from_link, to_link
 from mortbook.models.observations import deaths_with_residuals, redraw_deaths
 from mortbook.models.options import Options
 from mortbook.models.projection import CohortFuture, LinearProjection
@@ -109,7 +109,7 @@ class BilinearFit(Fit):
 
     @property
     def log_rates(self) -> pd.DataFrame:
-        return self._table(np.log(from_link(self._eta, self._link)))
+        return self._table(log_from_link(self._eta, self._link))
 
     @property
     def parameters(self) -> dict[str, pd.Series]:

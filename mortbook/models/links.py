@@ -8,6 +8,7 @@ from mortbook.arrays import Array
 
 Link = Literal["log", "logit"]
 LINKS = ("log", "logit")
+_LARGEST = 50.0  # on the link scale; keeps a runaway forecast finite
 
 
 def to_link(rates: Array, link: Link) -> Array:
@@ -19,8 +20,14 @@ def to_link(rates: Array, link: Link) -> Array:
 
 def from_link(eta: Array, link: Link) -> Array:
     """Central death rates, always finite."""
-    rates = np.minimum(eta, 50.0)
+    rates = np.minimum(eta, _LARGEST)
     np.exp(rates, out=rates)
     if link == "logit":
         rates /= 1 + rates / 2
     return rates
+
+
+def log_from_link(eta: Array, link: Link) -> Array:
+    """Log central death rates, finite even where the rates themselves underflow to zero."""
+    capped = np.minimum(eta, _LARGEST)
+    return capped if link == "log" else capped - np.log1p(np.exp(capped) / 2)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from mortbook.arrays import Array
-from mortbook.models.links import Link, from_link
+from mortbook.models.links import Link, from_link, log_from_link
 from mortbook.models.options import Options
 from mortbook.timeseries.process import Process
 
@@ -113,7 +113,7 @@ class LinearProjection(Projection):
         return from_link(self._mean() + self.mean_shift, self.link)
 
     def log_centre(self) -> Array:
-        return np.log(from_link(self._mean(), self.link))
+        return log_from_link(self._mean(), self.link)
 
     def quantile(self, probability: float) -> Array:
         # Working from the variance keeps the bounds in order where a loading is negative.
