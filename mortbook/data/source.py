@@ -50,6 +50,13 @@ def oldest_sound_age(data: MortalityData, limit: int) -> int:
     return int(candidates[-1] if len(candidates) else min(data.ages[-1], limit))
 
 
+def youngest_sound_age(data: MortalityData) -> int:
+    """The first age past the last one, in the younger three quarters, that often has no deaths."""
+    often_empty = (data.values == 0).mean(axis=1) > 0.25
+    sparse = np.flatnonzero(often_empty[: 3 * len(data.ages) // 4])
+    return int(data.ages[sparse[-1] + 1 if len(sparse) else 0])
+
+
 def for_forecasting(
     data: MortalityData,
     ages: tuple[int | None, int | None] | None = None,

@@ -137,14 +137,8 @@ def _measure(name: str, table: pd.DataFrame, groups: np.ndarray) -> np.ndarray:
         return total(table["crps"]) / count
     if match := _INTERVAL_MEASURE.fullmatch(name):
         lower, upper = table[f"lower_{match[2]}"], table[f"upper_{match[2]}"]
-        return (
-            total(
-                upper - lower
-                if match[1] == "width"
-                else ((lower <= observed) & (observed <= upper)).where(lower.notna())
-            )
-            / count
-        )
+        held = np.where(lower.isna() | upper.isna(), np.nan, (lower <= observed) & (observed <= upper))
+        return total(upper - lower if match[1] == "width" else held) / count
     scale = np.log if name in LOG_SCALE else np.asarray
     actual = scale(observed)
     error = (table["log_forecast"].to_numpy() if name in LOG_SCALE else forecast) - actual

@@ -72,7 +72,7 @@ def rank_models(
                 {
                     "scale": "log" if SYNONYMS.get(measure, measure) in LOG_SCALE else "original",
                     "won": ((ahead == 0) & (equals == 0)).mean(axis=0),
-                    "tied": ((ahead == 0) & (equals > 0)).mean(axis=0),
+                    "tied": ((ahead == 0) & (equals > 0) & np.isfinite(loss)).mean(axis=0),
                     "mean": wide.mean(skipna=False),
                     "mean_rank": (1 + ahead + equals / 2).mean(axis=0),
                 }

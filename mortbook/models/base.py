@@ -216,7 +216,7 @@ class Fit(Surface):
         deaths = np.nansum(self.data.counts()[0], axis=1) if self.data.has_counts else np.ones(len(fitted))
 
         def pace(start: Array, end: Array, years: int) -> float:
-            change = np.abs(np.log(np.maximum(end, 1e-300) / np.maximum(start, 1e-300)))
+            change = np.abs(np.log(np.maximum(end, 1e-300)) - np.log(np.maximum(start, 1e-300)))
             return float(np.nansum(deaths * change) / max(deaths.sum(), 1e-300) / years)
 
         ahead = pace(fitted[:, last], projection.centre()[:, -1], len(self.years) - 1 - last + horizon)

@@ -10,7 +10,14 @@ from IPython.display import display, update_display
 
 from mortbook.data.hmd import has_hmd, read_hmd
 from mortbook.data.mortality import MortalityData
-from mortbook.data.source import DENMARK, MANY_EMPTY_CELLS, load, oldest_sound_age, sexes_of
+from mortbook.data.source import (
+    DENMARK,
+    MANY_EMPTY_CELLS,
+    load,
+    oldest_sound_age,
+    sexes_of,
+    youngest_sound_age,
+)
 from mortbook.errors import DataError, check_choice, check_count
 from mortbook.evaluation.engine import Forecaster
 from mortbook.models.catalogue import model as named_model
@@ -72,8 +79,16 @@ class Run:
             for item in sources
             for one in ([sex] if sex else sexes_of(item, **options)[: self._chapter.sexes])
         }
+        windows = {key: self._window(key[0], data, first_year, max_age) for key, data in self._whole.items()}
+        # The sexes of one source end at the same age, so that their results can be compared.
         self.tables = {
-            key: self._window(key[0], data, first_year, max_age) for key, data in self._whole.items()
+            key: data.select(
+                ages=(
+                    None,
+                    min(int(other.ages[-1]) for (item, _), other in windows.items() if item == key[0]),
+                )
+            )
+            for key, data in windows.items()
         }
 
     @property
@@ -102,7 +117,7 @@ class Run:
 
     def extended(self, data: MortalityData) -> MortalityData:
         """One of the tables, carried on to the latest year there is, or to ``last_year``."""
-        return self.whole(data).select((None, int(data.ages[-1])), (int(data.years[0]), self._last_year))
+        return self.whole(data).select(tuple(data.ages[[0, -1]]), (int(data.years[0]), self._last_year))
 
     def earlier_release(self) -> dict[tuple[str, str | None], tuple[MortalityData, MortalityData]]:
         """The tables, each with its whole source, as far as an earlier HMD release has all their years.
@@ -122,6 +137,16 @@ class Run:
     def replace_data(self, data: MortalityData) -> None:
         """Run on this table alone, cut from the first source in a way of the notebook's own."""
         self.tables = {next(iter(self.tables)): data}
+
+    def drop_sparse_ages(self) -> None:
+        """Start above the young ages that often have no deaths, if there are any. It says so."""
+        age = max(map(youngest_sound_age, self.tables.values()))
+        if age > self.data.ages[0]:
+            self.tables = {key: data.select(ages=(age, None)) for key, data in self.tables.items()}
+            say(
+                f"Some ages below {age} often have no deaths, and Lee-Carter's forecasts for them run wild. "
+                f"So we start at age {age}, and score life expectancy there."
+            )
 
     def zero_deaths(self) -> float | None:
         """For models of yearly changes: half a death for empty cells where they are many. It says so."""

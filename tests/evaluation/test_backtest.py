@@ -102,6 +102,9 @@ def test_awkward_cells_are_never_dropped_silently():
         )
     with pytest.warns(mb.MortalityWarning, match="no forecast"):
         assert np.isnan(mb.score(rows_of([0.1, 0.2], a=[0.2, np.nan]), "SSE").iloc[0, 0])
+    with pytest.warns(mb.MortalityWarning, match="no forecast"):
+        rows = rows_of([0.1, 0.2], a=[0.2, np.nan]).assign(lower_95=[0, np.nan], upper_95=[1, np.nan])
+        assert np.isnan(mb.score(rows, "coverage_95").iloc[0, 0])
 
 
 def test_ties_are_ties_and_bands_can_change_the_winner():
@@ -114,6 +117,12 @@ def test_ties_are_ties_and_bands_can_change_the_winner():
     ]
     assert table.loc[("all", "SSE"), "won"].tolist() == table.loc[("all", "R"), "won"].tolist() == [0, 0, 1]
     assert table.loc[("young", "SSE"), "tied"].tolist() == [1, 1, 0]
+
+
+@pytest.mark.filterwarnings("ignore:SAPEL divides")
+def test_nobody_is_first_where_every_score_is_infinite():
+    ranking = mb.rank_models(rows_of([0.1, 1.0], a=[0.2, 0.9], b=[0.3, 0.8]), "SAPEL")
+    assert not ranking.table[["won", "tied"]].to_numpy().any()
 
 
 def test_the_sign_test_is_the_binomial_test_without_ties():

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -44,6 +45,28 @@ def test_a_chapter_runs_on_a_file_of_rates_alone(tmp_path, denmark):
     prose = computed_prose("01_quantile_lee_carter", tmp_path, "-p", "source", "pensioners.csv")
     assert "These data do not allow SVD, deaths matched and Poisson" in prose
     assert "For pensioners, the band" in prose
+
+
+@pytest.mark.parametrize(
+    ("name", "remark"),
+    [("04_drift_backtest", "So we start at age"), ("06_calibrated_forecasts", "Many cells have no deaths")],
+)
+def test_a_chapter_runs_on_a_town_with_many_empty_cells(name, remark, tmp_path, denmark):
+    deaths = np.random.default_rng(1).binomial(denmark.deaths.round().astype(int), 0.02)
+    columns = {"deaths": denmark.deaths * 0 + deaths, "exposure": denmark.exposure * 0.02}
+    pd.DataFrame({key: table.stack() for key, table in columns.items()}).to_csv(tmp_path / "town.csv")
+    prose = computed_prose(name, tmp_path, "-p", "source", "town.csv")
+    assert remark in prose
+    assert not re.search(r"\b(nan|inf)\b", prose)
+
+
+@pytest.mark.filterwarnings("default")
+def test_the_sexes_of_a_file_end_at_the_same_age(tmp_path, denmark):
+    female = pd.DataFrame({"deaths": denmark.deaths.stack(), "exposure": denmark.exposure.stack()})
+    male = female.assign(deaths=female["deaths"].where(female.index.get_level_values("age") <= 90, 1))
+    pd.concat({"male": male, "female": female}, names=["sex"]).to_csv(tmp_path / "both.csv")
+    run = Run("02_mortality_indicators", str(tmp_path / "both.csv"))
+    assert [data.ages[-1] for data in run.tables.values()] == [90, 90]
 
 
 @pytest.mark.filterwarnings("default")
