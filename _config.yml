@@ -16,6 +16,7 @@ sphinx:
     autodoc_typehints: none
     bibtex_reference_style: author_year
     napoleon_use_ivar: true
+    python_use_unqualified_type_names: true
     myst_heading_anchors: 2
     nb_render_markdown_format: myst
     nb_code_prompt_show: Show the code

@@ -63,7 +63,7 @@ class Surface(ABC):
     @property
     @abstractmethod
     def values(self) -> Array:
-        """The rates as an array: ages by years, or ages by years by paths. NaN is missing."""
+        """The rates as an array of ages by years, or ages by years by paths. NaN is missing."""
 
     @abstractmethod
     def summary(self) -> pd.Series:

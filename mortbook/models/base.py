@@ -109,7 +109,7 @@ class Fit(Surface):
 
     @property
     def log_rates(self) -> pd.DataFrame:
-        """Fitted log rates: the log of ``rates``, except in the lognormal model."""
+        """Fitted log rates. They are the log of ``rates``, except in the lognormal model."""
         return self._table(np.log(self.values))
 
     @property
@@ -119,7 +119,7 @@ class Fit(Surface):
 
     @property
     def residuals(self) -> pd.DataFrame:
-        """Deviance residuals, ages by years. For a model of log rates: observed less fitted."""
+        """Deviance residuals, ages by years. For a model of log rates, observed less fitted."""
         return self._table(self._residuals)
 
     @property

@@ -38,7 +38,7 @@ class Ensemble(Model):
     observed, so they include the chance variation of deaths in a population of today's size.
 
     Args:
-        windows: Years over which each member measures the trend. Ages under 50 always take 30.
+        windows: Years over which each member measures the trend. Ages to 45 always take 30.
         cohorts: Add members in which the gains at ages from 50 move up with the generation that made them.
         drift_error: The standard deviation of the error in the yearly trend of log rates, common to all ages.
     """

@@ -102,7 +102,7 @@ class Forecast(Future):
 
     @property
     def log_rates(self) -> pd.DataFrame:
-        """The forecast of log rates: the log of ``rates``, except in the lognormal model."""
+        """The forecast of log rates. It is the log of ``rates``, except in the lognormal model."""
         return self._table(self._projection.log_centre())
 
     def index(self, name: str, level: float = 0.95) -> pd.DataFrame:
