@@ -81,15 +81,11 @@ class Run:
         }
         windows = {key: self._window(key[0], data, first_year, max_age) for key, data in self._whole.items()}
         # The sexes of one source end at the same age, so that their results can be compared.
-        self.tables = {
-            key: data.select(
-                ages=(
-                    None,
-                    min(int(other.ages[-1]) for (item, _), other in windows.items() if item == key[0]),
-                )
-            )
-            for key, data in windows.items()
+        last_ages = {
+            item: min(int(data.ages[-1]) for key, data in windows.items() if key[0] == item)
+            for item in sources
         }
+        self.tables = {key: data.select(ages=(None, last_ages[key[0]])) for key, data in windows.items()}
 
     @property
     def data(self) -> MortalityData:
@@ -148,11 +144,14 @@ class Run:
                 f"So we start at age {age}, and score life expectancy there."
             )
 
+    @staticmethod
+    def has_many_empty_cells(data: MortalityData) -> bool:
+        """Whether enough cells have no deaths to upset a model."""
+        return bool(np.mean(data.values == 0) > MANY_EMPTY_CELLS)
+
     def zero_deaths(self) -> float | None:
         """For models of yearly changes: half a death for empty cells where they are many. It says so."""
-        if not any(
-            data.has_counts and np.mean(data.values == 0) > MANY_EMPTY_CELLS for data in self.tables.values()
-        ):
+        if not any(data.has_counts and self.has_many_empty_cells(data) for data in self.tables.values()):
             return None
         say("So many cells have no deaths that models of yearly changes count half a death in each.")
         return 0.5
