@@ -22,6 +22,7 @@ dependencies:
   - statsmodels>=0.15
   - threadpoolctl>=3.5
   - tqdm>=4.66
+  - xlrd>=2.0.1
   - pip
   - pip:
       - jupyter-book>=1.0.4,<2

@@ -22,6 +22,7 @@ LAYERS = [
     "life",
     "evaluation",
     "plots",
+    "jobs",
     "publish",
     "cli",
 ]

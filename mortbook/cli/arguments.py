@@ -1,7 +1,6 @@
-"""The options that several commands share, and how errors and warnings reach the terminal."""
+"""The options that several commands share."""
 
 import re
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,8 +9,9 @@ import click
 import yaml
 
 from mortbook.data.mortality import SEXES
-from mortbook.errors import DataError, MortalityWarning
+from mortbook.errors import DataError
 
+OUTPUT = click.Path(dir_okay=False, path_type=Path)
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
@@ -83,65 +83,16 @@ selection_options: Any = together(
     ),
     hmd_option,
 )
-reading_options: Any = together(
-    click.option("--exposure", metavar="FILE", help="The file of exposures, if they are apart."),
-    click.option("--sheet", help="The sheet of deaths or rates."),
-    click.option("--exposure-sheet", help="The sheet of exposures."),
-    click.option("--population", help="Which of the file's populations to use."),
-    click.option(
-        "--columns",
-        multiple=True,
-        callback=pairs,
-        metavar="ROLE=NAME",
-        help="Name a column, as in deaths=Dx.",
-    ),
-    click.option(
-        "--where", multiple=True, callback=pairs, metavar="COLUMN=VALUE", help="Keep only these rows."
-    ),
-    click.option("--measure", help="What the numbers are: deaths, rates or probabilities."),
-    click.option("--per", type=float, help="The base of the rates, such as 1000."),
-    click.option("--counts-at", help="When the population was counted: january or mid-year."),
-    click.option("--unexposed", help="'missing' leaves out cells with deaths but no exposure."),
-    click.option("--missing", help="One more sign for a missing number."),
-    click.option("--decimal", help="The decimal mark."),
-    click.option("--encoding", help="The file's code page."),
-    click.option("--name", help="What to call the population."),
-)
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value not in (None, {})}
 
 
-class Commands(click.Group):
-    """Bad input ends in one message and no traceback; warnings wait until the command has worked."""
-
-    def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", MortalityWarning)
-            try:
-                result = super().invoke(ctx)
-            except DataError as error:
-                raise click.ClickException(self._with_flags(str(error), ctx)) from None
-            except OSError as error:
-                raise click.ClickException(
-                    f"{error.strerror or error}: {error.filename or ''}".rstrip(": ")
-                ) from None
-        for message in dict.fromkeys(str(item.message) for item in caught):
-            click.echo(f"Warning: {self._with_flags(message, ctx)}", err=True)
-        return result
-
-    def _with_flags(self, message: str, ctx: click.Context) -> str:
-        """The package's messages name keywords; here the same options are flags."""
-        command = self.commands.get(ctx.invoked_subcommand or "")
-        flags = {
-            param.name: param.opts[-1]
-            for param in (command.params if command else [])
-            if isinstance(param, click.Option)
-        }
-        message = re.sub(r"\b(columns|where)=\{'([^']*)': ([^}]*)\}", r"\1=\2=\3", message)
-        return re.sub(
-            r"(?<![\w=])(\w+)=(?=(\S)?)",
-            lambda m: flags[m[1]] + " " * (m[2] not in (None, ".", ",")) if m[1] in flags else m[0],
-            message,
-        )
+def check_output(output: Path, suffixes: tuple[str, ...], *inputs: str | None) -> None:
+    if output.suffix.lower() not in suffixes:
+        raise DataError(f"The output must end in {' or '.join(suffixes)}, not {output.name!r}.")
+    if not output.parent.is_dir():
+        raise DataError(f"There is no folder {output.parent} for the output.")
+    if output.exists() and any(name and Path(name).exists() and output.samefile(name) for name in inputs):
+        raise DataError(f"The output would replace the input {output}. Choose another with --output.")

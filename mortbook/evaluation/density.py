@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mortbook.arrays import Array
-from mortbook.models.future import tails
+from mortbook.models.core.future import tails
 
 
 def describe_paths(paths: Array, outcomes: Array, levels: Sequence[float]) -> dict[str, Array]:

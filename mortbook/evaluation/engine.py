@@ -14,8 +14,8 @@ from mortbook.data.mortality import MortalityData
 from mortbook.data.surface import Surface
 from mortbook.errors import DataError, MortalityWarning, check_count, listing, warn
 from mortbook.evaluation.density import describe_paths
-from mortbook.models.base import Fit, Model
 from mortbook.models.catalogue import model as named_model
+from mortbook.models.core.base import Fit, Model
 from mortbook.parallel import root_seed, run_tasks, stream
 
 Indicator = Callable[[Surface], pd.Series | pd.DataFrame]

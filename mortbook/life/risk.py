@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from mortbook.errors import DataError, check_choice, check_count, check_probability, listing
 from mortbook.life.annuities import Interest, discount_factors, survival_curve
-from mortbook.models.future import Simulation
+from mortbook.models.core.future import Simulation
 from mortbook.parallel import root_seed, stream
 
 _DEFAULTS = {"kind": "annuity", "amount": 1.0, "lives": 1, "term": np.nan}

@@ -1,14 +1,14 @@
 """The models, and what fitting and projecting them returns."""
 
 from mortbook.models.age_period_cohort import AgePeriodCohort
-from mortbook.models.base import Fit, Model
-from mortbook.models.bootstrap import Bootstrap
 from mortbook.models.catalogue import model
+from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.bootstrap import Bootstrap
+from mortbook.models.core.future import Forecast, Simulation
+from mortbook.models.core.options import Options
 from mortbook.models.ensemble import Ensemble
-from mortbook.models.future import Forecast, Simulation
 from mortbook.models.key_age import KeyAge
 from mortbook.models.lee_carter import LeeCarter
-from mortbook.models.options import Options
 from mortbook.models.quantile import QuantileLeeCarter
 
 __all__ = [

@@ -8,9 +8,9 @@ import numpy as np
 from mortbook.arrays import Array, Mask
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, check_choice, check_count
-from mortbook.models.bilinear import BilinearFit, BilinearModel, clip_cohorts, require_single_ages
-from mortbook.models.links import LINKS, Link
-from mortbook.models.observations import as_counts
+from mortbook.models.core.bilinear import BilinearFit, BilinearModel, clip_cohorts, require_single_ages
+from mortbook.models.core.links import LINKS, Link
+from mortbook.models.core.observations import as_counts
 from mortbook.solvers.constraints import seen_cohorts
 from mortbook.solvers.families import Family
 from mortbook.solvers.newton import Solution, maximise, maximise_from_best

@@ -7,8 +7,8 @@ from typing import Any
 
 from mortbook.errors import DataError, check_choice
 from mortbook.models import named
-from mortbook.models.base import Model
-from mortbook.models.changes import Baseline
+from mortbook.models.baselines import Baseline
+from mortbook.models.core.base import Model
 from mortbook.models.ensemble import Ensemble
 from mortbook.models.key_age import KeyAge
 from mortbook.models.lee_carter import LeeCarter

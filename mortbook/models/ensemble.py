@@ -12,11 +12,11 @@ from scipy.special import ndtr
 from mortbook.arrays import Array, frozen
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, check_choice, check_count, listing
-from mortbook.models.base import Fit, Model
-from mortbook.models.links import from_link
-from mortbook.models.options import Options
-from mortbook.models.projection import Projection
-from mortbook.models.smoothing import ENOUGH_DEATHS, Smoothed
+from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.links import from_link
+from mortbook.models.core.options import Options
+from mortbook.models.core.projection import Projection
+from mortbook.models.core.smoothing import ENOUGH_DEATHS, Smoothed
 from mortbook.solvers.families import Gaussian
 
 # These were chosen on five countries; chapter 6 of the book scores them on five others.

@@ -10,10 +10,10 @@ import pandas as pd
 from mortbook.arrays import Array, IntArray, one_blas_thread
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, check_choice, check_count, listing
-from mortbook.models.base import Fit, Model
-from mortbook.models.changes import ChangeFit, observed_log_rates
-from mortbook.models.heteroscedasticity import heteroscedasticity_tests
-from mortbook.models.observations import check_zero_deaths
+from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.changes import ChangeFit, observed_log_rates
+from mortbook.models.core.heteroscedasticity import heteroscedasticity_tests
+from mortbook.models.core.observations import check_zero_deaths
 from mortbook.parallel import root_seed, stream
 from mortbook.solvers.curves import fit_bell, fit_spline
 

@@ -7,9 +7,9 @@ import numpy as np
 from mortbook.arrays import Array, Mask
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, check_choice, check_count, listing
-from mortbook.models.bilinear import BilinearFit, BilinearModel, clip_cohorts
-from mortbook.models.links import LINKS, Link, from_link
-from mortbook.models.observations import as_counts, as_link_rates, check_zero_deaths, zero_cell_cautions
+from mortbook.models.core.bilinear import BilinearFit, BilinearModel, clip_cohorts
+from mortbook.models.core.links import LINKS, Link, from_link
+from mortbook.models.core.observations import as_counts, as_link_rates, check_zero_deaths, zero_cell_cautions
 from mortbook.solvers.families import Counts, Family
 from mortbook.solvers.newton import Solution, maximise
 from mortbook.solvers.predictor import Predictor

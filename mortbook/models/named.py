@@ -9,8 +9,8 @@ from mortbook.arrays import Array
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, check_choice
 from mortbook.models.age_period_cohort import ESTIMATED, AgePeriodCohort
-from mortbook.models.bilinear import BilinearFit
-from mortbook.models.links import Link
+from mortbook.models.core.bilinear import BilinearFit
+from mortbook.models.core.links import Link
 from mortbook.solvers.families import Family
 from mortbook.solvers.newton import Solution, maximise
 from mortbook.solvers.predictor import Predictor

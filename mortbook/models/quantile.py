@@ -13,10 +13,10 @@ from mortbook.arrays import Array, one_blas_thread
 from mortbook.data.mortality import MortalityData
 from mortbook.data.surface import Surface
 from mortbook.errors import DataError, check_choice, check_probability, warn
-from mortbook.models.base import Fit
-from mortbook.models.bilinear import BilinearFit, BilinearModel
-from mortbook.models.future import Forecast
-from mortbook.models.observations import as_link_rates, check_zero_deaths, zero_cell_cautions
+from mortbook.models.core.base import Fit
+from mortbook.models.core.bilinear import BilinearFit, BilinearModel
+from mortbook.models.core.future import Forecast
+from mortbook.models.core.observations import as_link_rates, check_zero_deaths, zero_cell_cautions
 from mortbook.solvers import meketon
 from mortbook.solvers.families import Family
 from mortbook.solvers.information import Information

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from mortbook.errors import DataError, listing
 from mortbook.evaluation.ranking import Ranking
-from mortbook.models.base import Fit
-from mortbook.models.future import Future
+from mortbook.models.core.base import Fit
+from mortbook.models.core.future import Future
 from mortbook.plots.layout import Panel, draw
 
 Fits = Fit | Mapping[str, Fit]

@@ -1,10 +1,10 @@
 """What a chapter's notebook uses: its settings and data, its prose, and the check against its paper."""
 
-from mortbook.data.source import data_warnings, for_forecasting
+from mortbook.jobs.prepare import data_warnings, for_forecasting
 from mortbook.life.schedules import closing_rules
-from mortbook.publish.display import join, plain, quietly, say, show, spread, tabulate
+from mortbook.publish.notebook.display import join, plain, quietly, say, show, spread, tabulate
+from mortbook.publish.notebook.run import Run
 from mortbook.publish.replication import Replication
-from mortbook.publish.run import Run
 
 __all__ = [
     "Replication",

@@ -8,7 +8,7 @@ import pandas as pd
 from IPython.display import display
 
 from mortbook.errors import DataError, listing
-from mortbook.publish.display import tabulate
+from mortbook.publish.notebook.display import tabulate
 from mortbook.publish.sources import book_sources
 
 COLUMNS = ["paper", "table", "row", "column", "printed", "ours", "tolerance", "verdict", "note"]

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mortbook.models.links import LINKS, from_link, log_from_link
+from mortbook.models.core.links import LINKS, from_link, log_from_link
 
 
 @given(st.floats(-700, 700), st.sampled_from(LINKS))

@@ -9,7 +9,7 @@ import pytest
 
 import mortbook as mb
 from mortbook.models.catalogue import CATALOGUE
-from mortbook.models.observations import as_counts, deaths_with_residuals
+from mortbook.models.core.observations import as_counts, deaths_with_residuals
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import mortbook as mb
 from mortbook.publish import Replication
 from mortbook.publish.chapters import CHAPTERS
 from mortbook.publish.replication import COLUMNS
-from mortbook.publish.site import TALLY, tally_table
+from mortbook.publish.site.build import TALLY, tally_table
 
 ROOT = Path(__file__).parents[2]
 ROWS = pd.read_csv(ROOT / "book/replication.csv", dtype={"table": str, "row": str})

@@ -5,7 +5,7 @@ import numpy as np
 from mortbook.arrays import Array
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError
-from mortbook.models.links import Link, to_link
+from mortbook.models.core.links import Link, to_link
 from mortbook.solvers.families import Binomial, Counts, Gaussian, Poisson
 
 

@@ -12,17 +12,16 @@ from mortbook.arrays import Array, IntArray, frozen, one_blas_thread
 from mortbook.data.mortality import MortalityData
 from mortbook.data.surface import Population, Surface
 from mortbook.errors import DataError, warn
-from mortbook.models.bootstrap import Bootstrap, run_bootstrap
-from mortbook.models.future import Forecast, Simulation, check_size
-from mortbook.models.links import Link, from_link, to_link
-from mortbook.models.options import Options
-from mortbook.models.projection import Projection
+from mortbook.models.core.bootstrap import Bootstrap, run_bootstrap
+from mortbook.models.core.future import Forecast, Simulation, check_size
+from mortbook.models.core.links import Link, from_link, to_link
+from mortbook.models.core.options import Options
+from mortbook.models.core.plausibility import doubts
+from mortbook.models.core.projection import Projection
 from mortbook.parallel import root_seed, stream
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-WILD_PACE = 0.04  # in log rates a year, at the ages where people die
 
 
 class Model(ABC):
@@ -210,22 +209,9 @@ class Fit(Surface):
         return self._project(horizon, Options.parse(self._default_options | given))
 
     def _checked_projection(self, horizon: int, given: dict[str, Any]) -> Projection:
-        """Indexes whose trends cancel in the fit need not cancel in the future, and then rates run wild."""
-        projection, fitted = self._projection(horizon, given), self.values
-        first, last = np.flatnonzero(self._prior.any(axis=0))[[0, -1]]
-        deaths = np.nansum(self.data.counts()[0], axis=1) if self.data.has_counts else np.ones(len(fitted))
-
-        def pace(start: Array, end: Array, years: int) -> float:
-            change = np.abs(np.log(np.maximum(end, 1e-300)) - np.log(np.maximum(start, 1e-300)))
-            return float(np.nansum(deaths * change) / max(deaths.sum(), 1e-300) / years)
-
-        ahead = pace(fitted[:, last], projection.centre()[:, -1], len(self.years) - 1 - last + horizon)
-        if horizon >= 5 and ahead > max(WILD_PACE, 2 * pace(fitted[:, first], fitted[:, last], last - first)):
-            warn(
-                f"{self.model}, {self.population.label}: the forecast rates change far faster than they did "
-                "in the data, so do not trust them. Try fewer ages or a simpler model; for Renshaw-Haberman, "
-                "cohort_trend=False."
-            )
+        projection = self._projection(horizon, given)
+        for doubt in doubts(self.data, self.values, self._prior, projection):
+            warn(f"{self.model}, {self.population.label}: {doubt}")
         return projection
 
     def _describe(self) -> dict[str, object]:

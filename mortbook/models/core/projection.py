@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from mortbook.arrays import Array
-from mortbook.models.links import Link, from_link, log_from_link
-from mortbook.models.options import Options
+from mortbook.models.core.links import Link, from_link, log_from_link
+from mortbook.models.core.options import Options
 from mortbook.timeseries.process import Process
 
 

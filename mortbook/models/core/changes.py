@@ -1,7 +1,7 @@
-"""Models of the yearly change in each log rate, and the two baselines among them."""
+"""Models of the yearly change in each log rate: what the baselines and the key-age model share."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -11,11 +11,11 @@ import pandas as pd
 from mortbook.arrays import Array, frozen
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, listing
-from mortbook.models.base import Fit, Model
-from mortbook.models.links import from_link
-from mortbook.models.observations import as_link_rates, check_zero_deaths, zero_cell_cautions
-from mortbook.models.options import Options
-from mortbook.models.projection import AgeNoise, LinearProjection
+from mortbook.models.core.base import Fit
+from mortbook.models.core.links import from_link
+from mortbook.models.core.observations import as_link_rates, zero_cell_cautions
+from mortbook.models.core.options import Options
+from mortbook.models.core.projection import AgeNoise, LinearProjection
 from mortbook.solvers.families import Gaussian
 from mortbook.timeseries.process import fit_process
 
@@ -26,32 +26,6 @@ def observed_log_rates(data: MortalityData, prior: Array, zero_deaths: float | N
         raise DataError("A model of yearly changes takes weights of 0 and 1 only.")
     family = as_link_rates(data, prior, "log", zero_deaths)
     return np.where(family.prior > 0, family.response, np.nan)
-
-
-@dataclass(frozen=True)
-class Baseline(Model):
-    """Each age on its own: no change from the last observed rate, or a random walk with drift.
-
-    Args:
-        drift: Carry on each age's mean change in log rate. Otherwise rates stay where they are.
-        zero_deaths: Deaths to count in a cell that has none. By default such cells are left out.
-    """
-
-    drift: bool = True
-    zero_deaths: float | None = None
-
-    def __post_init__(self) -> None:
-        check_zero_deaths(self.zero_deaths)
-
-    def __str__(self) -> str:
-        return "Random walk by age" if self.drift else "No change"
-
-    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> "BaselineFit":
-        log_rates = observed_log_rates(data, prior, self.zero_deaths)
-        nothing = np.zeros((0, len(log_rates)))
-        return BaselineFit(self, data, prior, log_rates, [], np.zeros(len(log_rates)), nothing)._estimated(
-            log_rates
-        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -170,28 +144,3 @@ class ChangeFit(Fit):
         years = rng.choice(np.flatnonzero(self._used_weights.any(axis=0)), size=len(self.years))
         errors = np.nan_to_num(self._link_residuals[:, years]) * (-1 if kind == "link-residual" else 1)
         return self._estimated(self._trend + errors.cumsum(axis=1) + 0 * self._log_rates)
-
-
-class BaselineFit(ChangeFit):
-    @property
-    def n_params(self) -> int:
-        return int(np.isfinite(self._intercepts).sum()) * self._has_drift
-
-    @property
-    def _has_drift(self) -> bool:
-        return bool(self.model.drift)
-
-    def _estimated(self, log_rates: Array) -> Self:
-        if not self._has_drift:
-            return self
-        seen, rows = np.isfinite(log_rates), np.arange(len(log_rates))
-        first, last = seen.argmax(axis=1), seen.shape[1] - 1 - seen[:, ::-1].argmax(axis=1)
-        change = log_rates[rows, last] - log_rates[rows, first]
-        return replace(self, _intercepts=change / np.where(last > first, last - first, np.nan))
-
-    def _project(self, horizon: int, options: Options) -> LinearProjection:
-        if options.drift != "mean" or options.lookback is not None:
-            raise DataError(
-                f"{self.model} has no index, so drift and lookback do not apply. Select years instead."
-            )
-        return super()._project(horizon, options)

@@ -1,22 +1,17 @@
-"""A forecast as tables for a spreadsheet."""
+"""A forecast as tables."""
 
-import re
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mortbook.errors import DataError
-from mortbook.files import atomically
 from mortbook.life.indicators import life_expectancy
 from mortbook.life.schedules import closing_rules
-from mortbook.models.base import Fit
-from mortbook.models.future import tails
-from mortbook.models.options import Options
-
-SUFFIXES = (".csv", ".xlsx")
+from mortbook.models.core.base import Fit
+from mortbook.models.core.future import tails
+from mortbook.models.core.options import Options
 
 
 def forecast_tables(
@@ -60,31 +55,3 @@ def expectancy_name(fit: Fit) -> str:
         if closing_rules(fit.data).get("closure") == 0
         else "life expectancy"
     )
-
-
-def write_tables(tables: dict[str, pd.DataFrame], fit: Fit, target: Path) -> None:
-    """A workbook has a sheet for each table. A CSV file has both kinds of result, told apart by ``measure``."""
-    with atomically(target) as partial:
-        if target.suffix.lower() == ".xlsx":
-            _write_workbook(tables, partial)
-            return
-        results = {"death rate": tables["Death rates"], expectancy_name(fit): tables["Life expectancy"]}
-        rows = pd.concat(results, names=["measure"]).reset_index("measure")
-        # A spreadsheet runs a CSV field that starts like a formula, unless an apostrophe comes first.
-        name = re.sub(r"^(?=\s*[=+\-@]|[\t\r])", "'", fit.population.name)
-        labels = {"population": name, "sex": fit.population.sex, "model": str(fit.model)}
-        rows.assign(**labels)[[*labels, *rows]].to_csv(partial, index=False, float_format="%.6g")
-
-
-def _write_workbook(tables: dict[str, pd.DataFrame], path: Path) -> None:
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-    with pd.ExcelWriter(path, engine="openpyxl") as workbook:
-        for title, table in tables.items():
-            table.replace(ILLEGAL_CHARACTERS_RE, " ", regex=True).to_excel(
-                workbook, sheet_name=title, index=False, freeze_panes=(1, 0)
-            )
-        about = workbook.sheets["About"]
-        about.column_dimensions["A"].width, about.column_dimensions["B"].width = 30, 90
-        for cell in about["B"]:
-            cell.data_type = "s"  # or a leading "=" would make it a formula

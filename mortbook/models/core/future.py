@@ -10,12 +10,12 @@ from scipy.special import ndtri
 from mortbook.arrays import Array, IntArray, frozen, one_blas_thread
 from mortbook.data.surface import Population, Surface
 from mortbook.errors import DataError, check_choice, check_count, check_probability
-from mortbook.models.projection import Projection
+from mortbook.models.core.projection import Projection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from mortbook.models.base import Fit
+    from mortbook.models.core.base import Fit
 
 MOST_CELLS = 500_000_000  # 4 GB of rates
 

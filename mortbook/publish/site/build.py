@@ -15,8 +15,8 @@ from mortbook.data.hmd import has_hmd
 from mortbook.errors import DataError, check_choice
 from mortbook.files import atomically
 from mortbook.publish.chapters import CHAPTERS, Chapter
-from mortbook.publish.execute import execute
 from mortbook.publish.replication import OUTPUT_KEY, tally
+from mortbook.publish.site.execute import execute
 from mortbook.publish.sources import PARTS, copy_parts
 
 EDITION = Path("book", "published")

@@ -10,20 +10,22 @@ from IPython.display import display, update_display
 
 from mortbook.data.hmd import has_hmd, read_hmd
 from mortbook.data.mortality import MortalityData
-from mortbook.data.source import (
-    DENMARK,
-    MANY_EMPTY_CELLS,
-    load,
-    oldest_sound_age,
-    sexes_of,
-    youngest_sound_age,
-)
+from mortbook.data.source import DENMARK, load, sexes_of
 from mortbook.errors import DataError, check_choice, check_count
 from mortbook.evaluation.engine import Forecaster
+from mortbook.jobs.prepare import MANY_EMPTY_CELLS, oldest_sound_age, youngest_sound_age
 from mortbook.models.catalogue import model as named_model
 from mortbook.parallel import allow_progress_bars
 from mortbook.publish.chapters import CHAPTERS, Chapter
-from mortbook.publish.display import as_markdown, join, plain, quietly, say, tabulate, warnings_as_notes
+from mortbook.publish.notebook.display import (
+    as_markdown,
+    join,
+    plain,
+    quietly,
+    say,
+    tabulate,
+    warnings_as_notes,
+)
 
 Value = TypeVar("Value")
 

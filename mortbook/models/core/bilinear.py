@@ -10,11 +10,11 @@ import pandas as pd
 from mortbook.arrays import Array, Mask, frozen, one_blas_thread
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, listing
-from mortbook.models.base import Fit, Model
-from mortbook.models.links import Link, from_link, log_from_link, to_link
-from mortbook.models.observations import deaths_with_residuals, redraw_deaths
-from mortbook.models.options import Options
-from mortbook.models.projection import CohortFuture, LinearProjection
+from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.links import Link, from_link, log_from_link, to_link
+from mortbook.models.core.observations import deaths_with_residuals, redraw_deaths
+from mortbook.models.core.options import Options
+from mortbook.models.core.projection import CohortFuture, LinearProjection
 from mortbook.solvers.constraints import normalise, seen_cohorts
 from mortbook.solvers.families import Counts, Family
 from mortbook.solvers.information import free_parameters

@@ -8,7 +8,7 @@ from typing import Any
 from markdown_it import MarkdownIt
 
 from mortbook.files import atomically
-from mortbook.publish.execute import execute
+from mortbook.publish.site.execute import execute
 from mortbook.publish.sources import book_sources
 
 _PAGE = """<!doctype html>

@@ -9,11 +9,11 @@ import pandas as pd
 from mortbook.arrays import Array, IntArray, one_blas_thread
 from mortbook.data.surface import Population, Surface
 from mortbook.errors import DataError, check_choice, check_count, warn
-from mortbook.models.future import Interval, Simulation, check_size, path_quantiles, tails
+from mortbook.models.core.future import Interval, Simulation, check_size, path_quantiles, tails
 from mortbook.parallel import root_seed, run_tasks, stream
 
 if TYPE_CHECKING:
-    from mortbook.models.base import Fit
+    from mortbook.models.core.base import Fit
 
 KINDS = ("semiparametric", "residual", "link-residual")
 SAMPLES_PER_TASK = 50

@@ -1,0 +1,43 @@
+"""How errors and warnings reach the terminal."""
+
+import re
+import warnings
+from typing import Any
+
+import click
+
+from mortbook.errors import DataError, MortalityWarning
+
+
+class Commands(click.Group):
+    """Bad input ends in one message and no traceback; warnings wait until the command has worked."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", MortalityWarning)
+            try:
+                result = super().invoke(ctx)
+            except DataError as error:
+                raise click.ClickException(self._with_flags(str(error), ctx)) from None
+            except OSError as error:
+                raise click.ClickException(
+                    f"{error.strerror or error}: {error.filename or ''}".rstrip(": ")
+                ) from None
+        for message in dict.fromkeys(str(item.message) for item in caught):
+            click.echo(f"Warning: {self._with_flags(message, ctx)}", err=True)
+        return result
+
+    def _with_flags(self, message: str, ctx: click.Context) -> str:
+        """The package's messages name keywords; here the same options are flags."""
+        command = self.commands.get(ctx.invoked_subcommand or "")
+        flags = {
+            param.name: param.opts[-1]
+            for param in (command.params if command else [])
+            if isinstance(param, click.Option)
+        }
+        message = re.sub(r"\b(columns|where)=\{'([^']*)': ([^}]*)\}", r"\1=\2=\3", message)
+        return re.sub(
+            r"(?<![\w=])(\w+)=(?=(\S)?)",
+            lambda m: flags[m[1]] + " " * (m[2] not in (None, ".", ",")) if m[1] in flags else m[0],
+            message,
+        )

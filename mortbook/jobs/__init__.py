@@ -1,0 +1,1 @@
+"""What the commands and the report do for a user: read, prepare, fit, project, write."""

@@ -1,0 +1,66 @@
+"""The two forecasts that any model must beat."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from mortbook.arrays import Array
+from mortbook.data.mortality import MortalityData
+from mortbook.errors import DataError
+from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.changes import ChangeFit, observed_log_rates
+from mortbook.models.core.observations import check_zero_deaths
+from mortbook.models.core.options import Options
+from mortbook.models.core.projection import LinearProjection
+
+
+@dataclass(frozen=True)
+class Baseline(Model):
+    """Each age on its own: no change from the last observed rate, or a random walk with drift.
+
+    Args:
+        drift: Carry on each age's mean change in log rate. Otherwise rates stay where they are.
+        zero_deaths: Deaths to count in a cell that has none. By default such cells are left out.
+    """
+
+    drift: bool = True
+    zero_deaths: float | None = None
+
+    def __post_init__(self) -> None:
+        check_zero_deaths(self.zero_deaths)
+
+    def __str__(self) -> str:
+        return "Random walk by age" if self.drift else "No change"
+
+    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> "BaselineFit":
+        log_rates = observed_log_rates(data, prior, self.zero_deaths)
+        nothing = np.zeros((0, len(log_rates)))
+        return BaselineFit(self, data, prior, log_rates, [], np.zeros(len(log_rates)), nothing)._estimated(
+            log_rates
+        )
+
+
+class BaselineFit(ChangeFit):
+    @property
+    def n_params(self) -> int:
+        return int(np.isfinite(self._intercepts).sum()) * self._has_drift
+
+    @property
+    def _has_drift(self) -> bool:
+        return bool(self.model.drift)
+
+    def _estimated(self, log_rates: Array) -> Self:
+        if not self._has_drift:
+            return self
+        seen, rows = np.isfinite(log_rates), np.arange(len(log_rates))
+        first, last = seen.argmax(axis=1), seen.shape[1] - 1 - seen[:, ::-1].argmax(axis=1)
+        change = log_rates[rows, last] - log_rates[rows, first]
+        return replace(self, _intercepts=change / np.where(last > first, last - first, np.nan))
+
+    def _project(self, horizon: int, options: Options) -> LinearProjection:
+        if options.drift != "mean" or options.lookback is not None:
+            raise DataError(
+                f"{self.model} has no index, so drift and lookback do not apply. Select years instead."
+            )
+        return super()._project(horizon, options)

@@ -1,0 +1,1 @@
+"""What runs inside a notebook: its settings, its data and its prose."""

@@ -1,0 +1,1 @@
+"""What runs notebooks from outside, and turns them into pages."""
