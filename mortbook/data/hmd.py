@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from typing import Literal, overload
 
 from mortbook.data.mortality import MortalityData
 from mortbook.data.reading import read
@@ -32,14 +33,20 @@ def has_hmd(folder: str | Path | None, code: str) -> bool:
     return is_hmd_code(code) and all(_find(hmd_folder(folder), code.upper(), item) for item in ITEMS)
 
 
-def read_hmd(folder: str | Path | None, code: str, sex: str | None = None) -> MortalityData:
+@overload
+def read_hmd(folder: str | Path | None, code: str, sex: Literal["both"]) -> dict[str, MortalityData]: ...  # type: ignore[overload-overlap]
+@overload
+def read_hmd(folder: str | Path | None, code: str, sex: str | None = None) -> MortalityData: ...
+def read_hmd(
+    folder: str | Path | None, code: str, sex: str | None = None
+) -> MortalityData | dict[str, MortalityData]:
     """Deaths and exposures of one HMD population, by single age and year.
 
     Args:
         folder: Holds ``ESP.Deaths_1x1.txt``, ``ESP/Deaths_1x1.txt``, ``ESP/STATS/Deaths_1x1.txt`` or the
             ``Deaths_1x1.txt`` of all countries, and the exposures likewise. None means ``hmd_folder()``.
         code: HMD's code for the population, such as ``"ESP"`` or ``"FRATNP"``.
-        sex: ``"female"``, ``"male"`` or ``"total"``.
+        sex: ``"female"``, ``"male"``, ``"total"``, or ``"both"`` for a dictionary of females and males.
     """
     check_hmd_code(code)
     root, code = hmd_folder(folder), code.upper()

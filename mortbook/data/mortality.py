@@ -14,6 +14,8 @@ from mortbook.data.surface import Population, Surface
 from mortbook.errors import DataError, check_choice, listing
 
 SEXES = ("female", "male", "total")
+BOTH = ("female", "male")
+"""The keys of what a reader gives for ``sex="both"``."""
 
 
 class MortalityData(Surface):

@@ -1,7 +1,7 @@
 """One name for any data: "denmark", an HMD code, or a file."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, overload
 
 from mortbook.data.denmark import load_denmark
 from mortbook.data.hmd import is_hmd_code, read_hmd
@@ -16,9 +16,18 @@ def is_file(source: str) -> bool:
     return Path(source).is_file() or not (source.lower() == DENMARK or is_hmd_code(source))
 
 
-def load(source: str, sex: str | None, hmd: Path | None = None, /, **read_options: Any) -> MortalityData:
+@overload
+def load(
+    source: str, sex: Literal["both"], hmd: Path | None = None, /, **read_options: Any
+) -> dict[str, MortalityData]: ...
+@overload
+def load(source: str, sex: str | None, hmd: Path | None = None, /, **read_options: Any) -> MortalityData: ...
+def load(
+    source: str, sex: str | None, hmd: Path | None = None, /, **read_options: Any
+) -> MortalityData | dict[str, MortalityData]:
     if is_file(source):
-        return read(source, sex=sex, **read_options)
+        data: MortalityData | dict[str, MortalityData] = read(source, sex=sex, **read_options)
+        return data
     if read_options:
         raise DataError(
             f"The options {listing(read_options)} are for reading a file, and {source} is not one."

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
+from pathlib import Path
+from typing import TypedDict
 
 from mortbook.data.mortality import SEXES
 from mortbook.errors import DataError, check_choice
@@ -11,6 +13,25 @@ from mortbook.errors import DataError, check_choice
 DIMENSIONS = ("year", "age", "sex", "population")
 MEASURES = ("deaths", "rates", "probabilities")
 QUANTITIES = (*MEASURES, "exposure", "initial_exposure")
+
+
+class Keywords(TypedDict, total=False):
+    """The keywords of ``read`` other than ``sex``, for type checkers."""
+
+    population: str | None
+    exposure: str | Path | None
+    columns: Mapping[str, str] | None
+    sheet: str | None
+    exposure_sheet: str | None
+    name: str | None
+    where: Mapping[str, object] | None
+    measure: str | None
+    per: float | None
+    counts_at: str | None
+    unexposed: str | None
+    missing: str | None
+    decimal: str | None
+    encoding: str | None
 
 
 @dataclass(frozen=True)
@@ -31,7 +52,7 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, choices in (
-            ("sex", SEXES),
+            ("sex", (*SEXES, "both")),
             ("measure", MEASURES),
             ("counts_at", ("january", "mid-year")),
             ("unexposed", ("missing",)),

@@ -3,17 +3,24 @@
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, Unpack, overload
 
-from mortbook.data.mortality import MortalityData
+from mortbook.data.mortality import BOTH, MortalityData
 from mortbook.data.reading.assembly import Numbers, assemble
-from mortbook.data.reading.options import Options
+from mortbook.data.reading.options import Keywords, Options
 from mortbook.data.reading.selection import Selection
 from mortbook.data.reading.sources import describe_source, open_tables
+from mortbook.data.reading.table import Table
 from mortbook.data.reading.words import same
 from mortbook.errors import DataError, listing, warn
 
 
+@overload
+def read(  # type: ignore[overload-overlap]
+    path: str | Path, *, sex: Literal["both"], **options: Unpack[Keywords]
+) -> dict[str, MortalityData]: ...
+@overload
+def read(path: str | Path, *, sex: str | None = None, **options: Unpack[Keywords]) -> MortalityData: ...
 def read(
     path: str | Path,
     *,
@@ -32,7 +39,7 @@ def read(
     missing: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-) -> MortalityData:
+) -> MortalityData | dict[str, MortalityData]:
     """Read deaths and exposures, or death rates, from a text file or an Excel workbook.
 
     The table may be long, with a row for each age and year, or a matrix either way round. An ordinary
@@ -40,7 +47,8 @@ def read(
 
     Args:
         path: A CSV, text or .xlsx file of at most 200 MB.
-        sex: ``"female"``, ``"male"`` or ``"total"``. For a file that has no sexes, only a label.
+        sex: ``"female"``, ``"male"``, ``"total"``, or ``"both"`` for a dictionary of females and males.
+            For a file that has no sexes, only a label.
         population: Which to read, if a column names several.
         exposure: A second file, with the exposures.
         columns: Names of columns by role, such as ``{"deaths": "Dx"}``. The roles are ``year``, ``age``,
@@ -78,13 +86,28 @@ def read(
     tables, notes = open_tables(
         _path(path), sheet, _path(exposure) if exposure else None, exposure_sheet, options
     )
+    if sex != "both":
+        return _one_sex(tables, options, sex, name, notes)
+    for table in tables:
+        if not set(BOTH) <= set(offered := Selection(table, options).sexes):
+            held = f"holds only {listing(offered)} data" if offered else "does not tell the sexes apart"
+            raise DataError(
+                f"sex='both' needs females and males, but {table.label} {held}. Name the column of sexes "
+                "with columns={'sex': NAME}, or read each sex on its own and put them in a dictionary."
+            )
+    return {one: _one_sex(tables, options, one, name, notes) for one in BOTH}
+
+
+def _one_sex(
+    tables: list[Table], options: Options, sex: str | None, name: str | None, notes: list[str]
+) -> MortalityData:
     selections = [Selection(table, options) for table in tables]
     main, other = selections[0], selections[1] if len(selections) > 1 else None
     _check_population(main, other)
     sex = _choose_sex(selections, sex)
     if sex == "total" and all(selection.sexes == ["female", "male"] for selection in selections):
         numbers = _sum(assemble(main, other, "female"), assemble(main, other, "male"), main.table.label)
-        notes.append("The total is the sum of females and males.")
+        main.notes.append("The total is the sum of females and males.")
     else:
         _check_offered(selections, sex)
         numbers = assemble(main, other, sex)
