@@ -1,0 +1,154 @@
+"""Every released name, signature, flag and notebook parameter."""
+
+import ast
+import dataclasses
+import inspect
+import json
+import re
+import sys
+from importlib import import_module
+from pathlib import Path
+from pkgutil import resolve_name
+
+import pytest
+
+from mortbook.cli import main
+from mortbook.models.catalogue import CATALOGUE
+
+HERE = Path(__file__).parent
+PACKAGES = ["", ".data", ".models", ".timeseries", ".life", ".evaluation", ".plots", ".publish"]
+OTHER_CLASSES = ["quantile.QuantileFit", "quantile.QuantileFits", "key_age.KeyAgeFit"]
+# Users receive these and never build them, so their constructors are no promise.
+RESULTS = {"Model", "Fit", "Forecast", "Simulation", "Bootstrap", "Arima", "LifeTable", "Ranking", "Study"}
+
+
+def released(part):
+    return json.loads((HERE / "interface.json").read_text("utf-8"))[part]
+
+
+def members(kind):
+    fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+    return {name for name in [*dir(kind), *fields] if not name.startswith("_")}
+
+
+def signature(function):
+    """As it reads in the source, without annotations."""
+    parameters = inspect.signature(function).parameters.values()
+    text = str(inspect.Signature([one.replace(annotation=one.empty) for one in parameters]))
+    return re.sub(r"<factory>|<function .*? at \w+>", "...", text)
+
+
+def parameters(text):
+    """Those that may be given by position, in order, and all of them by name with kind and default."""
+    found = ast.parse(f"def f{text}: ...").body[0].args
+    positional = [one.arg for one in found.posonlyargs + found.args]
+    defaults = [None] * (len(positional) - len(found.defaults)) + found.defaults + found.kw_defaults
+    kinds = ["position"] * len(found.posonlyargs) + ["either"] * len(found.args)
+    kinds += ["keyword"] * len(found.kwonlyargs)
+    names = positional + [one.arg for one in found.kwonlyargs]
+    named = {
+        name: (kind, default and ast.unparse(default))
+        for name, kind, default in zip(names, kinds, defaults, strict=True)
+    }
+    rest = {"*": found.vararg, "**": found.kwarg}
+    return positional, named | {stars: ("rest", "()") for stars in rest if rest[stars]}
+
+
+def breaks(before, after):
+    """Why a call written for one signature might fail, or mean something else, with another."""
+    (old_order, old), (new_order, new) = parameters(before), parameters(after)
+    found = [f"{name} is gone or changed" for name in old if new.get(name) != old[name]]
+    found += [f"{name} needs a default" for name in new.keys() - old.keys() if new[name][1] is None]
+    return found + ["the order changed"] * (new_order[: len(old_order)] != old_order)
+
+
+def flags(command):
+    found = {}
+    for one in command.params:
+        default = one.default if isinstance(one.default, int | float | str | Path) else None
+        shape = "a switch" if getattr(one, "is_flag", False) else f"takes {one.nargs}"
+        text = f"{shape}{', repeatable' * one.multiple}, default {default}{', required' * one.required}"
+        found |= dict.fromkeys(one.opts + one.secondary_opts, text)
+    return found
+
+
+def notebook_parameters(path):
+    cells = json.loads(path.read_text("utf-8"))["cells"]
+    (cell,) = (cell for cell in cells if "parameters" in cell["metadata"].get("tags", []))
+    lines = ast.parse("".join(cell["source"])).body
+    return {line.targets[0].id: ast.unparse(line.value) for line in lines}
+
+
+def test_every_name_and_signature_is_kept():
+    broken = {}
+    for path, before in released("names").items():
+        owner, name = path.rsplit(".", 1)
+        parent = resolve_name(owner)
+        if not (hasattr(parent, name) or (inspect.isclass(parent) and name in members(parent))):
+            broken[path] = ["it is gone"]
+        elif before and (reasons := breaks(before, signature(getattr(parent, name)))):
+            broken[path] = reasons
+    assert not broken
+
+
+def test_every_model_keeps_its_name_and_options():
+    found = {name: breaks(before, signature(CATALOGUE[name])) for name, before in released("models").items()}
+    assert not any(found.values()), found
+
+
+@pytest.mark.parametrize(
+    ("after", "allowed"),
+    [
+        ("(a, b=1, c=2, *, d=3, e=4, **more)", True),
+        ("(a, c=2, b=1, *, d=3)", False),
+        ("(a, b=2, *, d=3)", False),
+        ("(a, *, b=1, d=3)", False),
+        ("(a, b=1, *, d=3, e)", False),
+        ("(a, b=1)", False),
+    ],
+)
+def test_only_optional_additions_pass(after, allowed):
+    assert (not breaks("(a, b=1, *, d=3)", after)) == allowed
+
+
+def test_every_command_keeps_its_flags():
+    for name, before in released("commands").items():
+        after = flags(main.get_command(None, name))
+        for flag, facts in before.items():
+            # An argument may become optional, which breaks no command line.
+            assert after[flag] in (facts, facts.removesuffix(", required")), f"{name} {flag}"
+        assert not [flag for flag in after.keys() - before.keys() if after[flag].endswith("required")]
+
+
+def test_every_notebook_keeps_its_parameters():
+    for name, before in released("notebooks").items():
+        assert notebook_parameters(HERE.parents[1] / "notebooks" / name).items() >= before.items(), name
+
+
+def record(checkout):
+    modules = [import_module(f"mortbook{package}") for package in PACKAGES]
+    paths = [f"{module.__name__}.{name}" for module in modules for name in module.__all__]
+    names, classes = {}, set()
+    for path in paths + [f"mortbook.models.{name}" for name in OTHER_CLASSES]:
+        thing = resolve_name(path)
+        is_class = inspect.isclass(thing) and not issubclass(thing, Exception)
+        built = is_class and path in paths and thing.__name__ not in RESULTS
+        names[path] = signature(thing) if built or inspect.isfunction(thing) else ""
+        if is_class and thing not in classes:
+            classes.add(thing)
+            for name in sorted(members(thing)):
+                member = getattr(thing, name, None)
+                names[f"{path}.{name}"] = signature(member) if callable(member) else ""
+    interface = {
+        "names": names,
+        "models": {name: signature(build) for name, build in CATALOGUE.items()},
+        "commands": {name: flags(command) for name, command in main.commands.items()},
+        "notebooks": {
+            one.name: notebook_parameters(one) for one in sorted(checkout.glob("notebooks/*.ipynb"))
+        },
+    }
+    (HERE / "interface.json").write_text(json.dumps(interface, indent=1, ensure_ascii=False) + "\n", "utf-8")
+
+
+if __name__ == "__main__":
+    record(Path(sys.argv[1]))
