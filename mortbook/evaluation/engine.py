@@ -1,7 +1,8 @@
 """The backtest engine: fit at each origin, forecast, and set the forecasts beside what happened."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -12,10 +13,12 @@ import pandas as pd
 from mortbook.arrays import Array, IntArray
 from mortbook.data.mortality import MortalityData
 from mortbook.data.surface import Surface
+from mortbook.data.together import on_common_grid
 from mortbook.errors import DataError, MortalityWarning, check_count, listing, warn
 from mortbook.evaluation.density import describe_paths
 from mortbook.models.catalogue import model as named_model
 from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.group import label, members_of
 from mortbook.parallel import root_seed, run_tasks, stream
 
 Indicator = Callable[[Surface], pd.Series | pd.DataFrame]
@@ -42,17 +45,24 @@ Entrant = Model | str | Forecaster
 
 
 @dataclass(frozen=True, eq=False)
-class _Task:
-    """Forecasters that share one fit, at a run of origins."""
+class _Member:
+    """One population of a backtest."""
 
-    population: str
     number: int
     data: MortalityData
     observed: MortalityData
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """Forecasters that share one fit, at a run of origins."""
+
+    members: dict[str, _Member]
+    together: bool
     model: Model
     window: int | None
     forecasters: dict[int, Forecaster]
-    origins: list[int]
+    origins: dict[int, list[str]]  # with the members to score from each
 
 
 def backtest(
@@ -75,7 +85,8 @@ def backtest(
 
     Args:
         models: Models, names or :class:`Forecaster` objects. A mapping gives them labels.
-        data: One population, or several by label.
+        data: One population, or several by label. Those that a model ties together, as ``li-lee`` does,
+            are fitted together. Any other data that a model holds are cut off at the origin too.
         origins: The last years of the fits; by population if they differ.
         horizon: Forecast this far, or for just these horizons; by default to the end of the data.
             0 gives the fitted years instead, and then the origin defaults to the last year.
@@ -102,15 +113,16 @@ def backtest(
     populations = _by_population(data)
     outcomes = populations if observed is None else _by_population(observed, list(populations))
     forecasters = _labelled(models)
-    tasks = []
+    members = {}
     for number, (name, table) in enumerate(populations.items()):
         if not np.array_equal(outcomes[name].ages, table.ages):
             raise DataError(f"observed must have the same ages as the data, {table.population.age_range}.")
-        for (model, length), sharing in _grouped(forecasters, window).items():
-            years = _origins(origins, name, table, outcomes[name], length, steps)
-            for first in range(0, len(years), ORIGINS_PER_TASK):
-                run = years[first : first + ORIGINS_PER_TASK]
-                tasks.append(_Task(name, number, table, outcomes[name], model, length, sharing, run))
+        members[name] = _Member(number, table, outcomes[name])
+    tasks = [
+        task
+        for (model, length), sharing in _grouped(forecasters, window).items()
+        for task in _tasks(members, model, length, sharing, origins, steps)
+    ]
     work = partial(_run, steps, indicators, paths, levels, root_seed(seed))
     results = list(run_tasks(work, tasks, label="Backtest", n_jobs=n_jobs, client=client, progress=progress))
     _report([caution for _, cautions in results for caution in cautions])
@@ -124,6 +136,47 @@ def backtest(
     return result.sort_values(["population", "model", "origin"], kind="stable", ignore_index=True)
 
 
+def _tasks(
+    members: dict[str, _Member],
+    model: Model,
+    window: int | None,
+    forecasters: dict[int, Forecaster],
+    origins: Any,
+    steps: list[int] | None,
+) -> Iterator[_Task]:
+    parties = model._parties({name: member.data for name, member in members.items()})
+    joined = {name for party in parties for name in party}
+    for names in [*parties, *([name] for name in members if name not in joined)]:
+        party, scored = {}, defaultdict(list)
+        for name, data in on_common_grid({name: members[name].data for name in names}).items():
+            observed = members[name].observed.select(ages=(data.ages[0], data.ages[-1]))
+            party[name] = _Member(members[name].number, data, observed)
+            for origin in _origins(origins, name, data, observed, window, steps):
+                scored[origin].append(name)
+        years = sorted(scored)
+        for first in range(0, len(years), ORIGINS_PER_TASK):
+            run = {origin: scored[origin] for origin in years[first : first + ORIGINS_PER_TASK]}
+            yield _Task(party, names[0] in joined, model, window, forecasters, run)
+
+
+def _fits(task: _Task, steps: list[int] | None) -> Iterator[tuple[int, str, Fit]]:
+    """Each origin and member that has something to score, with the fit made then."""
+    fits: Mapping[str, Fit] = {}
+    for origin, names in task.origins.items():
+        known = (None if task.window is None else origin - task.window + 1, origin)
+        past = {name: member.data.select(years=known) for name, member in task.members.items()}
+        names = [name for name in names if len(_scored_years(past[name], task.members[name].observed, steps))]
+        if not names:
+            continue
+        model = task.model._until(origin)
+        with warnings.catch_warnings(action="ignore", category=MortalityWarning):
+            if task.together:
+                fits = model.fit(past)
+            else:
+                fits = {name: model.fit(past[name], start=fits.get(name)) for name in names}
+        yield from ((origin, name, fits[name]) for name in names)
+
+
 def _run(
     steps: list[int] | None,
     indicators: Mapping[str, Indicator] | None,
@@ -132,27 +185,22 @@ def _run(
     seed: int,
     task: _Task,
 ) -> tuple[list[dict[str, np.ndarray]], list[tuple[str, str]]]:
-    parts, cautions, fit = [], [], None
-    outcomes = _targets(task.observed, indicators)
-    rows = {"indicator": np.arange(len(indicators))} if indicators else {"age": task.data.ages}
-    for origin in task.origins:
-        past = task.data.select(years=(None if task.window is None else origin - task.window + 1, origin))
-        years = _scored_years(past, task.observed, steps)
-        if not len(years):
-            continue
-        with warnings.catch_warnings(action="ignore", category=MortalityWarning):
-            fit = task.model.fit(past, start=fit)
-        cautions += [
-            (str(task.model), f"{task.population}, origin {origin}: {text}") for text in fit.cautions[:1]
-        ]
-        actual = outcomes[:, years - task.observed.years[0]]
+    parts, cautions = [], []
+    outcomes = {name: _targets(member.observed, indicators) for name, member in task.members.items()}
+    party_number = min(member.number for member in task.members.values())  # one seed makes paths joint
+    for origin, population, fit in _fits(task, steps):
+        member = task.members[population]
+        cautions += [(str(task.model), f"{population}, origin {origin}: {text}") for text in fit.cautions[:1]]
+        rows = {"indicator": np.arange(len(indicators))} if indicators else {"age": fit.ages}
+        years = _scored_years(fit.data, member.observed, steps)
+        actual = outcomes[population][:, years - member.observed.years[0]]
         known = np.isfinite(actual)
         row, column = np.nonzero(known)
         for number, forecaster in task.forecasters.items() if len(row) else ():
             options = forecaster.options(origin) if callable(forecaster.options) else forecaster.options
-            path_seed = int(stream(seed, task.number, origin).integers(2**63))
+            path_seed = int(stream(seed, party_number, origin).integers(2**63))
             cells = _predict(fit, years, actual, indicators, paths, levels, path_seed, options)
-            keys = {"population": task.number, "model": number, "origin": origin}
+            keys = {"population": member.number, "model": number, "origin": origin}
             parts.append(
                 {name: np.full(len(row), value) for name, value in keys.items()}
                 | {"year": years[column], "horizon": np.maximum(years[column] - origin, 0)}
@@ -244,9 +292,10 @@ def _origins(
 def _by_population(data: Any, names: list[str] | None = None) -> dict[str, MortalityData]:
     if isinstance(data, MortalityData):
         data = {names[0] if names else data.population.label: data}
-    if not isinstance(data, Mapping) or not all(isinstance(table, MortalityData) for table in data.values()):
+    if not isinstance(data, Mapping):
         raise DataError("data must be MortalityData, or a mapping from labels to MortalityData.")
-    tables = {str(label): table for label, table in data.items()}
+    # A key that is a tuple keeps its own text; one made by flattening reads "NLD, male".
+    tables = {str(name) if name in data else label(name): table for name, table in members_of(data).items()}
     if names is not None and set(names) - set(tables):
         raise DataError(f"observed must hold every population of the data: {listing(names)}.")
     return tables
@@ -259,8 +308,7 @@ def _labelled(models: Any) -> dict[str, Forecaster]:
         if len(models) < len(entrants):
             raise DataError("Two models have the same name. Pass a mapping from labels to models.")
     return {
-        str(label): item if isinstance(item, Forecaster) else Forecaster(item)
-        for label, item in models.items()
+        str(name): item if isinstance(item, Forecaster) else Forecaster(item) for name, item in models.items()
     }
 
 

@@ -1,20 +1,31 @@
-"""The verbs that every model answers: fit, then forecast, simulate and bootstrap."""
+"""The verbs that every model answers: fit, then foresimulate and bootstrap."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self, overload
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mortbook.arrays import Array, IntArray, frozen, one_blas_thread
+from mortbook.arrays import Array, frozen, one_blas_thread
 from mortbook.data.mortality import MortalityData
-from mortbook.data.surface import Population, Surface
-from mortbook.errors import DataError, warn
+from mortbook.data.together import on_common_grid
+from mortbook.errors import DataError, listing, warn
 from mortbook.models.core.bootstrap import Bootstrap, run_bootstrap
-from mortbook.models.core.future import Forecast, Simulation, check_size
-from mortbook.models.core.links import Link, from_link, to_link
+from mortbook.models.core.fitted import Fitted
+from mortbook.models.core.future import ForeSimulation, check_size
+from mortbook.models.core.group import (
+    Group,
+    GroupBootstrap,
+    GroupFuture,
+    Name,
+    Populations,
+    flattened,
+    label,
+    members_of,
+)
 from mortbook.models.core.options import Options
 from mortbook.models.core.plausibility import doubts
 from mortbook.models.core.projection import Projection
@@ -25,26 +36,45 @@ if TYPE_CHECKING:
 
 
 class Model(ABC):
-    """A specification. It holds no data, so one model can be fitted many times."""
+    """A specification. It holds no data of the population, so one model can be fitted many times.
 
-    def fit(self, data: MortalityData, weights: ArrayLike | None = None, start: "Fit | None" = None) -> "Fit":
+    A model of one population defines ``_fit``. One that ties populations to each other also defines
+    ``_parties`` and ``_fit_together``.
+    """
+
+    @overload
+    def fit(
+        self, data: MortalityData, weights: ArrayLike | None = None, start: "Fit | None" = None
+    ) -> "Fit": ...
+
+    @overload
+    def fit(
+        self, data: Mapping[Name, Any], weights: Any = None, start: "GroupFit | None" = None
+    ) -> "GroupFit": ...
+
+    def fit(self, data: Any, weights: Any = None, start: Any = None) -> "Fit | GroupFit":
         """Estimate the model.
 
         Args:
-            data: What to fit. Missing cells, and cells with no exposure, get no weight.
-            weights: A weight for each cell, ages by years; 0 leaves the cell out.
+            data: One population, or a group: a mapping from names to populations. Missing cells, and
+                cells with no exposure, get no weight.
+            weights: A weight for each cell, ages by years; 0 leaves the cell out. For a group, one
+                table for all or a mapping by name.
             start: A fit of this model to overlapping years, to start from. It only saves time.
         """
+        if isinstance(data, Mapping):
+            group = self._fit_group(members_of(data), weights, start if isinstance(start, GroupFit) else {})
+            for name, member in group.items():
+                for caution in member.cautions:
+                    warn(f"{self}, {label(name)}: {caution}")
+            return group
         if not isinstance(data, MortalityData):
             raise DataError(
-                f"A model is fitted to MortalityData, not to {type(data).__name__}. See mortbook.read."
+                f"A model is fitted to MortalityData, or to a mapping from names to it, not to "
+                f"{type(data).__name__}. See mortbook.read."
             )
-        prior = _cell_weights(data, weights)
-        years = int((prior > 0).any(axis=0).sum())
-        if years < 3:
-            raise DataError(f"{self} needs at least 3 years with data; {data.population.label} has {years}.")
         with one_blas_thread():
-            fit = self._fit(data, prior, start)
+            fit = self._fit(data, self._checked_prior(data, weights), start)
         for caution in fit.cautions:
             warn(f"{self}, {data.population.label}: {caution}")
         return fit
@@ -52,9 +82,76 @@ class Model(ABC):
     @abstractmethod
     def _fit(self, data: MortalityData, prior: Array, start: "Fit | None") -> "Fit": ...
 
+    def _parties(self, group: Populations) -> list[list[Name]]:
+        """The sets of members that are fitted together. Any other member is fitted alone."""
+        return []
+
+    def _fit_together(self, party: Populations, priors: Mapping[Name, Array]) -> "Mapping[Name, Fit]":
+        """Fit one party, whose members have the same ages and years.
+
+        Each member's ``Projection.paths`` is given a generator in the same state. Paths are joint if all
+        draw the same from it, and take what is theirs alone from ``own_stream``.
+        """
+        raise NotImplementedError
+
+    def _until(self, year: int) -> Self:
+        """This model, knowing nothing after ``year`` of the other populations that its options hold."""
+
+        def cut(data: MortalityData) -> MortalityData:
+            if data.years[0] > year:
+                raise DataError(f"{self} relies on {data.population.label}, which has no data by {year}.")
+            return data.select(years=(None, min(year, data.years[-1])))
+
+        if not is_dataclass(self):
+            return self
+        known: dict[str, Any] = {}
+        for option in fields(self):
+            held = getattr(self, option.name)
+            if isinstance(held, MortalityData):
+                known[option.name] = cut(held)
+            elif isinstance(held, Mapping) and any(
+                isinstance(item, MortalityData) for item in flattened(held).values()
+            ):
+                known[option.name] = {name: cut(data) for name, data in members_of(held).items()}
+        return replace(self, **known) if known else self
+
+    def _fit_group(self, group: Populations, weights: Any, starts: "Mapping[Name, Fit]") -> "GroupFit":
+        weights = flattened(weights) if isinstance(weights, Mapping) else dict.fromkeys(group, weights)
+        if unknown := [label(name) for name in weights if name not in group]:
+            raise DataError(
+                f"weights has {listing(unknown)}, but the group has {listing(map(label, group))}."
+            )
+        fits: dict[Name, Fit] = {}
+        with one_blas_thread():
+            for names in self._parties(group):
+                party = on_common_grid({name: group[name] for name in names})
+                priors = {name: self._checked_prior(data, weights.get(name)) for name, data in party.items()}
+                fits |= _enrolled(self._fit_together(party, priors), together=True)
+            for name, data in group.items():
+                if name not in fits:
+                    fit = self._fit(data, self._checked_prior(data, weights.get(name)), starts.get(name))
+                    fits |= _enrolled({name: fit}, together=False)
+        return GroupFit({name: fits[name] for name in group})
+
+    def _checked_prior(self, data: MortalityData, weights: ArrayLike | None) -> Array:
+        prior = _cell_weights(data, weights)
+        years = int((prior > 0).any(axis=0).sum())
+        if years < 3:
+            raise DataError(f"{self} needs at least 3 years with data; {data.population.label} has {years}.")
+        return prior
+
+
+@dataclass(frozen=True, eq=False)
+class _Place:
+    """Where a fit stands in a group."""
+
+    name: Name
+    party: "Mapping[Name, Fit]"  # those fitted with it, and itself; empty if it was fitted alone
+    key: tuple[int, ...]  # of its random numbers, which a party shares
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Surface):
+class Fit(Fitted):
     """A model estimated on data. It never changes.
 
     Attributes:
@@ -63,95 +160,9 @@ class Fit(Surface):
     """
 
     model: Model
-    data: MortalityData
-    _prior: Array
+    _place: _Place | None = field(default=None, init=False)
 
     _default_options: ClassVar[dict[str, Any]] = {}
-
-    @property
-    def population(self) -> Population:
-        return self.data.population
-
-    @property
-    def years(self) -> IntArray:
-        return self.data.years
-
-    @property
-    @abstractmethod
-    def parameters(self) -> dict[str, pd.Series]:
-        """The estimates, each labelled by age, year or cohort. NaN where there were no data."""
-
-    @property
-    @abstractmethod
-    def n_params(self) -> int:
-        """The number of free parameters, net of constraints. An error variance is not counted."""
-
-    @property
-    @abstractmethod
-    def log_likelihood(self) -> float:
-        """Comparable only between models with the same likelihood and the same cells."""
-
-    @property
-    def converged(self) -> bool:
-        """Whether the solver reached an optimum. If not, ``cautions`` says why."""
-        return True
-
-    @property
-    def cautions(self) -> list[str]:
-        """What ``fit`` warned of."""
-        return []
-
-    @property
-    def weights(self) -> pd.DataFrame:
-        """The weight that each cell had in the fit."""
-        return self._table(self._used_weights)
-
-    @property
-    def log_rates(self) -> pd.DataFrame:
-        """Fitted log rates. They are the log of ``rates``, except in the lognormal model."""
-        return self._table(np.log(self.values))
-
-    @property
-    def deviance(self) -> float:
-        """Summed over every cell with weight, including those with no deaths."""
-        return float(np.nansum(self._residuals**2))
-
-    @property
-    def residuals(self) -> pd.DataFrame:
-        """Deviance residuals, ages by years. For a model of log rates, observed less fitted."""
-        return self._table(self._residuals)
-
-    @property
-    def link_residuals(self) -> pd.DataFrame:
-        """Observed less fitted log rate (logit q for a logit model). NaN where there are no deaths."""
-        return self._table(self._link_residuals)
-
-    @property
-    def aic(self) -> float:
-        """Akaike's information criterion; lower is better."""
-        return 2 * self.n_params - 2 * self.log_likelihood
-
-    @property
-    def bic(self) -> float:
-        """The Bayesian information criterion; lower is better."""
-        return float(self.n_params * np.log(np.count_nonzero(self._used_weights)) - 2 * self.log_likelihood)
-
-    def summary(self) -> pd.Series:
-        """The model, the data, the quality of the fit, the normalisation and any adjustment."""
-        facts = {
-            "model": str(self.model),
-            **self._extent(),
-            "cells used": f"{np.count_nonzero(self._used_weights):,} of {self._prior.size:,}",
-            "free parameters": self.n_params,
-            "deviance": round(self.deviance, 2),
-            "log-likelihood": round(self.log_likelihood, 2),
-            "AIC": round(self.aic, 1),
-            "BIC": round(self.bic, 1),
-            "converged": self.converged,
-            **self._describe(),
-        }
-        notes = " ".join([*self.data.notes, *self.cautions])
-        return pd.Series(facts | ({"notes": notes} if notes else {}))
 
     def plot(self) -> "Figure":
         """The estimated parameters."""
@@ -174,7 +185,7 @@ class Fit(Surface):
         check_size(len(self.ages), horizon, n)
         with one_blas_thread():
             projection = self._checked_projection(horizon, options)
-            return Simulation(self, projection.paths(n, stream(root_seed(seed))), projection.describe())
+            return Simulation(self, projection.paths(n, stream(self._seed(seed))), projection.describe())
 
     def bootstrap(
         self,
@@ -200,7 +211,7 @@ class Fit(Surface):
             progress: Show a progress bar for long work.
         """
         kind = kind or ("semiparametric" if self.data.has_counts else "residual")
-        return run_bootstrap(self, n, root_seed(seed), kind, n_jobs=n_jobs, client=client, progress=progress)
+        return run_bootstrap(self, n, self._seed(seed), kind, n_jobs=n_jobs, client=client, progress=progress)
 
     @abstractmethod
     def _project(self, horizon: int, options: Options) -> Projection: ...
@@ -214,42 +225,67 @@ class Fit(Surface):
             warn(f"{self.model}, {self.population.label}: {doubt}")
         return projection
 
-    def _describe(self) -> dict[str, object]:
-        return {}
-
-    @property
-    def _link(self) -> Link:
-        return "log"
-
-    @property
-    def _eta(self) -> Array:
-        """The fit on the scale of the link."""
-        return to_link(self.values, self._link)
-
-    @property
-    def _used_weights(self) -> Array:
-        return self._prior
-
-    @property
-    def _link_residuals(self) -> Array:
-        return np.where(self._used_weights > 0, to_link(self.data.values, self._link) - self._eta, np.nan)
-
-    @property
-    def _residuals(self) -> Array:
-        return self._link_residuals * np.sqrt(self._used_weights)
-
     def _replicate(self, kind: str, rng: np.random.Generator) -> "Fit":
-        """One bootstrap refit."""
-        return self.model._fit(self._resampled_data(kind, rng), self._prior, self)
+        if not (self._place and self._place.party):
+            return self.model._fit(self._resampled_data(kind, rng), self._prior, self)
+        party = self._place.party
+        drawn = {name: fit._resampled_data(kind, rng) for name, fit in party.items()}
+        refits = self.model._fit_together(drawn, {name: fit._prior for name, fit in party.items()})
+        return _enrolled(refits, together=True)[self._place.name]
 
-    def _resampled_data(self, kind: str, rng: np.random.Generator) -> MortalityData:
-        if kind == "semiparametric":
-            deaths = self.data.counts("The semiparametric bootstrap")[0]
-            return self.data._with_cells(rng.poisson(np.nan_to_num(deaths)) + 0 * deaths)
-        pool = self._link_residuals[np.isfinite(self._link_residuals)]
-        drawn = rng.choice(pool, size=self._prior.shape) * (-1 if kind == "link-residual" else 1)
-        rates = np.where(np.isnan(self._eta), self.data.values, from_link(self._eta + drawn, self._link))
-        return self.data._with_cells(rates * self.data.counts()[1] if self.data.has_counts else rates)
+    @property
+    def _party(self) -> "Mapping[Name, Fit]":
+        return self._place.party if self._place else {}
+
+    def _seed(self, seed: int | None) -> int:
+        """In a group, the same for those fitted together and another for everyone else."""
+        root = root_seed(seed)
+        return int(stream(root, *self._place.key).integers(2**63)) if self._place else root
+
+
+class GroupFit(Group[Fit]):
+    """A model estimated on a group: a mapping from each name to an ordinary :class:`Fit`."""
+
+    def forecast(self, horizon: int = 30, **options: Any) -> GroupFuture[Forecast]:
+        """Project every member ``horizon`` years past the end of its data."""
+        return GroupFuture({name: fit.forecast(horizon, **options) for name, fit in self.items()})
+
+    def simulate(
+        self, horizon: int = 30, n: int = 1000, seed: int | None = None, **options: Any
+    ) -> GroupFuture[Simulation]:
+        """Draw ``n`` futures. Path i is the same future in every member; those fitted alone are independent."""
+        check_size(sum(len(fit.ages) for fit in self.values()), horizon, n)
+        seed = root_seed(seed)
+        return GroupFuture({name: fit.simulate(horizon, n, seed, **options) for name, fit in self.items()})
+
+    def bootstrap(
+        self, n: int = 500, seed: int | None = None, *, kind: str | None = None, **execution: Any
+    ) -> GroupBootstrap:
+        """Refit the model to ``n`` resampled groups. The arguments are those of :meth:`Fit.bootstrap`."""
+        seed = root_seed(seed)
+        kind = kind or ("semiparametric" if all(fit.data.has_counts for fit in self.values()) else "residual")
+        found: dict[Name, Bootstrap] = {}
+        for name, fit in self.items():
+            if name not in found:
+                first = found[name] = fit.bootstrap(n, seed, kind=kind, **execution)
+                for other, member in fit._party.items():  # each refit brought its whole party
+                    refits = tuple(refit._party[other] for refit in first.fits)
+                    found[other] = Bootstrap(member, kind, refits, first.n_failed)
+        return GroupBootstrap({name: found[name] for name in self})
+
+    def plot(self) -> "Figure":
+        """The estimated parameters of every member."""
+        from mortbook.plots import parameters
+
+        return parameters({label(name): fit for name, fit in self.items()})
+
+
+def _enrolled(fits: Mapping[Name, Fit], together: bool) -> Mapping[Name, Fit]:
+    """Tell fresh fits their place. Random numbers go by name, so the order of a group does not matter."""
+    key = tuple(min(map(label, fits)).encode())
+    for name, fit in fits.items():
+        object.__setattr__(fit, "_place", _Place(name, fits if together else {}, key))
+    return fits
 
 
 def _cell_weights(data: MortalityData, weights: ArrayLike | None) -> Array:

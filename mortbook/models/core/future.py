@@ -10,12 +10,11 @@ from scipy.special import ndtri
 from mortbook.arrays import Array, IntArray, frozen, one_blas_thread
 from mortbook.data.surface import Population, Surface
 from mortbook.errors import DataError, check_choice, check_count, check_probability
+from mortbook.models.core.fitted import Fitted
 from mortbook.models.core.projection import Projection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from mortbook.models.core.base import Fit
 
 MOST_CELLS = 500_000_000  # 4 GB of rates
 
@@ -50,7 +49,7 @@ def check_size(n_ages: int, horizon: int, n: int) -> None:
 class Future(Surface):
     """Rates in the years after a fit."""
 
-    def __init__(self, fit: "Fit", values: Array, facts: dict[str, object]) -> None:
+    def __init__(self, fit: Fitted, values: Array, facts: dict[str, object]) -> None:
         self._fit, self._values, self._facts = fit, frozen(values), facts
 
     @property
@@ -66,7 +65,7 @@ class Future(Surface):
         return self._values
 
     @property
-    def past(self) -> "Fit":
+    def past(self) -> Fitted:
         """The fit that is being projected."""
         return self._fit
 
@@ -96,7 +95,7 @@ class Future(Surface):
 class Forecast(Future):
     """A central projection. Its intervals allow for the indexes, not for the age parameters."""
 
-    def __init__(self, fit: "Fit", projection: Projection) -> None:
+    def __init__(self, fit: Fitted, projection: Projection) -> None:
         super().__init__(fit, projection.centre(), projection.describe())
         self._projection = projection
 

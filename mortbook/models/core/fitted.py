@@ -1,0 +1,158 @@
+"""What a fit says of the years that it was fitted to. Forecasts, paths and bootstraps build on this."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortbook.arrays import Array, IntArray
+from mortbook.data.mortality import MortalityData
+from mortbook.data.surface import Population, Surface
+from mortbook.models.core.links import Link, from_link, to_link
+from mortbook.models.core.projection import Projection
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fitted(Surface):
+    """Estimates, residuals and measures of fit. :class:`Fit` adds the verbs."""
+
+    model: Any
+    data: MortalityData
+    _prior: Array
+
+    @property
+    def population(self) -> Population:
+        return self.data.population
+
+    @property
+    def years(self) -> IntArray:
+        return self.data.years
+
+    @property
+    @abstractmethod
+    def parameters(self) -> dict[str, pd.Series]:
+        """The estimates, each labelled by age, year or cohort. NaN where there were no data."""
+
+    @property
+    @abstractmethod
+    def n_params(self) -> int:
+        """The number of free parameters, net of constraints. An error variance is not counted."""
+
+    @property
+    @abstractmethod
+    def log_likelihood(self) -> float:
+        """Comparable only between models with the same likelihood and the same cells."""
+
+    @property
+    def converged(self) -> bool:
+        """Whether the solver reached an optimum. If not, ``cautions`` says why."""
+        return True
+
+    @property
+    def cautions(self) -> list[str]:
+        """What ``fit`` warned of."""
+        return []
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """The weight that each cell had in the fit."""
+        return self._table(self._used_weights)
+
+    @property
+    def log_rates(self) -> pd.DataFrame:
+        """Fitted log rates. They are the log of ``rates``, except in the lognormal model."""
+        return self._table(np.log(self.values))
+
+    @property
+    def deviance(self) -> float:
+        """Summed over every cell with weight, including those with no deaths."""
+        return float(np.nansum(self._residuals**2))
+
+    @property
+    def residuals(self) -> pd.DataFrame:
+        """Deviance residuals, ages by years. For a model of log rates, observed less fitted."""
+        return self._table(self._residuals)
+
+    @property
+    def link_residuals(self) -> pd.DataFrame:
+        """Observed less fitted log rate (logit q for a logit model). NaN where there are no deaths."""
+        return self._table(self._link_residuals)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion; lower is better."""
+        return 2 * self.n_params - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion; lower is better."""
+        return float(self.n_params * np.log(np.count_nonzero(self._used_weights)) - 2 * self.log_likelihood)
+
+    def summary(self) -> pd.Series:
+        """The model, the data, the quality of the fit, the normalisation and any adjustment."""
+        facts = {
+            "model": str(self.model),
+            **self._extent(),
+            "cells used": f"{np.count_nonzero(self._used_weights):,} of {self._prior.size:,}",
+            "free parameters": self.n_params,
+            "deviance": round(self.deviance, 2),
+            "log-likelihood": round(self.log_likelihood, 2),
+            "AIC": round(self.aic, 1),
+            "BIC": round(self.bic, 1),
+            "converged": self.converged,
+            **self._describe(),
+        }
+        notes = " ".join([*self.data.notes, *self.cautions])
+        return pd.Series(facts | ({"notes": notes} if notes else {}))
+
+    @abstractmethod
+    def _projection(self, horizon: int, given: dict[str, Any]) -> Projection: ...
+
+    @abstractmethod
+    def _replicate(self, kind: str, rng: np.random.Generator) -> "Fitted":
+        """One bootstrap refit."""
+
+    @abstractmethod
+    def _seed(self, seed: int | None) -> int:
+        """The seed of this fit's own random numbers."""
+
+    @property
+    @abstractmethod
+    def _party(self) -> "Mapping[Any, Fitted]":
+        """The members of a group that were fitted with this one, itself included. Empty if it stood alone."""
+
+    def _describe(self) -> dict[str, object]:
+        return {}
+
+    @property
+    def _link(self) -> Link:
+        return "log"
+
+    @property
+    def _eta(self) -> Array:
+        """The fit on the scale of the link."""
+        return to_link(self.values, self._link)
+
+    @property
+    def _used_weights(self) -> Array:
+        return self._prior
+
+    @property
+    def _link_residuals(self) -> Array:
+        return np.where(self._used_weights > 0, to_link(self.data.values, self._link) - self._eta, np.nan)
+
+    @property
+    def _residuals(self) -> Array:
+        return self._link_residuals * np.sqrt(self._used_weights)
+
+    def _resampled_data(self, kind: str, rng: np.random.Generator) -> MortalityData:
+        if kind == "semiparametric":
+            deaths = self.data.counts("The semiparametric bootstrap")[0]
+            return self.data._with_cells(rng.poisson(np.nan_to_num(deaths)) + 0 * deaths)
+        pool = self._link_residuals[np.isfinite(self._link_residuals)]
+        drawn = rng.choice(pool, size=self._prior.shape) * (-1 if kind == "link-residual" else 1)
+        rates = np.where(np.isnan(self._eta), self.data.values, from_link(self._eta + drawn, self._link))
+        return self.data._with_cells(rates * self.data.counts()[1] if self.data.has_counts else rates)
