@@ -15,7 +15,7 @@ from mortbook.data.together import on_common_grid
 from mortbook.errors import DataError, listing, warn
 from mortbook.models.core.bootstrap import Bootstrap, run_bootstrap
 from mortbook.models.core.fitted import Fitted
-from mortbook.models.core.future import ForeSimulation, check_size
+from mortbook.models.core.future import Forecast, Simulation, check_size
 from mortbook.models.core.group import (
     Group,
     GroupBootstrap,
