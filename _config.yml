@@ -10,19 +10,19 @@ parse:
   myst_enable_extensions: [amsmath, colon_fence, dollarmath]
 sphinx:
   recursive_update: true
-  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx-mathjax-offline]
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx-mathjax-offline, mortbook.publish.site.extension]
   config:
     autodoc_member_order: bysource
     autodoc_typehints: none
     bibtex_reference_style: author_year
     napoleon_use_ivar: true
     python_use_unqualified_type_names: true
-    myst_heading_anchors: 2
+    myst_heading_anchors: 3
     nb_render_markdown_format: myst
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
     html_static_path: [book/static]
     html_css_files: [tables.css, book.css]
-    html_context: {default_mode: light}
+    html_context: {default_mode: auto}
     html_theme_options:
       navbar_persistent: []  # otherwise there are two search bars

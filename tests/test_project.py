@@ -15,13 +15,13 @@ LAYERS = [
     "arrays",
     "files",
     "parallel",
+    "plots",
     "data",
     "solvers",
     "timeseries",
     "models",
     "life",
     "evaluation",
-    "plots",
     "jobs",
     "publish",
     "cli",
@@ -34,10 +34,7 @@ def test_imports_run_one_way():
         tree = ast.parse(path.read_text("utf-8"))
         for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("mortbook"):
-                lazy_figure = node.module == "mortbook.plots" and node not in tree.body
-                assert lazy_figure or LAYERS.index(node.module.split(".")[1]) <= own, (
-                    f"{path} imports {node.module}"
-                )
+                assert LAYERS.index(node.module.split(".")[1]) <= own, f"{path} imports {node.module}"
 
 
 def test_importing_the_package_loads_nothing_slow():

@@ -1,6 +1,14 @@
 """Figures, in one style. Each function returns a Matplotlib figure."""
 
-from mortbook.plots.figures import fitted_rates, forecast_fan, indicator_fan, parameters, residuals, wins
+from mortbook.plots.figures import (
+    fitted_rates,
+    forecast_fan,
+    indicator_fan,
+    lines,
+    parameters,
+    residuals,
+    wins,
+)
 from mortbook.plots.layout import Panel, draw
 
 __all__ = [
@@ -9,6 +17,7 @@ __all__ = [
     "fitted_rates",
     "forecast_fan",
     "indicator_fan",
+    "lines",
     "parameters",
     "residuals",
     "wins",

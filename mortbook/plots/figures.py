@@ -1,18 +1,19 @@
 """The standard figures of fits, forecasts and rankings."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from mortbook.errors import DataError, listing
-from mortbook.evaluation.ranking import Ranking
-from mortbook.models.core.base import Fit
-from mortbook.models.core.future import Future
-from mortbook.plots.layout import Panel, draw
+from mortbook.plots.layout import Columns, Panel, draw
 
-Fits = Fit | Mapping[str, Fit]
+# Results are known here only by their pandas tables, so that any of them may call these functions.
+Future: TypeAlias = Any
+Ranking: TypeAlias = Any
+Fits: TypeAlias = Any  # a fit, or a mapping from labels to fits
 RATE = "Deaths per person-year"
 
 _MEANINGS = {
@@ -24,6 +25,12 @@ _MEANINGS = {
     "g": "Cohort effect",
     "trend": "Yearly change",
 }
+
+
+def lines(table: Columns | pd.Series, y: str = "", **options: Any) -> Figure:
+    """A line for each column, labelled at its end. The options are those of :class:`Panel`."""
+    columns = {table.name or y: table} if isinstance(table, pd.Series) else table
+    return draw(Panel(y=y, lines=columns, **options))
 
 
 def parameters(fits: Fits) -> Figure:
@@ -85,7 +92,7 @@ def forecast_fan(future: Future, ages: Sequence[int] | None = None) -> Figure:
                 bands={label: (lower.loc[age], upper.loc[age]) for label, (lower, upper) in bounds.items()},
                 log=True,
             )
-            for age in _present(ages, observed.index, 3)
+            for age in _present(ages, observed.index, 0.35)
         ]
     )
 
@@ -112,17 +119,13 @@ def wins(ranking: Ranking) -> Figure:
     return draw(panels, 1, height=2.2)
 
 
-def _labelled(fits: Fits) -> Mapping[str, Fit]:
-    return {str(fits.model): fits} if isinstance(fits, Fit) else fits
+def _labelled(fits: Fits) -> Mapping[str, Any]:
+    return fits if isinstance(fits, Mapping) else {str(fits.model): fits}
 
 
-def _present(chosen: Sequence[int] | None, labels: pd.Index, count: int = 6) -> list[int]:
+def _present(chosen: Sequence[int] | None, labels: pd.Index, start: float = 0) -> list[int]:
     if chosen is None:
-        return list(
-            dict.fromkeys(
-                labels[(np.linspace(0.35 if count == 3 else 0, 0.87, count) * len(labels)).astype(int)]
-            )
-        )
+        return list(dict.fromkeys(labels[(np.linspace(start, 0.87, 4) * len(labels)).astype(int)]))
     if absent := [label for label in chosen if label not in labels]:
         raise DataError(
             f"There is no {labels.name} {listing(absent)}: they run from {labels[0]} to {labels[-1]}."

@@ -11,8 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from mortbook.plots.labels import add_legend, label_ends
 from mortbook.plots.style import BLACK, SETTINGS, WIDTH, BookFigure, assign_looks
 
+MOST_COLUMNS = 2  # more cannot be read on a phone
 Columns: TypeAlias = Mapping[Any, pd.Series] | pd.DataFrame
 
 
@@ -54,9 +56,12 @@ def draw(
     share_y: bool = False,
     height: float | None = None,
 ) -> Figure:
-    """Lay panels out in a grid, with one legend. ``height`` is in inches per row."""
+    """Lay panels out in one or two columns. ``height`` is in inches per row.
+
+    In one column, lines are labelled at their ends. Whatever is left shares one legend.
+    """
     panels = [panels] if isinstance(panels, Panel) else list(panels)
-    columns = min(columns or (2 if len(panels) == 4 else 3), len(panels))
+    columns = min(columns or MOST_COLUMNS, MOST_COLUMNS, len(panels))
     rows = -(-len(panels) // columns)
     labels = [
         str(label)
@@ -66,21 +71,19 @@ def draw(
     ]
     looks = assign_looks(list(dict.fromkeys(labels)))
     with mpl.rc_context(SETTINGS):
-        row_height = height or {1: 3.2, 2: 2.7, 3: 2.3}.get(columns, 1.7)
+        row_height = height or (3.4 if len(panels) == 1 else 2.7 if rows < 3 else 2.2)
         figure = BookFigure(figsize=(WIDTH, rows * row_height + 0.4), layout="constrained")
         grid = figure.subplots(rows, columns, squeeze=False, sharey=share_y)
-        legend: dict[str, Any] = {}
         for axes, panel in zip(grid.flat, panels, strict=False):
             _draw_panel(figure, axes, panel, looks)
             if share_y and axes not in grid[:, 0] and panel.surface is None:
                 axes.set_ylabel("")
-            legend |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
-        for axes in grid.flat[len(panels) :]:
-            axes.remove()
-        if len(legend) > 1:
-            names = [label for label in looks if label in legend]
-            per_row = max(2, min(6, 105 // (round(np.mean(list(map(len, names)))) + 10)))
-            figure.legend([legend[name] for name in names], names, loc="outside lower center", ncols=per_row)
+        legend: dict[str, Any] = {}
+        for axes in grid.flat[: len(panels) if len(looks) > 1 else 0]:
+            marks = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
+            legend |= label_ends(axes, marks) if columns == 1 else marks
+        spare = grid.flat[-1] if grid.size > len(panels) else None
+        add_legend(figure, {label: legend[label] for label in looks if label in legend}, spare)
     return figure
 
 
@@ -107,7 +110,7 @@ def _draw_panel(figure: Figure, axes: Axes, panel: Panel, looks: dict[str, tuple
         index, (colour, dash) = series.index, looks[str(label)]
         axes.plot(index, series, color=colour, linestyle=dash, label=str(label))
     if len(index) and pd.api.types.is_integer_dtype(index):
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 2.5, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
     if not (bars := pd.DataFrame(panel.bars)).empty:
         index = bars.index
         _draw_bars(axes, bars, looks)
@@ -139,7 +142,7 @@ def _draw_bars(axes: Axes, bars: pd.DataFrame, looks: dict[str, tuple[str, str]]
         axes.bar(places + offset, series, width, color=looks[str(label)][0], label=str(label))
     if not numeric:
         names = list(map(str, bars.index))
-        slanted = sum(map(len, names)) > 30
+        slanted = sum(map(len, names)) > 48 / axes.get_gridspec().ncols  # type: ignore[union-attr]
         axes.set_xticks(places, names, rotation=40 * slanted, ha="right" if slanted else "center")
     axes.grid(axis="x", visible=False)
 

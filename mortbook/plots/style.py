@@ -4,6 +4,7 @@ import io
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.figure import Figure
 
 # The colours of Okabe and Ito, which stay apart under the common kinds of colour blindness.
@@ -44,21 +45,28 @@ FIXED_COLOURS = {
     "median lee-carter (1)": BLUE,
     "lee-carter (poisson)": PURPLE,
 }
-WIDTH = 8.0
+# Narrow, with large type, so that the labels can still be read at the width of a phone.
+WIDTH = 6.4  # inches
+SHOWN_WIDTH = 660  # pixels
 
 SETTINGS: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
     "axes.axisbelow": True,
-    "axes.titlesize": 10,
+    "axes.titlesize": 11.5,
+    "axes.titlelocation": "left",
+    "axes.titleweight": "bold",
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "axes.formatter.useoffset": False,
-    "figure.dpi": 110,
+    "figure.dpi": 140,
+    "figure.figsize": (WIDTH, 3.6),
+    "figure.constrained_layout.use": True,
     "figure.facecolor": "white",
-    "font.size": 9.5,
+    "font.size": 11,
     "grid.color": "#E8E8E8",
     "legend.frameon": False,
-    "lines.linewidth": 1.5,
+    "lines.linewidth": 1.8,
     # A dollar sign in a population's name is a dollar sign.
     "text.parse_math": False,
 }
@@ -72,13 +80,28 @@ class BookFigure(Figure):
             super().savefig(*args, **kwargs)
 
     def _repr_png_(self) -> bytes:
-        from PIL import Image
+        return as_png(self)
 
-        drawn, compact = io.BytesIO(), io.BytesIO()
-        self.savefig(drawn, format="png", pil_kwargs={"compress_level": 1})
-        # A palette makes the file a third of the size, and the published edition is in version control.
-        Image.open(drawn).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(compact, "png")
-        return compact.getvalue()
+
+def use_style() -> None:
+    """Give the figures of pandas and pyplot the same look."""
+    mpl.rcParams.update(SETTINGS)
+
+
+def as_png(drawing: Any) -> bytes:
+    """The image of a figure, or of the figure that some axes are in."""
+    from PIL import Image
+
+    figure = np.ravel(drawing)[0].figure
+    drawn, compact = io.BytesIO(), io.BytesIO()
+    figure.savefig(drawn, format="png", pil_kwargs={"compress_level": 0})
+    if figure.canvas.manager:  # or a notebook would show it a second time
+        from matplotlib import pyplot
+
+        pyplot.close(figure)
+    # A palette makes the file a third of the size, and the published edition is in version control.
+    Image.open(drawn).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(compact, "png")
+    return compact.getvalue()
 
 
 def assign_looks(labels: list[str]) -> dict[str, tuple[str, str]]:

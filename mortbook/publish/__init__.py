@@ -2,9 +2,10 @@
 
 from mortbook.jobs.prepare import data_warnings, for_forecasting
 from mortbook.life.schedules import closing_rules
+from mortbook.publish.ledger import Replication
 from mortbook.publish.notebook.display import join, plain, quietly, say, show, spread, tabulate
+from mortbook.publish.notebook.handover import results_of
 from mortbook.publish.notebook.run import Run
-from mortbook.publish.replication import Replication
 
 __all__ = [
     "Replication",
@@ -15,6 +16,7 @@ __all__ = [
     "join",
     "plain",
     "quietly",
+    "results_of",
     "say",
     "show",
     "spread",

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 
+ANSWER_KEY = "mortbook-answer"
+"""Marks the outputs that hold a chapter's answer and its picture."""
+
 
 @dataclass(frozen=True)
 class Chapter:
@@ -12,14 +15,20 @@ class Chapter:
     """How many recent years of another population are used, unless ``first_year`` is given."""
     sexes: int = 2
     """How many sexes are run, males first, unless ``sex`` is given."""
+    paper: int | None = None
+    """The number of the paper that it replicates, and of its notebook in ``checks``."""
 
 
+TEN_COUNTRIES = dict.fromkeys(
+    ["AUS", "BEL", "CAN", "ESP", "FRATNP", "GBR_NP", "ITA", "JPN", "SWE", "USA"], (1950, 2019)
+)
 CHAPTERS = {
+    "primer": Chapter(max_age=98, span=50, sexes=1),
     "tour": Chapter(max_age=99, span=50, sexes=1),
-    "01_quantile_lee_carter": Chapter({"ESP": (1908, 2016)}, span=109),
-    "02_mortality_indicators": Chapter({"ESP": (1981, 2008)}, max_age=99, span=43),
-    "03_key_age": Chapter({"ESP": (1975, 2014), "FRATNP": (1975, 2014)}, max_age=99, span=40),
-    "04_drift_backtest": Chapter({"SWE": (1907, 2006), "CAN": (1921, 2006), "GBR_NP": (1922, 2006)}),
+    "01_quantile_lee_carter": Chapter({"ESP": (1908, 2016)}, span=109, paper=1),
+    "02_mortality_indicators": Chapter({"ESP": (1981, 2008)}, max_age=99, span=43, paper=2),
+    "03_key_age": Chapter({"ESP": (1975, 2014), "FRATNP": (1975, 2014)}, max_age=99, span=40, paper=3),
+    "04_drift_backtest": Chapter({"SWE": (1907, 2006), "CAN": (1921, 2006), "GBR_NP": (1922, 2006)}, paper=4),
     "05_model_selection": Chapter(
         {
             "AUS": (1922, 2020),
@@ -33,13 +42,11 @@ CHAPTERS = {
             "USA": (1933, 2020),
         },
         sexes=1,
+        paper=5,
     ),
-    "06_calibrated_forecasts": Chapter(
-        dict.fromkeys(
-            ["AUS", "BEL", "CAN", "ESP", "FRATNP", "GBR_NP", "ITA", "JPN", "SWE", "USA"], (1950, 2019)
-        ),
-        max_age=99,
-        span=70,
-    ),
+    "06_calibrated_forecasts": Chapter(TEN_COUNTRIES, max_age=99, span=70),
+    "07_coherent_forecasts": Chapter(TEN_COUNTRIES, max_age=99, span=70),
+    "08_pension_scheme": Chapter(max_age=99, span=50),
+    "which_model": Chapter(TEN_COUNTRIES, max_age=99, span=70),
     "report": Chapter(span=50, sexes=1),
 }

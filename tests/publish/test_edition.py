@@ -7,8 +7,8 @@ import pytest
 import mortbook as mb
 from mortbook.publish import Replication
 from mortbook.publish.chapters import CHAPTERS
-from mortbook.publish.replication import COLUMNS
-from mortbook.publish.site.build import TALLY, tally_table
+from mortbook.publish.ledger import COLUMNS
+from mortbook.publish.site.home import tally_table
 
 ROOT = Path(__file__).parents[2]
 ROWS = pd.read_csv(ROOT / "book/replication.csv", dtype={"table": str, "row": str})
@@ -49,7 +49,7 @@ def test_every_printed_number_has_a_verdict_that_follows_from_its_row(paper):
 
 
 def test_the_home_page_has_the_tally_of_those_rows():
-    assert (ROOT / TALLY).read_text("utf-8") == tally_table(ROWS)
+    assert (ROOT / "book/published/tally.txt").read_text("utf-8") == tally_table(ROWS)
 
 
 def test_a_cause_explains_only_the_misses_that_it_mends():

@@ -5,15 +5,16 @@ import re
 import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
+from IPython import get_ipython
 from IPython.display import display
 
 from mortbook.errors import MortalityWarning
+from mortbook.plots.style import SHOWN_WIDTH, as_png
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+Output = dict[str, Any]
 
 
 def plain(text: object) -> str:
@@ -35,20 +36,36 @@ def spread(values: Iterable[float], style: str) -> str:
 
 def say(text: str) -> None:
     """Show Markdown whose numbers come from the computation. Pass any user's text through ``plain``."""
-    display(as_markdown(text), raw=True)
+    emit(as_markdown(text))
 
 
-def as_markdown(text: str) -> dict[str, str]:
+def as_markdown(text: str) -> Output:
     # Lines lose their indentation, and a hyphen that starts a number becomes a minus sign.
     text = re.sub(r"(?<=[\s(])-(?=\d)", "−", re.sub(r"(?m)^ +", "", text.strip()))
     return {"text/markdown": text, "text/plain": text}
 
 
-def show(figure: "Figure", caption: str) -> None:
-    """Show a figure, with a plain-text caption that is also its alt text."""
-    image = figure._repr_png_()  # type: ignore[attr-defined]
-    display({"image/png": image, "text/plain": caption}, raw=True, metadata={"image/png": {"alt": caption}})
-    _show_html(_caption(caption), caption)
+def show(figure: Any, caption: str) -> None:
+    """Show a figure, or what pandas' ``plot`` returns, with a plain-text caption that is also its alt text."""
+    emit(*as_image(figure, caption))
+    emit(as_caption(caption))
+
+
+def as_image(figure: Any, caption: str) -> tuple[Output, dict[str, Any]]:
+    image = {"image/png": as_png(figure), "text/plain": "Figure"}
+    return image, {"image/png": {"alt": caption, "width": SHOWN_WIDTH}}
+
+
+def as_caption(text: str) -> Output:
+    return {"text/html": _caption(text) or "<span></span>", "text/plain": text}
+
+
+def emit(output: Output, metadata: dict[str, Any] | None = None, **place: Any) -> None:
+    """Show an output in a notebook, or print its text in a script."""
+    if get_ipython():
+        display(output, raw=True, metadata=metadata, **place)
+    elif output["text/plain"]:
+        print(output["text/plain"])
 
 
 def tabulate(
@@ -80,10 +97,12 @@ def tabulate(
             lambda value: _cell(value, f",.{style}f" if isinstance(style, int) else style)
         )
 
+    cells = frame.apply(formatted)
+    if not get_ipython():
+        print(caption, cells.to_string(), sep="\n")
+        return
     with pd.option_context("display.max_colwidth", None):
-        body = frame.apply(formatted).to_html(
-            border=0, index_names=False, classes="tex2jax_ignore mathjax_ignore"
-        )
+        body = cells.to_html(border=0, index_names=False, classes="tex2jax_ignore mathjax_ignore")
     body = f'<div class="scrolls" tabindex="0">{body}</div>'
     folded = f"<details><summary>{html.escape(caption)}</summary>{body}</details>"
     _show_html(folded if fold else _caption(caption) + body, caption)
@@ -124,4 +143,4 @@ def _cell(value: object, style: str) -> str:
 
 
 def _show_html(markup: str, text: str) -> None:
-    display({"text/html": markup, "text/plain": text}, raw=True)
+    emit({"text/html": markup, "text/plain": text})

@@ -4,6 +4,7 @@ import io
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,13 +16,13 @@ from mortbook.data.hmd import has_hmd
 from mortbook.errors import DataError, check_choice
 from mortbook.files import atomically
 from mortbook.publish.chapters import CHAPTERS, Chapter
-from mortbook.publish.replication import OUTPUT_KEY, tally
-from mortbook.publish.site.execute import execute
+from mortbook.publish.execute import execute
+from mortbook.publish.ledger import OUTPUT_KEY
+from mortbook.publish.site.home import write_summaries
 from mortbook.publish.sources import PARTS, copy_parts
 
 EDITION = Path("book", "published")
 REPLICATION = Path("book", "replication.csv")
-TALLY = EDITION / "tally.txt"
 
 
 def build_book(
@@ -45,36 +46,34 @@ def build_book(
     staging = root / "_build" / "source"
     shutil.rmtree(staging, ignore_errors=True)
     copy_parts(root, staging, PARTS[:-1])
-    (staging / EDITION).mkdir(exist_ok=True)
-    for name in names:
-        tell(f"Executing {name}")
-        path = root / "notebooks" / f"{name}.ipynb"
-        resumable = (
-            {"checkpoint": str(root / "_build" / "checkpoints")}
-            if "checkpoint = " in path.read_text("utf-8")
-            else {}
-        )
-        notebook = execute(path, {**parameters, **resumable}, hmd)
-        _collect_rows(notebook, staging / REPLICATION)
-        nbformat.write(notebook, staging / EDITION / path.name)
-    (staging / TALLY).write_text(tally_table(pd.read_csv(staging / REPLICATION)), "utf-8")
+    written = [staging / REPLICATION]
+    with tempfile.TemporaryDirectory() as results:
+        for name in names:
+            for page, settings in _pages(root, name, parameters).items():
+                tell(f"Executing {page}")
+                notebook = execute(root / "notebooks" / f"{page}.ipynb", settings, hmd, Path(results))
+                _collect_rows(notebook, staging / REPLICATION)
+                written.append(staging / EDITION / f"{page}.ipynb")
+                written[-1].parent.mkdir(parents=True, exist_ok=True)
+                nbformat.write(notebook, written[-1])
+    written += write_summaries(staging / EDITION, pd.read_csv(staging / REPLICATION))
     tell("Rendering")
     _render(staging, root / "_build")
-    if publish:
-        for path in [*(EDITION / f"{name}.ipynb" for name in names), REPLICATION, TALLY]:
-            with atomically(root / path) as partial:
-                shutil.copyfile(staging / path, partial)
+    for path in written if publish else []:
+        with atomically(root / path.relative_to(staging)) as partial:
+            shutil.copyfile(path, partial)
     return root / "_build" / "html" / "index.html"
 
 
-def tally_table(rows: pd.DataFrame) -> str:
-    """The home page's table, in Markdown."""
-    papers = {int(name[:2]): name for name in CHAPTERS if name[:2].isdigit()}
-    lines = ["| Paper | Printed numbers | Match | Explained | Unexplained |", "|---|--:|--:|--:|--:|"]
-    for paper, counts in tally(rows, "paper").iterrows():
-        title = f"{paper}. [](published/{papers[paper]}.ipynb)" if paper in papers else f"**{paper}**"
-        lines.append(f"| {title} | {' | '.join(f'{count:,}' for count in counts)} |")
-    return "\n".join(lines) + "\n"
+def _pages(root: Path, name: str, parameters: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
+    """A chapter with its parameters, then its check if the run is the one that the paper describes."""
+    pages: dict[str, Mapping[str, Any]] = {name: parameters}
+    if "checkpoint = " in (root / "notebooks" / f"{name}.ipynb").read_text("utf-8"):
+        pages[name] = {**parameters, "checkpoint": str(root / "_build" / "checkpoints")}
+    check = f"checks/paper{CHAPTERS.get(name, Chapter()).paper}"
+    if parameters == {"source": "paper", "size": "full"} and (root / "notebooks" / f"{check}.ipynb").exists():
+        pages[check] = {}
+    return pages
 
 
 def _to_execute(
@@ -100,7 +99,7 @@ def _to_execute(
         raise DataError(
             f"The published edition needs HMD data. Run `mortbook fetch {codes}`, or set MORTBOOK_HMD."
         )
-    kept = ", ".join(name[:2].lstrip("0") for name in names if lacking[name])
+    kept = ", ".join(name[:2].lstrip("0") if name[0].isdigit() else name for name in names if lacking[name])
     tell(
         f"Chapters {kept} come from the published edition; to execute them, get HMD data with `mortbook fetch {codes}`."
     )
@@ -108,7 +107,7 @@ def _to_execute(
 
 
 def _collect_rows(notebook: nbformat.NotebookNode, table: Path) -> None:
-    """Move a chapter's comparisons out of its notebook, replacing that paper's rows in the table."""
+    """Move a paper's comparisons out of a notebook, replacing that paper's rows in the table."""
     for cell in notebook.cells:
         for output in [item for item in cell.get("outputs", []) if OUTPUT_KEY in item.get("metadata", {})]:
             cell.outputs.remove(output)

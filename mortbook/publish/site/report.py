@@ -8,7 +8,7 @@ from typing import Any
 from markdown_it import MarkdownIt
 
 from mortbook.files import atomically
-from mortbook.publish.site.execute import execute
+from mortbook.publish.execute import execute
 from mortbook.publish.sources import book_sources
 
 _PAGE = """<!doctype html>
@@ -44,7 +44,7 @@ def write_report(target: Path, title: str, parameters: Mapping[str, Any], hmd: P
         for output in cell.get("outputs", []):
             shown = output.get("data", {})
             if "image/png" in shown:
-                alt = html.escape(shown.get("text/plain", ""))
+                alt = html.escape(output.metadata.get("image/png", {}).get("alt", ""))
                 parts.append(f'<img alt="{alt}" src="data:image/png;base64,{shown["image/png"].strip()}">')
             elif "text/markdown" in shown:
                 parts.append(markdown.render(shown["text/markdown"]))

@@ -15,6 +15,8 @@ from nbformat import NotebookNode
 
 from mortbook.errors import DataError
 
+RESULTS_VARIABLE = "MORTBOOK_RESULTS"
+
 
 class _QuietKernel(AsyncKernelManager):
     """A kernel grumbles as its workers are shut down. What the cells print is still kept in the notebook."""
@@ -23,17 +25,28 @@ class _QuietKernel(AsyncKernelManager):
         await super().start_kernel(**options, stderr=subprocess.DEVNULL)
 
 
-def execute(path: Path, parameters: Mapping[str, Any], hmd: Path | None = None) -> NotebookNode:
-    """The executed notebook. Its cells are those of the source, with outputs."""
+def execute(
+    path: Path, parameters: Mapping[str, Any], hmd: Path | None = None, results: Path | None = None
+) -> NotebookNode:
+    """The executed notebook. Its cells are those of the source, with outputs.
+
+    ``results`` is the folder through which a chapter hands its results to its check.
+    """
     import papermill
 
     logging.getLogger("papermill").setLevel(logging.ERROR)
-    # This environment's kernel must win over any other called python3.
-    kernels = [str(Path(sys.prefix, "share", "jupyter")), *filter(None, [os.environ.get("JUPYTER_PATH")])]
-    variables = {"JUPYTER_PATH": os.pathsep.join(kernels), "MORTBOOK_PROGRESS": "0"}
+    variables = {
+        # This environment's kernel must win over any other called python3.
+        "JUPYTER_PATH": _before("JUPYTER_PATH", Path(sys.prefix, "share", "jupyter")),
+        # As in JupyterLab, a notebook can import a module that lies beside it.
+        "PYTHONPATH": _before("PYTHONPATH", path.parent.resolve()),
+        "MORTBOOK_PROGRESS": "0",
+        "MORTBOOK_HMD": hmd,
+        RESULTS_VARIABLE: results,
+    }
     source = nbformat.read(path, as_version=4)
     try:
-        with _environment(variables | ({"MORTBOOK_HMD": str(hmd)} if hmd else {})):
+        with _environment({name: str(value) for name, value in variables.items() if value}):
             notebook = papermill.execute_notebook(
                 source, None, dict(parameters), progress_bar=False, kernel_manager_class=_QuietKernel
             )
@@ -50,8 +63,12 @@ def execute(path: Path, parameters: Mapping[str, Any], hmd: Path | None = None) 
             cell.outputs, cell.execution_count = result.outputs, result.execution_count
             for output in cell.outputs:
                 if alt := output.get("metadata", {}).get("image/png", {}).get("alt"):
-                    cell.metadata["mystnb"] = {"image": {"alt": alt}}
+                    cell.metadata.setdefault("mystnb", {})["image"] = {"alt": alt}
     return clean
+
+
+def _before(variable: str, folder: Path) -> str:
+    return os.pathsep.join(filter(None, [str(folder), os.environ.get(variable)]))
 
 
 @contextmanager

@@ -1,0 +1,75 @@
+"""Names what is drawn: at the end of each line where there is room, and in a legend otherwise."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from mortbook.arrays import Array
+
+LABEL_SIZE = 10.5
+LABEL_CHARACTERS = 14
+LEGEND_CHARACTERS = 72  # across the figure
+RIGHT_EDGE = 0.85  # a line that ends further left is not labelled in the margin
+
+
+def label_ends(axes: Axes, marks: dict[str, Any]) -> dict[str, Any]:
+    """Label the lines and bands that reach the right-hand edge. Returns the marks that are left."""
+    axes.autoscale_view()
+    to_fraction = axes.transScale + axes.transLimits
+    ends = {label: to_fraction.transform(_end(mark)) for label, mark in marks.items()}
+    heights = {label: y for label, (x, y) in ends.items() if x > RIGHT_EDGE and np.isfinite(y)}
+    texts = {
+        label: textwrap.fill(label, LABEL_CHARACTERS) for label in sorted(heights, key=heights.__getitem__)
+    }
+    points = 72 * 0.8 * axes.get_position().height * axes.figure.bbox.height / axes.figure.dpi
+    sizes = np.array([text.count("\n") + 1.15 for text in texts.values()]) * LABEL_SIZE / points
+    if not texts or sizes.sum() > 1.1:
+        return marks
+    places = _spread(np.array([heights[label] for label in texts]), sizes)
+    for (label, text), place in zip(texts.items(), places, strict=True):
+        mark = marks[label]
+        colour = mark.get_color() if isinstance(mark, Line2D) else mark.get_facecolor()[0]
+        ink = 0.8 * np.array(to_rgb(colour))  # darker, for pale colours make faint type
+        axes.text(0.98, place, text, transform=axes.transAxes, color=ink, size=LABEL_SIZE, va="center")
+    return {label: mark for label, mark in marks.items() if label not in texts}
+
+
+def add_legend(figure: Figure, marks: dict[str, Any], spare: Axes | None) -> None:
+    """Below the panels, or in the place that an odd number of them leaves."""
+    style: dict[str, Any] = {"fontsize": LABEL_SIZE, "markerscale": 1.8, "columnspacing": 1.2}
+    if spare:
+        spare.set_axis_off()
+    if spare and 0 < len(marks) < 8:
+        names = [textwrap.fill(label, 2 * LABEL_CHARACTERS) for label in marks]
+        spare.legend(marks.values(), names, loc="center", **style).set_in_layout(False)
+        return
+    if spare:
+        spare.remove()
+    if marks:
+        per_row = max(1, LEGEND_CHARACTERS // (max(map(len, marks)) + 6))
+        figure.legend(marks.values(), marks, loc="outside lower center", ncols=per_row, **style)
+
+
+def _end(mark: Any) -> Array:
+    """The last point of a line, or of a band's upper edge. Bars and dots have none."""
+    points = np.empty((0, 2))
+    if isinstance(mark, Line2D) and mark.get_linestyle() != "None":
+        points = np.asarray(mark.get_xydata())
+    elif isinstance(mark, PolyCollection) and mark.get_paths():
+        points = np.asarray(mark.get_paths()[-1].vertices)
+    points = points[np.isfinite(points).all(axis=1)]
+    return points[np.lexsort(points.T[::-1])[-1]] if len(points) else np.full(2, np.nan)
+
+
+def _spread(wanted: Array, sizes: Array) -> Array:
+    """Centres for labels of these sizes, in rising order, near where they are wanted but not overlapping."""
+    stacked = np.cumsum(sizes) - sizes / 2
+    pushed_up = np.maximum.accumulate(wanted - stacked)
+    pushed_down = np.minimum.accumulate((wanted - stacked)[::-1])[::-1]
+    return stacked + np.clip((pushed_up + pushed_down) / 2, 0, 1 - sizes.sum())

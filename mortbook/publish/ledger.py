@@ -1,0 +1,174 @@
+"""Sets our results beside the numbers that a paper prints."""
+
+from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortbook.errors import DataError, listing
+from mortbook.publish.notebook.display import as_caption, emit, tabulate
+from mortbook.publish.sources import book_sources
+
+COLUMNS = ["paper", "table", "row", "column", "printed", "ours", "tolerance", "verdict", "note", "closeness"]
+VERDICTS = ["match", "explained", "unexplained"]
+GRADES = ["digits", "1%", "tolerance", "outside"]
+OUTPUT_KEY = "mortbook-replication"
+
+
+class Replication:
+    """The printed numbers of one paper. They are only ever compared, never an input.
+
+    Each method takes the name of a printed table, and tables of ours with its row and column labels.
+    """
+
+    def __init__(self, paper: int) -> None:
+        path = book_sources() / "book" / "printed" / f"paper{paper}.csv"
+        cells = pd.read_csv(path, dtype=str, comment="#").set_index(["table", "row", "column"])
+        self._cells = cells.assign(
+            printed=cells["printed"].astype(float),
+            decimals=[-int(Decimal(text).as_tuple().exponent) for text in cells["printed"]],
+            paper=paper,
+            ours=np.nan,
+            tolerance=np.nan,
+            verdict="",
+            note="",
+        )
+
+    def printed(self, table: str) -> pd.DataFrame:
+        """A table as the paper prints it."""
+        return _as_table(self._of(table)["printed"])
+
+    def show(self, table: str, caption: str = "", fold: bool | None = None) -> None:
+        """Show a printed table beside ours, to the printed digits. A long one is folded."""
+        cells = self._of(table)
+        marks = cells["verdict"].map({"explained": " *", "unexplained": " ?"}).fillna("")
+        sides = {"printed": _written(cells, "printed"), "ours": _written(cells, "ours") + marks}
+        both = pd.concat({side: _as_table(texts) for side, texts in sides.items()}, axis=1).swaplevel(axis=1)
+        both = both[pd.MultiIndex.from_product([cells.index.unique("column"), sides])].fillna("")
+        key = " Outside the tolerance: * explained, ? unexplained." * bool(marks.any())
+        caption = caption or f"Table {table} of the paper, beside ours."
+        tabulate(both, caption + key, fold=len(both) > 24 if fold is None else fold)
+
+    def compare(self, table: str, ours: pd.DataFrame, absolute: Any = 0.0, relative: Any = 0.0) -> None:
+        """Mark each cell that we have as a match or, for now, as unexplained.
+
+        The tolerance is ``absolute`` plus ``relative`` times the printed number. Each is a number, or a
+        table like ours.
+        """
+        values = self._aligned(table, ours).dropna()
+        printed = self._cells.loc[values.index, "printed"]
+        tolerance = (self._aligned(table, absolute) + self._aligned(table, relative) * printed.abs())[
+            values.index
+        ]
+        self._cells.loc[values.index, "ours"], self._cells.loc[values.index, "tolerance"] = values, tolerance
+        self._cells.loc[values.index, "verdict"] = np.where(
+            _close(values, printed, tolerance), "match", "unexplained"
+        )
+
+    def explain(self, table: str, otherwise: pd.DataFrame, note: str, searched: bool = False) -> int:
+        """Offer a cause for the misses, as our numbers would be if it were true.
+
+        A cell counts as explained only if that number is within the same tolerance. Returns how many are.
+        ``searched`` records that the cause was found by trying candidates.
+        """
+        note += " Found by search." * searched
+        cells, values = self._of(table), self._aligned(table, otherwise)
+        settled = cells.index[
+            (cells["verdict"] == "unexplained") & _close(values, cells["printed"], cells["tolerance"])
+        ]
+        self._cells.loc[settled, "verdict"] = "explained"
+        self._cells.loc[settled, "note"] = [f"{note} That gives {value:.5g}." for value in values[settled]]
+        return len(settled)
+
+    def remark(
+        self, table: str, note: str, where: Callable[[str, str], bool] = lambda row, column: True
+    ) -> None:
+        """Add a note to the unexplained cells of a table, chosen by row and column. They stay unexplained."""
+        cells = self._of(table)
+        chosen = [
+            key
+            for key in cells.index[(cells["verdict"] == "unexplained") & (cells["note"] == "")]
+            if where(*key[1:])
+        ]
+        self._cells.loc[chosen, "note"] = note
+
+    def on_authors_release(self, tables: Mapping[str, pd.DataFrame]) -> None:
+        """Show how close we come on the data that the authors had, given our tables on those data."""
+        ours = pd.concat([self._aligned(table, values) for table, values in tables.items()]).dropna()
+        cells = self._cells.loc[ours.index]
+        releases = {"Current release": cells, "The authors' release": cells.assign(ours=ours)}
+        counts = {name: _closeness(found).value_counts() for name, found in releases.items()}
+        tabulate(
+            pd.DataFrame(counts, GRADES).T.fillna(0),
+            f"How close the same {len(cells):,} numbers come on each release of the data.",
+            0,
+        )
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """One row per printed number, as in ``replication.csv``."""
+        return self._cells.assign(closeness=_closeness(self._cells)).reset_index()[COLUMNS]
+
+    def conclude(self) -> None:
+        """Show the tally and every miss, and leave the rows in the notebook for the build to collect."""
+        rows = self.rows
+        if len(left := rows[rows["verdict"] == ""]):
+            cells = listing(f"table {cell.table}: {cell.row}, {cell.column}" for cell in left.itertuples())
+            raise DataError(f"Printed numbers were not compared: {cells}.")
+        tabulate(tally(rows, "table"), "How close each table's numbers come, and why the rest do not.")
+        if len(misses := rows[rows["verdict"] != "match"]):
+            table = misses.drop(columns=["paper", "closeness"]).set_index(["table", "row", "column"])
+            tabulate(table, f"Every number that does not match ({len(misses)})", ".5g", fold=True)
+        emit(as_caption(""), {OUTPUT_KEY: rows.to_csv(index=False, float_format="%.6g")})
+
+    def _of(self, table: str) -> pd.DataFrame:
+        return self._cells[self._cells.index.get_level_values("table") == table]
+
+    def _aligned(self, table: str, values: Any) -> pd.Series:
+        index = self._of(table).index
+        if not isinstance(values, pd.DataFrame):
+            return pd.Series(float(values), index)
+        cells = values.set_axis(_flat(values.index)).set_axis(_flat(values.columns), axis=1).stack()
+        return cells.reindex(index.droplevel("table")).astype(float).set_axis(index)
+
+
+def tally(rows: pd.DataFrame, by: str) -> pd.DataFrame:
+    """Counts of the grades within tolerance, and of the verdicts outside it."""
+    graded = rows.reindex(columns=COLUMNS)["closeness"].fillna("tolerance")  # older ledgers have no grades
+    grade = graded.where(rows["verdict"] == "match", rows["verdict"])
+    columns = [*GRADES[:-1], *VERDICTS[1:]]
+    counts = pd.crosstab(rows[by], grade).reindex(index=rows[by].unique(), columns=columns, fill_value=0)
+    counts.loc["All"] = counts.sum()
+    return counts.assign(printed=counts.sum(axis=1))[["printed", *columns]].rename_axis(columns=None)
+
+
+def _closeness(cells: pd.DataFrame) -> pd.Series:
+    """The best grade that each number earns. Outside its tolerance it earns none, even if within 1%."""
+    within = [
+        _close(cells["ours"], cells["printed"], margin)
+        for margin in (0.5 * 10.0 ** -cells["decimals"], 0.01 * cells["printed"].abs(), cells["tolerance"])
+    ]
+    return pd.Series(np.select([met & within[-1] for met in within], GRADES[:-1], GRADES[-1]), cells.index)
+
+
+def _written(cells: pd.DataFrame, column: str) -> pd.Series:
+    texts = [
+        f"{value:z.{max(places, 0)}f}" for value, places in zip(cells[column], cells["decimals"], strict=True)
+    ]
+    return pd.Series(texts, cells.index).str.replace("-", "−").replace({"nan": "–", "inf": "∞"})
+
+
+def _as_table(cells: pd.Series) -> pd.DataFrame:
+    cells = cells.droplevel("table")
+    labels = {"index": cells.index.unique("row"), "columns": cells.index.unique("column")}
+    return cells.unstack().reindex(**labels).rename_axis(index=None, columns=None)
+
+
+def _flat(labels: Iterable[Any]) -> list[str]:
+    return [", ".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in labels]
+
+
+def _close(values: pd.Series, printed: pd.Series, tolerance: pd.Series) -> pd.Series:
+    return (values - printed).abs() <= tolerance * (1 + 1e-9)

@@ -1,0 +1,57 @@
+"""The top of a chapter: what is being run, and the answer, which is filled in last."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from mortbook.data.mortality import MortalityData
+from mortbook.publish.chapters import ANSWER_KEY
+from mortbook.publish.notebook.display import (
+    as_caption,
+    as_image,
+    as_markdown,
+    emit,
+    join,
+    plain,
+    say,
+    tabulate,
+)
+
+
+def introduce(
+    tables: Mapping[tuple[str, str | None], MortalityData],
+    settings: str,
+    absent: Sequence[str],
+    changed: bool,
+) -> None:
+    spans: dict[str, tuple[str, str]] = {}
+    for data in tables.values():
+        spans.setdefault(data.population.name, (f"{data.years[0]}–{data.years[-1]}", data.source))
+    used = "; ".join(f"{plain(name)}, {years} ({plain(origin)})" for name, (years, origin) in spans.items())
+    if len(spans) > 2:
+        used = join(spans)
+    ages = next(iter(tables.values())).population.age_range
+    sexes = join(dict.fromkeys(sex for _, sex in tables if sex), empty="")
+    text = f"**This run.** {used}. Ages {ages}{', ' * bool(sexes)}{sexes}. {settings}"
+    if absent:
+        text += (
+            " The HMD files that this chapter was written for were not found, so it falls back to Denmark. "
+            f"To get them, run `mortbook fetch {' '.join(absent)}`."
+        )
+    elif changed:
+        text += " These are not the settings of the published chapter: the text below describes this run."
+    say(f"> {text}")
+    if len(spans) > 2:
+        tabulate(pd.DataFrame(spans, ["years", "source"]).T, "Years and data releases", fold=True)
+    emit(as_markdown("*The answer appears here once every cell has run.*"), display_id="answer")
+    for place in ("picture", "caption"):
+        emit(as_caption(""), display_id=place)
+
+
+def answer(text: str, figure: Any, caption: str) -> None:
+    emit(as_markdown(text), {ANSWER_KEY: True}, display_id="answer", update=True)
+    if figure is not None:
+        image, metadata = as_image(figure, caption)
+        emit(image, metadata | {ANSWER_KEY: True}, display_id="picture", update=True)
+        emit(as_caption(caption), {ANSWER_KEY: True}, display_id="caption", update=True)

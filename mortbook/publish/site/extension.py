@@ -1,0 +1,47 @@
+"""A Sphinx extension that sets a notebook out as a page: the answer first, and then the code."""
+
+from pathlib import PurePosixPath
+from typing import Any
+
+import nbformat
+from nbformat import NotebookNode, v4
+
+from mortbook.publish.chapters import ANSWER_KEY
+
+_SET_UP = """## Set-up
+
+To follow along, {{download}}`download this notebook <{name}>`, or paste its cells into a script, starting with
+these two. The first chooses the data: change it to
+[rerun everything on another population](../commands.md#a-chapter).
+"""
+
+
+def setup(app: Any) -> dict[str, bool]:
+    app.connect("source-read", _arrange)
+    return {"parallel_read_safe": True}
+
+
+def _arrange(app: Any, page: str, text: list[str]) -> None:
+    path = PurePosixPath(app.env.doc2path(page, False))
+    if path.suffix != ".ipynb":
+        return
+    # Links are written to work from notebooks/, and the edition lies inside book/.
+    notebook = nbformat.reads(text[0].replace("../book/", "../"), as_version=4)
+    if any("set-up" in cell.metadata.get("tags", []) for cell in notebook.cells):
+        first = next(number for number, cell in enumerate(notebook.cells) if cell.cell_type == "code")
+        notebook.cells[first:first] = [
+            _answer(notebook),
+            v4.new_markdown_cell(_SET_UP.format(name=path.name)),
+        ]
+    text[0] = nbformat.writes(notebook)
+
+
+def _answer(notebook: NotebookNode) -> NotebookNode:
+    """A cell that takes over the outputs of ``Run.answer``."""
+    answer = v4.new_code_cell(metadata={"tags": ["remove-input"]})
+    for cell in notebook.cells:
+        for output in [item for item in cell.get("outputs", []) if ANSWER_KEY in item.get("metadata", {})]:
+            cell.outputs.remove(output)
+            answer.outputs.append(output)
+            answer.metadata["mystnb"] = cell.metadata.get("mystnb", {})
+    return answer
