@@ -10,7 +10,7 @@ from mortbook.arrays import Array
 from mortbook.solvers.information import Information
 from mortbook.solvers.newton import Solution
 from mortbook.solvers.predictor import Direction, Predictor
-from mortbook.solvers.quantile import check_loss
+from mortbook.solvers.quantile import check_loss, total_loss
 
 MAX_ITERATIONS = 500
 MAX_DUAL_STEPS = 40  # beyond this only rounding keeps the duality gap open
@@ -31,7 +31,7 @@ def alternate(template: Predictor, response: Array, prior: Array, level: float) 
         k = _row_slopes(centred.T, prior.T * b, level)
         b = _row_slopes(centred, prior * k, level)
         predictor = replace(template, loadings=np.stack([a, b]), indexes=np.stack([np.ones(n_years), k]))
-        loss = _loss(predictor, response, prior, level)
+        loss = total_loss(predictor, response, prior, level)
         if previous - loss <= TOLERANCE * loss:
             return Solution(predictor, iteration)
         previous = loss
@@ -43,7 +43,7 @@ def linearise(start: Predictor, response: Array, prior: Array, level: float) -> 
     from scipy.optimize import minimize_scalar
 
     predictor, dual = start, np.zeros_like(response)
-    loss = _loss(predictor, response, prior, level)
+    loss = total_loss(predictor, response, prior, level)
     stalled = 0
     for iteration in range(1, MAX_ITERATIONS + 1):
         residuals = prior * (response - predictor.surface())
@@ -105,11 +105,7 @@ def _regress(predictor: Predictor, prior: Array, target: Array, weights: Array) 
     return step, target - prior * predictor.slope(step)
 
 
-def _loss(predictor: Predictor, response: Array, prior: Array, level: float) -> float:
-    return float(np.vdot(prior, check_loss(response - predictor.surface(), level)))
-
-
 def _loss_along(
     predictor: Predictor, step: Direction, response: Array, prior: Array, level: float, length: float
 ) -> float:
-    return _loss(predictor.moved(step, length), response, prior, level)
+    return total_loss(predictor.moved(step, length), response, prior, level)

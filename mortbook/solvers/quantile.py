@@ -17,46 +17,60 @@ from mortbook.solvers.predictor import Direction, Predictor
 MAX_ITERATIONS = 200
 TOLERANCE = 1e-8
 TO_BOUNDARY = 0.99
+# Extra weight on every cell, which stops long steps along the curved valleys of the loss.
+DAMPING = 3e-4
+# Once the duality gap is this share of the loss, damping would only hold back the last steps.
+NEARLY_SOLVED = 1e-6
+_SIDES = np.array([1.0, -1.0])[:, None, None]  # above the fit, and below it
 
 
 def check_loss(residuals: Array, level: float) -> Array:
     return residuals * (level - (residuals < 0))
 
 
+def total_loss(predictor: Predictor, response: Array, prior: Array, level: float) -> float:
+    return float(np.vdot(prior, check_loss(response - predictor.surface(), level)))
+
+
 def minimise_check_loss(start: Predictor, response: Array, prior: Array, level: float) -> Solution:
     """Minimise the weighted check loss. Cells of zero weight must hold finite numbers."""
-    predictor = start
+    predictor, best, lowest = start, start, np.inf
     residuals = prior * (response - predictor.surface())
     margin = np.abs(residuals).mean() + 1e-12
-    parts = np.stack([np.maximum(residuals, 0), np.maximum(-residuals, 0)]) + margin
+    parts = np.maximum(_SIDES * residuals, 0) + margin
     slacks = np.ones_like(parts) * np.array([level, 1 - level])[:, None, None]
-    best, lowest = predictor, np.inf
+    damping = DAMPING / (check_loss(residuals, level).mean() + 1e-12)
 
     for iteration in range(1, MAX_ITERATIONS + 1):
-        dual = level - slacks[0]
-        loss = float(check_loss(residuals, level).sum())
+        dual, products = level - slacks[0], parts * slacks
+        loss, gap = float(check_loss(residuals, level).sum()), float(products.sum())
         if loss < lowest:
             best, lowest = predictor, loss
-        gap = float(np.vdot(parts, slacks))
         if max(gap, loss - np.vdot(residuals, dual)) <= TOLERANCE * (loss + 1e-3):
             return Solution(best, iteration)
-        ratios = parts / slacks
-        weights = 1 / (ratios[0] + ratios[1])
-        information = Information(predictor, prior**2 * weights, prior * dual)
+        weights = 1 / (parts[0] / slacks[0] + parts[1] / slacks[1])
+        curvature = prior**2 * (weights + damping * (gap > NEARLY_SOLVED * loss))
+        information = Information(predictor, curvature, prior * dual)
         if not information.definite:
-            information = Information.damped(predictor, prior**2 * weights)
+            information = Information.damped(predictor, curvature)
+        newton = partial(_newton_step, predictor, information, prior, dual, weights, -_SIDES / slacks)
 
-        newton = partial(_newton_step, predictor, information, prior, dual, parts, ratios, weights)
-        step, part_step, slack_step = newton(residuals, np.zeros(()))
-        primal_length, dual_length = _reach(parts, part_step), _reach(slacks, slack_step)
-        predicted = np.vdot(parts + primal_length * part_step, slacks + dual_length * slack_step)
-        aim = ((predicted / gap) ** 3 * gap / parts.size - part_step * slack_step) / slacks
+        # Predict, by aiming every product at zero. Changes are relative to the present values.
+        step, slack_change = newton(residuals)
+        part_change = -1 - slack_change
+        primal_length, dual_length = _reach(part_change), _reach(slack_change)
+        predicted = np.vdot(products * (1 + primal_length * part_change), 1 + dual_length * slack_change)
+
+        # Correct, by aiming at a gap that is within reach, and allowing for the second-order terms.
+        aim = (predicted / gap) ** 3 * gap / parts.size / products - part_change * slack_change
         bend = primal_length * prior * predictor.bend(step)
-        step, part_step, slack_step = newton(residuals - aim[0] + aim[1] - bend, aim)
-        primal_length, dual_length = _reach(parts, part_step), _reach(slacks, slack_step)
+        step, slack_change = newton(residuals - parts[0] * aim[0] + parts[1] * aim[1] - bend)
+        part_change = aim - 1 - slack_change
+        primal_length, dual_length = _reach(part_change), _reach(slack_change)
+
         predictor = predictor.moved(step, primal_length)
-        parts += primal_length * part_step
-        slacks += dual_length * slack_step
+        parts *= 1 + primal_length * part_change
+        slacks *= 1 + dual_length * slack_change
         residuals = prior * (response - predictor.surface())
     return Solution(best, MAX_ITERATIONS, f"the loss had not settled after {MAX_ITERATIONS} iterations")
 
@@ -66,19 +80,15 @@ def _newton_step(
     information: Information,
     prior: Array,
     dual: Array,
-    parts: Array,
-    ratios: Array,
     weights: Array,
+    per_dual: Array,
     target: Array,
-    aim: Array,
-) -> tuple[Direction, Array, Array]:
-    """Steps for the parameters, for the two parts of each residual, and for their multipliers."""
+) -> tuple[Direction, Array]:
+    """The step of the parameters, and the relative change in the multipliers."""
     step = information.solve(predictor.gradient(prior * (dual + weights * target)))
-    dual_step = weights * (target - prior * predictor.slope(step))
-    slack_step = np.stack([-dual_step, dual_step])
-    return step, aim - parts - ratios * slack_step, slack_step
+    return step, per_dual * (weights * (target - prior * predictor.slope(step)))
 
 
-def _reach(values: Array, step: Array) -> float:
+def _reach(change: Array) -> float:
     """The longest step, up to a whole one, that keeps every value positive."""
-    return TO_BOUNDARY / max(-float((step / values).min()), TO_BOUNDARY)
+    return TO_BOUNDARY / max(-float(change.min()), TO_BOUNDARY)
