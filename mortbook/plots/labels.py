@@ -43,9 +43,8 @@ def label_ends(axes: Axes, marks: dict[str, Any]) -> dict[str, Any]:
 def add_legend(figure: Figure, marks: dict[str, Any], spare: Axes | None) -> None:
     """Below the panels, or in the place that an odd number of them leaves."""
     style: dict[str, Any] = {"fontsize": LABEL_SIZE, "markerscale": 1.8, "columnspacing": 1.2}
-    if spare:
-        spare.set_axis_off()
     if spare and 0 < len(marks) < 8:
+        spare.set_axis_off()
         names = [textwrap.fill(label, 2 * LABEL_CHARACTERS) for label in marks]
         spare.legend(marks.values(), names, loc="center", **style).set_in_layout(False)
         return

@@ -83,6 +83,8 @@ def draw(
             marks = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
             legend |= label_ends(axes, marks) if columns == 1 else marks
         spare = grid.flat[-1] if grid.size > len(panels) else None
+        if spare and not legend and panels[-1].surface is None:
+            grid[-1, 0].set_subplotspec(spare.get_gridspec()[-1, :])
         add_legend(figure, {label: legend[label] for label in looks if label in legend}, spare)
     return figure
 

@@ -38,7 +38,7 @@ def _arrange(app: Any, page: str, text: list[str]) -> None:
 
 def _answer(notebook: NotebookNode) -> NotebookNode:
     """A cell that takes over the outputs of ``Run.answer``."""
-    answer = v4.new_code_cell(metadata={"tags": ["remove-input"]})
+    answer = v4.new_code_cell("run.answer", metadata={"tags": ["remove-input"]})
     for cell in notebook.cells:
         for output in [item for item in cell.get("outputs", []) if ANSWER_KEY in item.get("metadata", {})]:
             cell.outputs.remove(output)
