@@ -1,8 +1,13 @@
-"""The key-age model of Atance, Balbás and Navarro (2019)."""
+"""The key-age model of Atance, Balbás and Navarro (2019).
+
+    change in log m(x) = alpha(x) + b(x) * change in log m(key age) + error
+
+A fit chooses the key age, regresses every age on it, and smooths the slopes b into a curve s.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -15,11 +20,14 @@ from mortbook.models.core.changes import ChangeFit, observed_log_rates
 from mortbook.models.core.heteroscedasticity import heteroscedasticity_tests
 from mortbook.models.core.observations import check_zero_deaths
 from mortbook.parallel import root_seed, stream
-from mortbook.solvers.curves import fit_bell, fit_spline
+from mortbook.solvers.curves import smooth
+from mortbook.solvers.key_series import choose_keys, explanatory_power, regress
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 SENSITIVITIES = ("parametric", "natural-spline", "alternative-spline", "raw")
 ADULT = 18
-FEWEST_AGES = 10  # for a smooth curve with up to seven coefficients
 
 
 @dataclass(frozen=True)
@@ -65,14 +73,30 @@ class KeyAge(Model):
 
     def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> "KeyAgeFit":
         log_rates = observed_log_rates(data, prior, self.zero_deaths)
+        keys = self._keys(np.diff(log_rates), data.ages)
+        return KeyAgeFit(self, data, prior, log_rates, keys, **self._estimates(log_rates, keys, data.ages))
+
+    def _keys(self, changes: Array, ages: IntArray) -> list[int]:
+        """The rows of the key ages."""
         if self.key_ages is None:
-            keys = choose_keys(np.diff(log_rates), self._importance(data.ages), self.n_keys)
-        elif set(self.key_ages) <= set(data.ages) and len(set(self.key_ages)) == len(self.key_ages) > 0:
-            keys = [int(row) for row in np.searchsorted(data.ages, self.key_ages)]
-        else:
+            return choose_keys(changes, self._importance(ages), self.n_keys)
+        if not 0 < len(self.key_ages) == len(set(self.key_ages) & set(ages)):
             raise DataError(f"key_ages must be distinct ages of the data, not {listing(self.key_ages)}.")
-        blank = np.zeros((len(keys), len(log_rates)))
-        return KeyAgeFit(self, data, prior, log_rates, keys, blank[0], blank, blank, ())._estimated(log_rates)
+        return [int(row) for row in np.searchsorted(ages, self.key_ages)]
+
+    def _estimates(self, log_rates: Array, keys: list[int], ages: IntArray) -> dict[str, Any]:
+        alpha, b = regress(np.diff(log_rates), keys)
+        if np.isnan(alpha[keys]).any():
+            raise DataError(f"The key ages {listing(ages[keys])} have deaths in too few consecutive years.")
+        s, curves = b.copy(), []
+        for i, key in enumerate(ages[keys]):
+            if self.sensitivity == "raw":
+                facts = {"coefficients": int(np.isfinite(b[i]).sum()) - len(keys)}
+            else:
+                s[i], facts = smooth(self.sensitivity, ages.astype(float), b[i], int(key), self.knots)
+            curves.append(facts)
+        s[:, keys] = np.eye(len(keys))
+        return {"_intercepts": alpha, "_slopes": b, "_sensitivities": s, "_curves": curves}
 
     def _importance(self, ages: IntArray) -> Array:
         if self.age_weights is None:
@@ -84,46 +108,12 @@ class KeyAge(Model):
         return weights / weights.sum()
 
 
-def explanatory_power(changes: Array, importance: Array, given: list[int]) -> Array:
-    """The weighted variance that each age would explain, on top of the key ages already given.
-
-    Only the ages with the most complete record are candidates; the others get NaN.
-    """
-    seen = np.isfinite(changes)
-    count = seen.sum(axis=1)
-    centred = np.where(seen, changes - (np.nansum(changes, axis=1) / np.maximum(count, 1))[:, None], 0.0)
-    basis = np.linalg.qr(centred[given].T).Q
-    rest = centred - centred @ basis @ basis.T
-    size = (rest**2).sum(axis=1)
-    power = (importance / np.maximum(count - 1, 1)) @ (rest @ rest.T) ** 2 / np.maximum(size, 1e-20)
-    count[given] = 0
-    return np.where((count == count.max()) & (count > 0), power, np.nan)
-
-
-def choose_keys(changes: Array, importance: Array, n_keys: int) -> list[int]:
-    """Add the best age in turn, then swap single ages for as long as that helps."""
-    if min(len(changes), np.isfinite(changes).sum(axis=1).max() - 1) <= n_keys:
-        raise DataError(
-            f"{n_keys} key age(s) need more than {n_keys} ages and {n_keys + 2} consecutive years."
-        )
-    keys: list[int] = []
-    for _ in range(n_keys):
-        keys.append(int(np.nanargmax(explanatory_power(changes, importance, keys))))
-    for _ in range(10 * (n_keys - 1)):
-        before = set(keys)
-        for _ in range(n_keys):
-            keys = [*keys[1:], int(np.nanargmax(explanatory_power(changes, importance, keys[1:])))]
-        if set(keys) == before:
-            break
-    return sorted(keys)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class KeyAgeFit(ChangeFit):
     """Its ``parameters`` are alpha, the raw slopes b, the smoothed ones s, and the key log rate k."""
 
     _slopes: Array
-    _curves: tuple[dict[str, Any], ...]
+    _curves: list[dict[str, Any]]
 
     @property
     def key_ages(self) -> tuple[int, ...]:
@@ -134,7 +124,7 @@ class KeyAgeFit(ChangeFit):
     def explanatory_power(self) -> pd.Series:
         """The weighted variance that each age would explain as the only key age."""
         power = explanatory_power(np.diff(self._log_rates), self.model._importance(self.ages), [])
-        return pd.Series(power, pd.Index(self.ages, name="age"), name="explanatory power")
+        return self._by_age(power, "explanatory power")
 
     @property
     def curves(self) -> pd.DataFrame:
@@ -143,19 +133,12 @@ class KeyAgeFit(ChangeFit):
 
     @property
     def parameters(self) -> dict[str, pd.Series]:
-        found, ages, years = (
-            super().parameters,
-            pd.Index(self.ages, name="age"),
-            pd.Index(self.years, name="year"),
-        )
-        for row, name in enumerate(self._index_names):
-            series = (
-                (self._slopes[row], ages),
-                (self._sensitivities[row], ages),
-                (self._log_rates[self._keys[row]], years),
-            )
-            for letter, (values, labels) in zip("bsk", series, strict=True):
-                found[letter + name[1:]] = pd.Series(values, labels, name=letter + name[1:], copy=True)
+        found, key_rates = super().parameters, self._table(self._log_rates).iloc[self._keys]
+        for i, k in enumerate(self._index_names):
+            b, s = k.replace("k", "b"), k.replace("k", "s")
+            found[b] = self._by_age(self._slopes[i], b)
+            found[s] = self._by_age(self._sensitivities[i], s)
+            found[k] = key_rates.iloc[i].rename(k)
         return found
 
     @property
@@ -176,13 +159,24 @@ class KeyAgeFit(ChangeFit):
         check_count("n", n)
         changes, importance = np.diff(self._log_rates), self.model._importance(self.ages)
         changes, rng = changes[:, np.isfinite(changes).any(axis=0)], stream(root_seed(seed))
+        samples = (rng.choice(changes, changes.shape[1], axis=1) for _ in range(n))
         with one_blas_thread():
-            chosen = [
-                choose_keys(rng.choice(changes, changes.shape[1], axis=1), importance, len(self._keys))
-                for _ in range(n)
-            ]
-        shares = np.bincount(np.ravel(chosen), minlength=len(self.ages)) / n
-        return pd.Series(shares, pd.Index(self.ages, name="age"), name="share of samples")
+            chosen = [choose_keys(sample, importance, len(self._keys)) for sample in samples]
+        return self._by_age(np.bincount(np.ravel(chosen), minlength=len(self.ages)) / n, "share of samples")
+
+    def plot(self) -> "Figure":
+        """The choice of the key age, its rate, and how the other ages follow it."""
+        from mortbook.plots import Panel, draw
+
+        found, keys = self.parameters, self.key_ages
+        k, b, s = ({name: found[name] for name in found if name[0] == letter} for letter in "kbs")
+        panels = [
+            Panel("Which age explains most?", "Power", {"power": self.explanatory_power}, marks=keys),
+            Panel(f"The key rate: age {listing(keys)}", "Log death rate", k),
+            Panel("Sensitivity to the key rate", "Slope", s, dots=b, marks=keys),
+            Panel("Each age's own trend", "Yearly change", {"alpha": found["alpha"]}, level=0),
+        ]
+        return draw(panels, 2)
 
     @property
     def _index_names(self) -> list[str]:
@@ -192,44 +186,4 @@ class KeyAgeFit(ChangeFit):
         return {"key ages": listing(self.key_ages), "normalisation": "s is 1 and alpha is 0 at a key age"}
 
     def _estimated(self, log_rates: Array) -> Self:
-        changes, identity = np.diff(log_rates), np.eye(len(self._keys))
-        design = np.vstack([np.ones(changes.shape[1]), changes[self._keys]]).T
-        seen = np.isfinite(changes) & np.isfinite(design).all(axis=1)
-        design, enough = np.nan_to_num(design), seen.sum(axis=1) > design.shape[1]
-        if not enough[self._keys].all():
-            raise DataError(
-                f"The key ages {listing(self.key_ages)} have deaths in too few consecutive years."
-            )
-        gram = np.einsum("xt,ti,tj->xij", seen, design, design)
-        coefficients = np.einsum("xij,xj->ix", np.linalg.pinv(gram), np.where(seen, changes, 0) @ design)
-        coefficients[:, ~enough] = np.nan
-        coefficients[0, self._keys], coefficients[1:, self._keys] = 0, identity
-        smoothed, curves = zip(*map(self._smooth, coefficients[1:], self.key_ages), strict=True)
-        sensitivities = np.array(smoothed)
-        sensitivities[:, self._keys] = identity
-        return replace(
-            self,
-            _intercepts=coefficients[0],
-            _slopes=coefficients[1:],
-            _sensitivities=sensitivities,
-            _curves=curves,
-        )
-
-    def _smooth(self, slopes: Array, key: int) -> tuple[Array, dict[str, Any]]:
-        kind, ages, known = self.model.sensitivity, self.ages.astype(float), int(np.isfinite(slopes).sum())
-        if kind == "raw":
-            return slopes, {"coefficients": known - len(self._keys)}
-        if known < FEWEST_AGES:
-            raise DataError(
-                f"Smoothing b needs {FEWEST_AGES} ages with deaths, not {known}. Use sensitivity='raw'."
-            )
-        facts: dict[str, Any]
-        if kind == "parametric":
-            curve, facts = fit_bell(ages, slopes, key)
-            count = 2
-        else:
-            curve, knots = fit_spline(ages, slopes, key, kind == "natural-spline", self.model.knots)
-            facts, count = {"knots": knots}, len(knots) + (1 if kind == "natural-spline" else 3)
-        errors = float(np.nansum((slopes - curve) ** 2))
-        adjusted = 1 - errors / max(known - count, 1) / max(float(np.nanvar(slopes, ddof=1)), 1e-300)
-        return curve, facts | {"coefficients": count, "squared error": errors, "adjusted R2": adjusted}
+        return replace(self, **self.model._estimates(log_rates, self._keys, self.ages))

@@ -1,10 +1,36 @@
 """Smooth curves through noisy values by age, each forced to equal 1 at a key age."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from mortbook.arrays import Array, Mask
+from mortbook.errors import DataError
+
+FEWEST_AGES = 10  # for a curve with up to seven coefficients
+
+
+def smooth(
+    kind: str, ages: Array, values: Array, key: float, knots: Sequence[float] | None
+) -> tuple[Array, dict[str, Any]]:
+    """The bell ("parametric") or a spline, with its coefficients or knots and the quality of its fit."""
+    known = int(np.isfinite(values).sum())
+    if known < FEWEST_AGES:
+        raise DataError(
+            f"Smoothing b needs {FEWEST_AGES} ages with deaths, not {known}. Use sensitivity='raw'."
+        )
+    facts: dict[str, Any]
+    if kind == "parametric":
+        curve, facts = fit_bell(ages, values, key)
+        count = 2
+    else:
+        natural = kind == "natural-spline"
+        curve, knots = fit_spline(ages, values, key, natural, knots)
+        facts, count = {"knots": knots}, len(knots) + (1 if natural else 3)
+    errors = float(np.nansum((values - curve) ** 2))
+    adjusted = 1 - errors / max(known - count, 1) / max(float(np.nanvar(values, ddof=1)), 1e-300)
+    return curve, facts | {"coefficients": count, "squared error": errors, "adjusted R2": adjusted}
 
 
 def fit_bell(ages: Array, values: Array, key: float) -> tuple[Array, dict[str, float]]:
@@ -70,7 +96,11 @@ def _basis(ages: Array, key: float, natural: bool, knots: Sequence[float]) -> Ar
 
 
 def _best_four(base: Array, extra: Array, target: Array) -> list[int]:
-    """Try every set of four extra columns: 3.5 million for 100 ages, so in closed form."""
+    """Try every set of four extra columns: 3.5 million for 100 ages, so in closed form.
+
+    For each second column, the first is projected out of the later ones, and the gain from the
+    last two is that of a regression on two variables.
+    """
     orthogonal = np.linalg.qr(base).Q
     extra, target = (part - orthogonal @ (orthogonal.T @ part) for part in (extra, target))
     extra = extra / np.maximum(np.linalg.norm(extra, axis=0), 1e-300)

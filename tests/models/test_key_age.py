@@ -90,3 +90,17 @@ def test_only_lasting_errors_add_up_over_the_horizon(lasting, passing):
     )
     paths = np.log(fit.simulate(20, 2000, seed=1, drift_uncertainty=False).values[:, -1])
     assert paths.var(axis=1).mean() == pytest.approx(20 * lasting**2 + 2 * passing**2, rel=0.2)
+
+
+def test_the_explanatory_power_is_the_weighted_sum_of_explained_variances():
+    data = driven_by(45)
+    changes = np.log(data.rates).diff(axis=1).T
+    by_hand = (changes.corr() ** 2).mul(changes.var(), axis=0).mean()
+    np.testing.assert_allclose(mb.KeyAge().fit(data).explanatory_power, by_hand)
+
+
+@pytest.mark.parametrize("keys", [(45,), (28, 70)])
+def test_the_plot_shows_each_key_rate(keys):
+    data = driven_by(*keys)
+    panel = mb.KeyAge(key_ages=keys).fit(data).plot().axes[1]
+    np.testing.assert_allclose([line.get_ydata() for line in panel.lines], np.log(data.rates.loc[list(keys)]))

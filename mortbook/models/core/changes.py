@@ -28,10 +28,34 @@ def observed_log_rates(data: MortalityData, prior: Array, zero_deaths: float | N
     return np.where(family.prior > 0, family.response, np.nan)
 
 
+def age_noise(log_rates: Array, trend: Array, n_keys: int, has_drift: bool) -> AgeNoise:
+    """Split each age's errors into lasting and passing ones, by how far they move in many years and in one.
+
+    The mean square of a move over h years is h * lasting + 2 * passing. Taking all errors to last would
+    turn the chance deaths of a small population into a trend.
+    """
+    seen, detrended = np.isfinite(log_rates), log_rates - trend
+    span = np.ptp(np.flatnonzero(seen.any(axis=0)))
+    far = max(span // 3, 2)
+
+    def mean_square(lag: int, spent: int = 0) -> Array:
+        moves = detrended[:, lag:] - detrended[:, :-lag]
+        return np.nansum(moves**2, axis=1) / np.maximum(np.isfinite(moves).sum(axis=1) - spent, 1)
+
+    yearly = mean_square(1, n_keys + has_drift)
+    # Taking out an estimated drift shrinks the long moves.
+    growth = max(far * (1 - has_drift * far / span) - 1, 0.5)
+    lasting = np.clip((mean_square(far) - yearly) / growth, 0, yearly)
+    passing = (yearly - lasting) / 2
+    drift = has_drift * (lasting * span + 2 * passing) / span**2
+    return AgeNoise(lasting, passing, drift, lag=seen[:, ::-1].argmax(axis=1).astype(float))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class ChangeFit(Fit):
-    """Each log rate moves by an intercept, plus its sensitivities times the moves at the key ages.
+    """change in log m(x) = alpha(x) + sum of s(x) * change in log m(key age), over any key ages.
 
+    Summed over the years, log m = level + trend, where the level is set by the last rate observed.
     Its fitted rates are predictions from the year before; those of the first year are as observed.
     """
 
@@ -49,9 +73,7 @@ class ChangeFit(Fit):
 
     @property
     def parameters(self) -> dict[str, pd.Series]:
-        return {
-            "alpha": pd.Series(self._intercepts, pd.Index(self.ages, name="age"), name="alpha", copy=True)
-        }
+        return {"alpha": self._by_age(self._intercepts, "alpha")}
 
     @property
     def log_likelihood(self) -> float:
@@ -69,6 +91,9 @@ class ChangeFit(Fit):
     @abstractmethod
     def _estimated(self, log_rates: Array) -> Self:
         """The same fit with its coefficients estimated from these log rates."""
+
+    def _by_age(self, values: Array, name: str) -> pd.Series:
+        return pd.Series(values, pd.Index(self.ages, name="age"), name=name, copy=True)
 
     @property
     def _index_names(self) -> list[str]:
@@ -109,31 +134,10 @@ class ChangeFit(Fit):
         level = self._levels.to_numpy()[last - (options.jump_off == "fitted")]
         known = level[:, None] + np.outer(self._intercepts, len(self.years) + np.arange(horizon))
         period = fit_process(self._log_rates[self._keys], options.index, options.drift, options.lookback)
+        noise = age_noise(self._log_rates, self._trend, len(self._keys), self._has_drift)
         return LinearProjection(
-            "log", known, self._sensitivities, self._index_names, period, options, age_noise=self._age_noise()
+            "log", known, self._sensitivities, self._index_names, period, options, age_noise=noise
         )
-
-    def _age_noise(self) -> AgeNoise:
-        """Split each age's errors by how much more they move over many years than over one.
-
-        Taking them all to add up would turn the chance deaths of a small population into a trend.
-        """
-        seen = np.isfinite(self._log_rates)
-        years = np.flatnonzero(seen.any(axis=0))
-        span, rest = years[-1] - years[0], self._log_rates - self._trend
-        far = max(span // 3, 2)
-
-        def mean_square(lag: int, spent: int = 0) -> Array:
-            moves = rest[:, lag:] - rest[:, :-lag]
-            return np.nansum(moves**2, axis=1) / np.maximum(np.isfinite(moves).sum(axis=1) - spent, 1)
-
-        yearly = mean_square(1, len(self._keys) + self._has_drift)
-        # Taking out an estimated drift shrinks the long moves.
-        growth = max(far * (1 - self._has_drift * far / span) - 1, 0.5)
-        lasting = np.clip((mean_square(far) - yearly) / growth, 0, yearly)
-        passing = (yearly - lasting) / 2
-        drift = self._has_drift * (lasting * span + 2 * passing) / span**2
-        return AgeNoise(lasting, passing, drift, lag=seen[:, ::-1].argmax(axis=1).astype(float))
 
     def _replicate(self, kind: str, rng: np.random.Generator) -> Self:
         if kind == "semiparametric":

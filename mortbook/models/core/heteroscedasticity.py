@@ -1,5 +1,7 @@
 """Four tests that a regression's errors have constant variance."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from mortbook.arrays import Array
@@ -19,15 +21,28 @@ def heteroscedasticity_tests(response: Array, regressors: Array) -> dict[str, fl
     response, design = response[seen], np.vstack([np.ones(seen.sum()), regressors[:, seen]]).T
     if len(response) < 2 * design.shape[1] + 2:
         return dict.fromkeys(TESTS, np.nan)
-    basis = np.linalg.qr(design).Q
-    # Harrison and McCabe's statistic has no simple law, so it is compared with normal errors.
-    series = np.vstack([response, np.random.default_rng(0).standard_normal((NULL_DRAWS, len(response)))])
-    errors = series - series @ basis @ basis.T
-    early_share = (errors[:, : len(response) // 2] ** 2).sum(axis=1) / (errors**2).sum(axis=1)
+    errors = _residuals(response, design)
     p_values = (
-        het_breuschpagan(errors[0], design)[1],
-        het_white(errors[0], design)[1],
+        het_breuschpagan(errors, design)[1],
+        het_white(errors, design)[1],
         het_goldfeldquandt(response, design, result_object=True)[1],
-        np.mean(early_share <= early_share[0]),
+        np.mean(np.append(_null_shares(design.tobytes(), len(design)) <= _early_share(errors), True)),
     )
     return dict(zip(TESTS, map(float, p_values), strict=True))
+
+
+def _residuals(series: Array, design: Array) -> Array:
+    basis = np.linalg.qr(design).Q
+    return series - series @ basis @ basis.T
+
+
+def _early_share(errors: Array) -> Array:
+    """Harrison and McCabe's statistic: the first half's share of the squared errors."""
+    return (errors[..., : errors.shape[-1] // 2] ** 2).sum(axis=-1) / (errors**2).sum(axis=-1)
+
+
+@lru_cache(maxsize=8)
+def _null_shares(design: bytes, length: int) -> Array:
+    """The statistic has no simple law, so it is drawn with normal errors. Most ages share a design."""
+    noise = np.random.default_rng(0).standard_normal((NULL_DRAWS, length))
+    return _early_share(_residuals(noise, np.frombuffer(design).reshape(length, -1)))
