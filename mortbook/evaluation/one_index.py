@@ -1,6 +1,7 @@
 """Life expectancy under Lee-Carter is a function of one index, which makes its distribution cheap."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -8,17 +9,18 @@ from mortbook.arrays import Array
 
 PROBABILITIES = np.array([0.025, 0.5, 0.975])
 COARSE_GRID, FINE_GRID = 64, 2048
+BISECTIONS = 18
 
 
 @dataclass(frozen=True, eq=False)
 class Expectancy:
     """Equation 4 of Liu and Yu (2011), for rates exp(a + b k) at single ages from 0."""
 
-    a: Array
+    a: Array  # ages are the last axis; any others broadcast against the index
     b: Array
 
     def __call__(self, index: Array) -> Array:
-        hazard = np.exp(np.minimum(self.a + np.multiply.outer(index, self.b), 5.0))
+        hazard = np.exp(np.minimum(self.a + np.asarray(index)[..., None] * self.b, 5.0))
         return 0.5 + np.exp(-np.minimum(hazard.cumsum(axis=-1), 700)).sum(axis=-1)
 
 
@@ -29,7 +31,7 @@ def summarise_directly(expectancy: Expectancy, indexes: Array, outcomes: Array) 
 
 
 class Ranked:
-    """Paths by horizon, with the values at the ranks that the three quantiles lie between."""
+    """Rows of paths, with the values at the ranks that the three quantiles lie between."""
 
     def __init__(self, paths: Array) -> None:
         self.paths, self.low, self.high = paths, paths.min(axis=1), paths.max(axis=1)
@@ -46,7 +48,7 @@ class Ranked:
         self.neighbours = self.low[:, None, None] + (ordered[:, ranks] + 0.5) * step[:, :, None]
 
     def between(self, neighbours: Array) -> Array:
-        """Quantiles by horizon, from these neighbours or from a monotone function of them."""
+        """Quantiles by row, from these neighbours or from a monotone function of them."""
         return (neighbours[:, 0] + self._fraction * (neighbours[:, 1] - neighbours[:, 0])).T
 
 
@@ -82,10 +84,59 @@ def summarise_quickly(expectancy: Expectancy, ranked: Ranked, shifts: Array, out
         table = expectancy(grid)
         position = (ranked.paths[bent] + (shifts[bent, None] - grid[0])) / step
         cell = np.minimum(position.astype(np.intp), FINE_GRID - 2)
-        values = Ranked(table[cell] + (position - cell) * np.diff(table)[cell])
-        summary[:3, bent] = values.between(values.neighbours)
-        summary[3, bent] = _share(values.paths <= outcomes[bent, None])
+        summary[:, bent] = _of_values(table[cell] + (position - cell) * np.diff(table)[cell], outcomes[bent])
     return summary
+
+
+class Curves:
+    """A table of life expectancy for each of many scenarios, from its ``low`` index to its ``high`` one."""
+
+    def __init__(self, expectancy: Expectancy, low: Array, high: Array) -> None:
+        self._low, self._step = low[:, None], (high - low)[:, None] / (FINE_GRID - 1)
+        self._table = expectancy(np.linspace(low, high, COARSE_GRID)).T @ _refinement()
+        self._rises = np.cumsum(np.diff(self._table, prepend=np.inf) >= 0, axis=1)
+
+    def summarise(self, ranked: Ranked, shifts: Array, outcomes: Array) -> Array:
+        """As ``summarise_quickly``, with a row of paths for each scenario."""
+        rows, shifts = np.arange(len(shifts)), shifts[:, None]
+        ends = np.stack([ranked.low - 1e-3, ranked.high + 1e-3], axis=1) + shifts
+        low, high = np.hsplit(ends, 2)
+        for _ in range(BISECTIONS):  # to the index whose life expectancy is the outcome
+            middle = (low + high) / 2
+            longer = self._look_up(rows, middle) > outcomes[:, None]
+            low, high = np.where(longer, middle, low), np.where(longer, high, middle)
+        neighbours = self._look_up(rows, ranked.neighbours.reshape(len(rows), -1) + shifts)
+        quantiles = ranked.between(neighbours.reshape(ranked.neighbours.shape))[::-1]
+        summary = np.vstack([quantiles, _share(ranked.paths >= (high - shifts).astype(ranked.paths.dtype))])
+        first, last = self._place(rows, ends).astype(np.intp).T
+        bent = rows[self._rises[rows, last + 1] > self._rises[rows, first]]
+        if len(bent):
+            summary[:, bent] = _of_values(
+                self._look_up(bent, ranked.paths[bent] + shifts[bent]), outcomes[bent]
+            )
+        return summary
+
+    def _place(self, rows: np.ndarray, indexes: Array) -> Array:
+        return np.clip((indexes - self._low[rows]) / self._step[rows], 0, FINE_GRID - 1.000001)
+
+    def _look_up(self, rows: np.ndarray, indexes: Array) -> Array:
+        place = self._place(rows, indexes) + FINE_GRID * rows[:, None]
+        cell = place.astype(np.intp)
+        before, after = self._table.take(cell), self._table.take(cell + 1)
+        return before + (place - cell) * (after - before)
+
+
+@cache
+def _refinement() -> Array:
+    """The matrix that takes values on the coarse grid to their cubic spline on the fine one."""
+    from scipy.interpolate import CubicSpline
+
+    return CubicSpline(np.linspace(0, 1, COARSE_GRID), np.eye(COARSE_GRID))(np.linspace(0, 1, FINE_GRID)).T
+
+
+def _of_values(values: Array, outcomes: Array) -> Array:
+    ranked = Ranked(values)
+    return np.vstack([ranked.between(ranked.neighbours), _share(values <= outcomes[:, None])])
 
 
 def _longest_run(flags: np.ndarray) -> np.ndarray:
@@ -94,4 +145,5 @@ def _longest_run(flags: np.ndarray) -> np.ndarray:
 
 
 def _share(flags: np.ndarray) -> Array:
-    return np.array([np.count_nonzero(row) for row in flags]) / flags.shape[1]
+    """The mean of each row. Counting bits is several times faster than adding flags."""
+    return np.bitwise_count(np.packbits(flags, axis=1)).sum(axis=1, dtype=np.uint32) / flags.shape[1]

@@ -1,11 +1,13 @@
-"""One scenario of the simulation study: a true future, noisy deaths, a refit and its forecasts."""
+"""The scenarios of the simulation study: a true future, noisy deaths, a refit and its forecasts."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mortbook.arrays import Array
 from mortbook.evaluation.one_index import Expectancy, Ranked, summarise_quickly
+from mortbook.evaluation.shared_draws import forecast_together
 from mortbook.parallel import stream
 from mortbook.solvers.constraints import normalise
 from mortbook.solvers.families import Poisson
@@ -35,62 +37,79 @@ class World:
     variants: tuple[tuple[str, bool], ...]
     known: tuple[str, ...]
     seed: int
+    scored: tuple[int, ...]  # the horizons, in order
+    shared_draws: bool
 
-    def run(self, scenarios: range) -> Array:
+    def run(self, scenarios: range) -> np.ndarray:
         """Scenarios by variants by (lower, median, upper, percentile, outcome) by horizons; NaN if a fit fails."""
-        return np.array([self._scenario(number) for number in scenarios], dtype=np.float32)
-
-    def _scenario(self, number: int) -> Array:
-        # Separate streams, so that switching one source of error off leaves the others as they were.
-        history, counting = stream(self.seed, number, 0), stream(self.seed, number, 1)
         base = self.exposure.shape[1]
-        shocks = self.deviation * history.standard_normal(base + self.horizon)
-        if self.case == 2:
-            shocks *= np.where(history.random(len(shocks)) < RARE, LARGE, 1) / np.sqrt(
-                1 - RARE + RARE * LARGE**2
+        truth = np.array([self._true_index(number) for number in scenarios])
+        outcomes = Expectancy(self.a, self.b)(truth[:, base - 1 + np.array(self.scored)])
+        a, b, k = self._estimate(truth[:, :base], scenarios)
+        records = np.full((len(scenarios), len(self.variants), 5, len(self.scored)), np.nan, dtype=np.float32)
+        fitted = np.flatnonzero(np.isfinite(k).all(axis=1))
+        records[fitted, :, 4] = outcomes[fitted, None]
+        if self.shared_draws and len(fitted):
+            records[fitted, :, :4] = forecast_together(
+                Expectancy(a[fitted], b[fitted]),
+                k[fitted],
+                dict(zip(self.scored, outcomes[fitted].T, strict=True)),
+                self.variants,
+                self.drift if "drift" in self.known else None,
+                self.paths,
+                stream(self.seed, scenarios.start, 5),
             )
-        if "future" in self.known:
-            shocks[base:] = 0
-        index = self.start + np.cumsum(self.drift + shocks)
-        outcomes = Expectancy(self.a, self.b)(index[base:])
-        records = np.full((len(self.variants), 5, self.horizon), np.nan)
-        estimated = self._estimate(index[:base], counting)
-        if estimated is not None:
-            records[:, :4], records[:, 4] = self._forecast(*estimated, outcomes, number), outcomes
+        else:
+            for row in fitted:
+                expectancy = Expectancy(a[row], b[row])
+                records[row, :, :4] = self._forecast(expectancy, k[row], outcomes[row], scenarios[row])
         return records
 
-    def _estimate(self, index: Array, rng: np.random.Generator) -> tuple[Expectancy, Array] | None:
-        """The forecaster's life expectancy curve and index. Both b sum to 1, so the scales agree."""
+    def _true_index(self, number: int) -> Array:
+        # Each source of error has its own stream, so that switching one off leaves the others as they were.
+        rng, base = stream(self.seed, number, 0), self.exposure.shape[1]
+        shocks = self.deviation * rng.standard_normal(base + self.horizon)
+        if self.case == 2:
+            shocks *= np.where(rng.random(len(shocks)) < RARE, LARGE, 1) / np.sqrt(1 - RARE + RARE * LARGE**2)
+        if "future" in self.known:
+            shocks[base:] = 0
+        return self.start + np.cumsum(self.drift + shocks)
+
+    def _estimate(self, indexes: Array, scenarios: range) -> tuple[Array, Array, Array]:
+        """The forecaster's a, b and k, by scenario. Its b sums to 1 like the true one, so the scales agree."""
+        a, b = (np.tile(loading, (len(scenarios), 1)) for loading in (self.a, self.b))
         if "parameters" in self.known:
-            return Expectancy(self.a, self.b), index
-        truth = Predictor(
-            np.stack([self.a, self.b]), np.stack([np.ones_like(index), index]), [0, 1], [1], None, np.zeros(0)
-        )
-        deaths = rng.poisson(self.exposure * np.exp(truth.surface())).astype(float)
-        used = self.exposure > 0
-        solution = maximise(truth, Poisson(deaths, self.exposure, used.astype(float)), warm=True)
-        if solution.failure:
-            return None
-        fitted = normalise(solution.predictor, used)[0]
-        return Expectancy(*fitted.loadings), fitted.indexes[1]
+            return a, b, indexes
+        k, used = np.full_like(indexes, np.nan), self.exposure > 0
+        for row, index in enumerate(indexes):
+            truth = Predictor(
+                np.stack([self.a, self.b]),
+                np.stack([np.ones_like(index), index]),
+                [0, 1],
+                [1],
+                None,
+                np.zeros(0),
+            )
+            deaths = stream(self.seed, scenarios[row], 1).poisson(self.exposure * np.exp(truth.surface()))
+            solution = maximise(
+                truth, Poisson(deaths.astype(float), self.exposure, used.astype(float)), warm=True
+            )
+            if not solution.failure:
+                fitted = normalise(solution.predictor, used)[0]
+                (a[row], b[row]), k[row] = fitted.loadings, fitted.indexes[1]
+        return a, b, k
 
     def _forecast(self, expectancy: Expectancy, index: Array, outcomes: Array, number: int) -> Array:
+        """One scenario's forecasts, from draws of its own."""
         walks = {method: RandomWalk.fit(index[None], method) for method in DRIFTS}
         errors = {
             method: self._drift_errors(walks[method], stream(self.seed, number, 3 + DRIFTS.index(method)))
             for method, uncertain in self.variants
             if uncertain
         }
-        # Single precision is faster, and moves life expectancy by about a millionth of a year.
-        shocks = replace(walks["mean"], shocks=walks["mean"].shocks.astype(np.float32))
-        rng, rows = stream(self.seed, number, 2), BLOCK // self.paths
-        reached, summaries = np.zeros(self.paths, dtype=np.float32), []
-        for first in range(0, self.horizon, rows):
-            ahead = np.arange(first + 1, min(first + rows, self.horizon) + 1)
-            wander = shocks.wander(len(ahead), self.paths, rng, "bootstrap")[0]
-            if first:
-                wander += reached
-            reached, certain, block = wander[-1], None, []
+        summaries = []
+        for ahead, wander in self._wanders(walks["mean"], stream(self.seed, number, 2)):
+            certain, block, due = None, [], outcomes[np.searchsorted(self.scored, ahead)]
             for method, uncertain in self.variants:
                 if uncertain:
                     paths = np.outer(ahead.astype(np.float32), errors[method])
@@ -98,9 +117,23 @@ class World:
                 else:
                     ranked = certain = certain or Ranked(wander)
                 shifts = index[-1] + ahead * (self.drift if "drift" in self.known else walks[method].drift[0])
-                block.append(summarise_quickly(expectancy, ranked, shifts, outcomes[ahead - 1]))
+                block.append(summarise_quickly(expectancy, ranked, shifts, due))
             summaries.append(block)
         return np.concatenate(summaries, axis=-1)
+
+    def _wanders(self, walk: RandomWalk, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
+        """The scored horizons, a block at a time, with the shocks that each path has gathered by then."""
+        # Single precision is faster, and moves life expectancy by about a millionth of a year.
+        walk = replace(walk, shocks=walk.shocks.astype(np.float32))
+        scored, rows = np.array(self.scored), BLOCK // self.paths
+        reached = np.zeros(self.paths, dtype=np.float32)
+        for first in range(0, scored[-1], rows):
+            wander = walk.wander(min(rows, scored[-1] - first), self.paths, rng, "bootstrap")[0]
+            if first:
+                wander += reached
+            reached, ahead = wander[-1], scored[(first < scored) & (scored <= first + rows)]
+            if len(ahead):
+                yield ahead, wander if len(ahead) == len(wander) else wander[ahead - first - 1]
 
     def _drift_errors(self, walk: RandomWalk, rng: np.random.Generator) -> Array:
         batches = np.diff([*range(0, self.paths, BLOCK // walk.span), self.paths])

@@ -4,14 +4,14 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError, check_choice, check_count, warn
+from mortbook.errors import DataError, check_choice, check_count, listing, warn
 from mortbook.evaluation.one_index import Expectancy
 from mortbook.evaluation.scenarios import BLOCK, VARIANTS, World
 from mortbook.files import atomically
@@ -19,10 +19,14 @@ from mortbook.models.lee_carter import LeeCarter
 from mortbook.parallel import root_seed, run_tasks
 from mortbook.timeseries.walk import RandomWalk
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 SCENARIOS_PER_TASK = 100
 TASKS_PER_ROUND = 200  # finished tasks wait in memory until they are added up
 FINEST_PERCENTILE = 10_000
 CHECKPOINT_FORMAT = 1
+MAIN_SCORES = ["RMSE", "bias", "coverage_95", "width_95"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +45,19 @@ class Study:
     scenarios: int
     n_failed: int
 
+    def summary(self, horizon: int | None = None) -> pd.DataFrame:
+        """The main scores of each forecast at one horizon; by default the longest."""
+        scored = self.scores.index.unique("horizon")
+        if horizon is not None and horizon not in scored:
+            raise DataError(f"Horizon {horizon!r} was not scored. Choose from {listing(scored)}.")
+        return self.scores.xs(scored[-1] if horizon is None else horizon, level="horizon")[MAIN_SCORES]
+
+    def plot(self, measures: str | Sequence[str] | None = None) -> "Figure":
+        """Scores against the horizon, with a line for each forecast; by default the main ones."""
+        from mortbook.plots.skill import scores_by_horizon
+
+        return scores_by_horizon(self.scores, measures or MAIN_SCORES)
+
     def __repr__(self) -> str:
         return f"Simulation study of {self.scenarios:,} scenarios\n{self.scores.round(3)!r}"
 
@@ -55,6 +72,8 @@ def simulation_study(
     paths: int = 1000,
     variants: Sequence[tuple[str, bool]] = VARIANTS,
     known: Sequence[str] = (),
+    score_at: Sequence[int] | None = None,
+    shared_draws: bool = False,
     seed: int | None = None,
     checkpoint: str | Path | None = None,
     n_jobs: int = -1,
@@ -77,6 +96,10 @@ def simulation_study(
         variants: The forecasts to score, as pairs of ``drift`` and ``drift_uncertainty``. By default all four.
         known: Sources of error to switch off: ``"parameters"`` (the true a, b and k are given),
             ``"drift"`` (so is the drift) and ``"future"`` (the future has no shocks).
+        score_at: The horizons to score; by default all. A few take less time, and score the same.
+        shared_draws: Let each hundred scenarios resample the same past years, each with its own shocks.
+            This is several times faster, for up to 100,000 paths. The worlds and fits stay the same,
+            and the scores differ by the Monte Carlo error of the paths.
         seed: Gives the same results for any number of workers.
         checkpoint: A folder for finished scenarios. A run with the same data, settings and seed
             resumes from them.
@@ -87,10 +110,10 @@ def simulation_study(
     check_count("scenarios", scenarios, minimum=2)
     if checkpoint is not None and seed is None:
         raise DataError("A checkpoint needs a seed, or the next run could not take up the same scenarios.")
-    world = _world(data, case, base, horizon, paths, variants, known, root_seed(seed))
+    world = _world(data, case, base, horizon, paths, variants, known, root_seed(seed), score_at, shared_draws)
     folder = None if checkpoint is None else Path(checkpoint) / _fingerprint(world)
     bins = min(paths, FINEST_PERCENTILE)
-    shape = (len(world.variants), world.horizon)
+    shape = (len(world.variants), len(world.scored))
     sums, tally, scored = np.zeros((5, *shape)), np.zeros((*shape, bins + 1), dtype=np.int64), 0
     for records in _records(world, scenarios, folder, n_jobs=n_jobs, client=client, progress=progress):
         kept = records[np.isfinite(records).all(axis=(1, 2, 3))].astype(float)
@@ -143,6 +166,8 @@ def _world(
     variants: Sequence[tuple[str, bool]],
     known: Sequence[str],
     seed: int,
+    score_at: Sequence[int] | None = None,
+    shared_draws: bool = False,
 ) -> World:
     check_choice("case", case, (1, 2))
     check_count("base", base, minimum=4)
@@ -159,8 +184,8 @@ def _world(
         raise DataError(
             f"A base of {base} and a horizon of {horizon} need {base + horizon} years, not {len(data.years)}."
         )
-    if paths > BLOCK:
-        raise DataError(f"paths can be at most {BLOCK:,}. Add scenarios instead.")
+    if paths > (most := BLOCK // 10 if shared_draws else BLOCK):
+        raise DataError(f"paths can be at most {most:,}. Add scenarios instead.")
     if data.ages[0] != 0 or not data.population.single_ages:
         raise DataError("The study needs single years of age from 0.")
     data = data.select(years=(int(data.years[-1]) - base - horizon + 1, None))
@@ -184,13 +209,27 @@ def _world(
         chosen,
         known,
         seed,
+        _scored(score_at, horizon),
+        bool(shared_draws),
     )
+
+
+def _scored(score_at: Sequence[int] | None, horizon: int) -> tuple[int, ...]:
+    every = range(1, horizon + 1)
+    chosen = list(every) if score_at is None else np.ravel(score_at).tolist()
+    if not chosen or not all(ahead in every for ahead in chosen):
+        raise DataError(f"score_at must be a list of horizons from 1 to {horizon}, not {score_at!r}.")
+    return tuple(sorted(set(map(int, chosen))))
 
 
 def _fingerprint(world: World) -> str:
     """Of the settings, rounded so that the last bits of a fit do not orphan a checkpoint."""
     digest = hashlib.sha256()
-    for value in (getattr(world, field.name) for field in fields(world)):
+    settings = {field.name: getattr(world, field.name) for field in fields(world)}
+    for name, default in {"scored": tuple(range(1, world.horizon + 1)), "shared_draws": False}.items():
+        if settings[name] == default:  # format 1 records these only where they are chosen
+            del settings[name]
+    for value in settings.values():
         digest.update(
             np.float32(value).tobytes() if isinstance(value, float | np.ndarray) else repr(value).encode()
         )
@@ -224,7 +263,7 @@ def _readable(path: Path) -> bool:
 
 def _tables(world: World, means: Array, shares: Array, scored: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     bias, square, relative, coverage, width = means.reshape(len(means), -1)
-    labels = [(*variant, ahead + 1) for variant in world.variants for ahead in range(world.horizon)]
+    labels = [(*variant, ahead) for variant in world.variants for ahead in world.scored]
     index = pd.MultiIndex.from_tuples(labels, names=["drift", "drift_uncertainty", "horizon"])
     shares = shares.reshape(len(index), -1)
     percentiles, below = np.linspace(0, 1, shares.shape[1]), shares.cumsum(axis=1)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import mortbook as mb
 from mortbook.evaluation import curvature_bias, scenarios, simulation_study
-from mortbook.evaluation.one_index import Expectancy, Ranked, summarise_directly, summarise_quickly
+from mortbook.evaluation.one_index import Curves, Expectancy, Ranked, summarise_directly, summarise_quickly
 
 
 @pytest.fixture(scope="module")
@@ -47,9 +47,72 @@ def test_the_fast_path_agrees_with_every_path_evaluated_even_with_negative_b(
     assert np.abs(fast[3] - direct[3]).max() * paths <= 1.001  # a path may tie with the outcome
 
 
+@given(seed=st.integers(0, 999), paths=st.sampled_from([2, 101, 400]))
+def test_tables_for_many_scenarios_agree_with_every_path_evaluated(curve, seed, paths):
+    rng = np.random.default_rng(seed)
+    b = np.where(np.arange(99) < rng.integers(100, size=(6, 1)), curve[1], -curve[1])
+    wander, shifts = rng.normal(0, 30, (6, paths)).astype(np.float32), rng.uniform(-100, 20, 6)
+    outcomes = Expectancy(curve[0], b)(shifts + rng.normal(0, 40, 6))
+    curves = Curves(Expectancy(curve[0], b), shifts - 180, shifts + 180)
+    fast = curves.summarise(Ranked(wander), shifts, outcomes)
+    for row in range(6):
+        direct = summarise_directly(
+            Expectancy(curve[0], b[row]), wander[[row]] + shifts[row], outcomes[[row]]
+        )
+        np.testing.assert_allclose(fast[:3, row], direct[:3, 0], atol=2e-3)
+        assert abs(fast[3, row] - direct[3, 0]) * paths <= 2.001  # a path may tie with the outcome
+
+
+@pytest.mark.parametrize(("base", "known"), [(20, ()), (21, ("drift",))])
+def test_shared_draws_give_the_same_forecasts_up_to_monte_carlo_error(study, base, known):
+    own, shared = (
+        study(
+            base=base, known=known, case=2, scenarios=12, paths=20_000, score_at=[1, 15], shared_draws=share
+        )
+        for share in (False, True)
+    )
+    assert not own.scores.equals(shared.scores)
+    np.testing.assert_allclose(shared.scores["width_95"], own.scores["width_95"], rtol=0.03)
+    np.testing.assert_allclose(shared.scores[["RMSE", "bias"]], own.scores[["RMSE", "bias"]], atol=0.015)
+    np.testing.assert_allclose(shared.scores["KS"], own.scores["KS"], atol=0.05)
+
+
+@pytest.mark.parametrize("shared_draws", [False, True])
+def test_a_few_horizons_score_as_they_do_among_all(study, shared_draws):
+    run = partial(study, scenarios=5, paths=200, shared_draws=shared_draws)
+    few = run(score_at=[12, 3]).scores
+    assert list(few.index.unique("horizon")) == [3, 12]
+    np.testing.assert_allclose(few, run().scores.loc[few.index], atol=1e-3)
+
+
+@pytest.mark.parametrize("score_at", [[], [0], [20], [2.5], "5"])
+def test_horizons_outside_the_study_are_refused(study, score_at):
+    with pytest.raises(mb.DataError, match="horizons from 1 to 19"):
+        study(score_at=score_at)
+
+
+def test_studies_with_other_draws_or_horizons_never_share_a_checkpoint(study, tmp_path):
+    for options in ({}, {"score_at": range(1, 20)}, {"score_at": [5]}, {"shared_draws": True}):
+        study(scenarios=2, paths=20, checkpoint=tmp_path, **options)
+    assert len(list(tmp_path.iterdir())) == 3
+
+
+def test_a_study_summarises_and_draws_itself(study):
+    found = study(scenarios=3, paths=20, score_at=[2, 9], shared_draws=True)
+    assert found.summary().loc[("median", True), "RMSE"] == found.scores.loc[("median", True, 9), "RMSE"]
+    assert found.summary(2).loc[("mean", False), "bias"] == found.scores.loc[("mean", False, 2), "bias"]
+    with pytest.raises(mb.DataError, match="not scored"):
+        found.summary(3)
+    drawn = {line.get_label(): line.get_ydata() for line in found.plot("RMSE").axes[0].lines}
+    np.testing.assert_array_equal(drawn["mean, drift certain"], found.scores["RMSE"].iloc[:2])
+
+
 def test_the_study_shows_what_the_paper_reports(study):
     calm, shocked = (
-        study(case=case, scenarios=600, paths=300).scores.xs(19, level="horizon") for case in (1, 2)
+        study(case=case, scenarios=600, paths=300, score_at=[19], shared_draws=True).scores.droplevel(
+            "horizon"
+        )
+        for case in (1, 2)
     )
     assert calm.loc[("mean", False), "coverage_95"] < 0.87
     assert calm.loc[("mean", True), "coverage_95"] == pytest.approx(0.94, abs=0.03)
@@ -67,7 +130,9 @@ def test_with_everything_known_only_monte_carlo_error_is_left(study):
 
 
 def test_curvature_predicts_the_bias(denmark, study):
-    found = study(scenarios=1500, paths=50, variants=[("mean", False)], known=["parameters"]).scores.iloc[-1]
+    found = study(
+        scenarios=1500, paths=50, variants=[("mean", False)], known=["parameters"], shared_draws=True
+    ).scores.iloc[-1]
     theory = curvature_bias(denmark, 20).iloc[-1]
     assert theory["estimated drift"] < 0 < theory["true drift"]
     assert found["bias"] == pytest.approx(theory["estimated drift"], abs=3 * found["bias_error"])
