@@ -4,6 +4,7 @@ from mortbook.data.denmark import load_denmark
 from mortbook.data.download import fetch_hmd
 from mortbook.data.hmd import read_hmd
 from mortbook.data.mortality import MortalityData
+from mortbook.data.policies import read_policies
 from mortbook.data.reading import read
 
-__all__ = ["MortalityData", "fetch_hmd", "load_denmark", "read", "read_hmd"]
+__all__ = ["MortalityData", "fetch_hmd", "load_denmark", "read", "read_hmd", "read_policies"]

@@ -37,6 +37,7 @@ class MortalityData(Surface):
 
     _deaths: Array | None
     _exposure: Array | None
+    _amount_scale: Array | None = None
 
     def __init__(
         self,
@@ -105,6 +106,13 @@ class MortalityData(Surface):
         """Central exposure in person-years, ages by years."""
         return self._table(self.counts()[1])
 
+    @property
+    def amount_scale(self) -> pd.Series | None:
+        """For an experience by amounts, the money that one death or year of exposure stands for, by age."""
+        if self._amount_scale is None:
+            return None
+        return pd.Series(self._amount_scale, pd.Index(self.ages, name="age"), name="amount_scale", copy=True)
+
     def counts(self, purpose: str = "This") -> tuple[Array, Array]:
         """Deaths and exposure as arrays. ``purpose`` names who asks, for the error if there are none."""
         if self._deaths is None or self._exposure is None:
@@ -129,6 +137,8 @@ class MortalityData(Surface):
         data._years, data._rates = self.years[columns], self._rates[rows, columns]
         if self.has_counts:
             data._deaths, data._exposure = (table[rows, columns] for table in self.counts())
+        if self._amount_scale is not None:
+            data._amount_scale = self._amount_scale[rows]
         return data
 
     def pool(self, age: int) -> "MortalityData":
@@ -148,6 +158,12 @@ class MortalityData(Surface):
         width = np.inf if self.ages[-1] > 100 else self.population.widths[row:].sum()
         widths = np.append(self.population.widths[:row], width)
         data._population = replace(self.population, ages=self.ages[: row + 1], widths=frozen(widths))
+        if (scale := self._amount_scale) is not None:
+            money = np.nansum(exposure[row:], axis=1) * scale[row:]
+            top = np.average(scale[row:], weights=money) if money.any() else 1.0
+            data._amount_scale = frozen(np.append(scale[:row], top))
+            in_pooled_units = np.append(np.ones(row), scale[row:] / top)[:, None]
+            deaths, exposure = deaths * in_pooled_units, exposure * in_pooled_units
         data._set_counts(pooled(deaths), pooled(exposure))
         return data
 

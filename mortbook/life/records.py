@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array
+from mortbook.data.exposure import DAY, decimal_years, time_lived
 from mortbook.data.grid import as_grid
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, listing, warn
@@ -73,18 +74,7 @@ def crude_rates(
 def exact_exposure(records: pd.DataFrame, years: tuple[int, int], oldest: int) -> pd.DataFrame:
     """Person-years by age and year, from a register of everyone, living (no death) or dead."""
     birth, death = _dates(records)
-    columns = {}
-    for year in range(years[0], years[1] + 1):
-        start, end = np.maximum(birth, year), np.fmin(death, year + 1)
-        birthday, new_age = year + birth % 1, year - np.floor(birth).astype(int)
-        spells = [
-            (new_age - 1, np.minimum(end, birthday) - start),
-            (new_age, end - np.maximum(start, birthday)),
-        ]
-        columns[year] = sum(
-            np.bincount(age[time > 0], time[time > 0], oldest + 1)[: oldest + 1] for age, time in spells
-        )
-    return pd.DataFrame(columns).rename_axis(index="age", columns="year")
+    return time_lived(birth, birth, np.nan_to_num(death, nan=np.inf), years, oldest)
 
 
 def january_counts(records: pd.DataFrame, years: tuple[int, int], oldest: int) -> pd.DataFrame:
@@ -121,6 +111,4 @@ def _decimal_years(column: pd.Series) -> Array:
         raise DataError(
             f"The {column.name} of records {listing(column.index[bad])} is not a date like 1950-12-31."
         )
-    # Every year gets a 29 February, so that a birthday falls at the same point of each.
-    day = dates.dt.day_of_year + ((dates.dt.month > 2) & ~dates.dt.is_leap_year)
-    return (dates.dt.year + (day - 0.5) / 366).to_numpy(dtype=float)
+    return decimal_years(dates) + DAY / 2

@@ -8,8 +8,7 @@ from mortbook.arrays import Array, Mask
 from mortbook.errors import DataError
 
 # A dash is not here: statistical offices use it for zero as often as for unknown.
-_MISSING = {"", ".", "..", "...", "…", ":", "na", "n/a", "n.a.", "<na>", "nan", "null", "none"}
-_MISSING |= {"#n/a", "#div/0!", "\\n"}
+MISSING = {"", ".", "..", "...", "…", ":", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", "\\n"}
 _SPACERS = " '’\u00a0\u2009\u202f"
 _OTHER_MARK = {".": ",", ",": "."}
 _SCIENTIFIC = r"[-+−]?\d+[.,]?\d*[eE][-+]?\d+"
@@ -23,6 +22,11 @@ _ANY_NUMBER = re.compile("|".join([*_NUMBER.values(), _SCIENTIFIC]))
 
 def is_number(text: str) -> bool:
     return _ANY_NUMBER.fullmatch(text) is not None
+
+
+def is_error(text: str) -> bool:
+    """Whether a cell holds a spreadsheet's error, such as #REF! or #N/A, in any language."""
+    return re.fullmatch(r"#[^\s#]+[!?]|#N[/.]?[ABDV]|Err:\d+", text, re.IGNORECASE) is not None
 
 
 def decimal_mark(cells: np.ndarray, delimiter: str | None, label: str) -> str:
@@ -65,12 +69,12 @@ def parse_numbers(cells: np.ndarray, decimal: str, missing: str | None) -> tuple
     is_valid = re.compile(f"{_NUMBER[decimal]}|{_SCIENTIFIC}").fullmatch
     texts = cells.ravel()
     valid = np.array([is_valid(text) is not None for text in texts], dtype=bool)
-    known = _MISSING
+    known = MISSING
     if missing is not None:
         valid &= texts != str(missing)
-        known = _MISSING | {str(missing).lower()}
+        known = MISSING | {str(missing).lower()}
     unreadable = np.zeros_like(valid)
-    unreadable[~valid] = [text.lower() not in known for text in texts[~valid]]
+    unreadable[~valid] = [text.lower() not in known and not is_error(text) for text in texts[~valid]]
 
     plain = re.sub(r"[.,](?=\d*[eE])", decimal, "\n".join(texts[valid]))
     for separator in _OTHER_MARK[decimal] + _SPACERS:

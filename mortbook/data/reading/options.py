@@ -32,6 +32,7 @@ class Keywords(TypedDict, total=False):
     missing: str | None
     decimal: str | None
     encoding: str | None
+    sex_codes: Mapping[str, str] | None
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Options:
     missing: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    sex_codes: Mapping[str, str] | None = None
 
     def __post_init__(self) -> None:
         for name, choices in (
@@ -60,10 +62,16 @@ class Options:
         ):
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), choices)
-        for name, example in (("columns", {"deaths": "Dx"}), ("where", {"cause": "All"})):
+        for name, example in (
+            ("columns", {"deaths": "Dx"}),
+            ("where", {"cause": "All"}),
+            ("sex_codes", {"1": "male", "2": "female"}),
+        ):
             if not isinstance(getattr(self, name) or {}, Mapping):
                 raise DataError(f"{name} must be a dictionary, such as {name}={example}.")
         for role in self.columns or {}:
             check_choice("A key of columns", role, (*DIMENSIONS, *QUANTITIES))
+        for sex in (self.sex_codes or {}).values():
+            check_choice("A value of sex_codes", sex, SEXES)
         if self.per is not None and not (isinstance(self.per, Real) and 0 < float(self.per) < math.inf):
             raise DataError(f"per must be a positive number, such as per=1000, not {self.per!r}.")

@@ -9,6 +9,7 @@ from mortbook.data.mortality import BOTH, MortalityData
 from mortbook.data.reading.assembly import Numbers, assemble
 from mortbook.data.reading.options import Keywords, Options
 from mortbook.data.reading.selection import Selection
+from mortbook.data.reading.sheets import as_path
 from mortbook.data.reading.sources import describe_source, open_tables
 from mortbook.data.reading.table import Table
 from mortbook.data.reading.words import same
@@ -39,6 +40,7 @@ def read(
     missing: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    sex_codes: Mapping[str, str] | None = None,
 ) -> MortalityData | dict[str, MortalityData]:
     """Read deaths and exposures, or death rates, from a text file or an Excel workbook.
 
@@ -66,6 +68,7 @@ def read(
         missing: A further sign for a missing number, such as ``"-"``.
         decimal: ``"."`` or ``","``, for a file whose numbers do not show which.
         encoding: The code page of a file that is not Unicode or Windows-1252, such as ``"cp1250"``.
+        sex_codes: What the codes in the column of sexes mean, such as ``{"1": "male", "2": "female"}``.
 
     Raises:
         DataError: The file is faulty or ambiguous. The message names the cells, or the option to give.
@@ -82,9 +85,10 @@ def read(
         missing=missing,
         decimal=decimal,
         encoding=encoding,
+        sex_codes=sex_codes,
     )
     tables, notes = open_tables(
-        _path(path), sheet, _path(exposure) if exposure else None, exposure_sheet, options
+        as_path(path), sheet, as_path(exposure) if exposure else None, exposure_sheet, options
     )
     if sex != "both":
         return _one_sex(tables, options, sex, name, notes)
@@ -113,7 +117,7 @@ def _one_sex(
         numbers = assemble(main, other, sex)
 
     description: dict[str, Any] = {
-        "name": name or main.country or main.population or main.table.sheet.path.stem,
+        "name": name or main.country or main.population or main.table.sheet.stem,
         "sex": sex,
         "last_width": numbers.last_width,
         "source": describe_source(tables),
@@ -134,20 +138,11 @@ def sexes_in(path: str | Path, **options: Any) -> list[str]:
         **options: Those of ``read``.
     """
     chosen = Options(**{field.name: options.get(field.name) for field in fields(Options)})
-    exposure = _path(options["exposure"]) if options.get("exposure") else None
+    exposure = as_path(options["exposure"]) if options.get("exposure") else None
     tables, _ = open_tables(
-        _path(path), options.get("sheet"), exposure, options.get("exposure_sheet"), chosen
+        as_path(path), options.get("sheet"), exposure, options.get("exposure_sheet"), chosen
     )
     return Selection(tables[0], chosen).sexes
-
-
-def _path(path: str | Path) -> Path:
-    try:
-        return Path(path).expanduser()
-    except RuntimeError:  # A name such as Excel's ~$book.xlsx is not a home folder.
-        return Path(path)
-    except TypeError:
-        raise DataError(f"Expected the name of a file, not a {type(path).__name__}.") from None
 
 
 def _check_population(main: Selection, other: Selection | None) -> None:

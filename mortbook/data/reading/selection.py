@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from mortbook.data.mortality import SEXES
+from mortbook.data.mortality import BOTH, SEXES
 from mortbook.data.reading.labels import settle_ages
 from mortbook.data.reading.numerals import decimal_mark, parse_numbers
 from mortbook.data.reading.options import Options
 from mortbook.data.reading.table import Table, each
-from mortbook.data.reading.words import Meaning, country_in, meaning_of_name, same, sexes_of
+from mortbook.data.reading.words import Meaning, country_in, meaning_of_name, same, sexes_in_column
 from mortbook.errors import DataError, listing, warn
 
 
@@ -67,14 +67,15 @@ class Selection:
         if "sex" not in self.dimensions:
             return {}
         position = self.dimensions["sex"]
-        sexes = sexes_of(pd.unique(self.table.cells[:, position]))
+        name = self.table.header.names[position]
+        sexes = sexes_in_column(name, pd.unique(self.table.cells[:, position]), self.options.sex_codes)
         unknown = [label for label, sex in sexes.items() if not sex]
         if unknown and len(sexes) > 1:
-            if len(sexes) - len(unknown) < 2:
-                choice = {self.table.header.names[position]: next(iter(sexes))}
+            if not set(BOTH) <= set(sexes.values()) and not self.options.sex_codes:
+                choice = {name: next(iter(sexes))}
                 raise DataError(
-                    f"{self.table.label} codes sex as {listing(map(repr, sexes))}. Choose a code and say "
-                    f"what it means, as in where={choice} with sex='male' or sex='female'."
+                    f"{self.table.label} codes sex as {listing(map(repr, sexes))}. Say what the codes mean, "
+                    f"as in sex_codes={{CODE: 'male', CODE: 'female'}}, or choose one, as in where={choice}."
                 )
             self.notes.append(f"Rows whose sex is {listing(map(repr, unknown))} are left out.")
         return sexes

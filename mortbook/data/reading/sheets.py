@@ -1,176 +1,171 @@
-"""Turns a text file or a workbook into rows of trimmed text."""
+"""Turns a text file, a workbook or an archive of them into sheets: rows of trimmed text."""
 
-import codecs
-import csv
+import gzip
 import io
 import re
-import warnings
 import zipfile
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 
-import numpy as np
-
+from mortbook.data.reading.text import decode, delimiter_of, split
+from mortbook.data.reading.workbooks import Pages, xls_pages, xlsx_pages
 from mortbook.errors import DataError, listing
 
 MOST_BYTES = 200_000_000
 MOST_CELLS = 30_000_000
 
-# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
-_BYTE_ORDER_MARKS = {
-    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
-    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
-}
-_INVISIBLE = "\ufeff\u200b\x1a"
+_ZIP, _GZIP, _XLS = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
+_NOT_A_TABLE = r"(?i)(^|/)(\.|__MACOSX|read_?me|licen[cs]e)|(/|\.(pdf|docx?|html?|xml|json|md|png|jpe?g))$"
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows of a text file, or of one sheet of a workbook."""
+    """The rows of a text file, of one sheet of a workbook, or of one file in an archive."""
 
     path: Path
-    rows: list[list[str]]
+    stream: Callable[[], Iterable[list[str]]]
+    """Gives the rows one at a time, so that a long file need not be held as cells."""
     name: str = ""
     delimiter: str | None = None
     """A space for any run of blanks, and None in a workbook."""
     ends_abruptly: bool = False
     notes: tuple[str, ...] = ()
 
+    @cached_property
+    def rows(self) -> list[list[str]]:
+        return list(self.stream())
+
     @property
     def label(self) -> str:
         return f"{self.path.name}, sheet {self.name!r}" if self.name else self.path.name
 
+    @property
+    def stem(self) -> str:
+        return Path(re.sub(r"(?i)(?<=.)\.(gz|zip)$", "", self.path.name)).stem
 
-def load_sheets(path: Path, sheet: str | int | None, encoding: str | None, option: str) -> list[Sheet]:
+
+def as_path(path: str | Path) -> Path:
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:  # A name such as Excel's ~$book.xlsx is not a home folder.
+        return Path(path)
+    except TypeError:
+        raise DataError(f"Expected the name of a file, not a {type(path).__name__}.") from None
+
+
+def load_sheets(path: Path, sheet: str | None, encoding: str | None, option: str) -> list[Sheet]:
     """The sheet chosen by the option called ``option``, or else all of them. A text file is one sheet."""
     try:
         if path.is_dir():
             raise DataError(f"{path} is a folder. Name a file in it, or use read_hmd for HMD's files.")
-        _check_size(path, path.stat().st_size)
+        _check_size(path, path.stat().st_size, MOST_BYTES, "bytes")
         with path.open("rb") as file:
             content = file.read(MOST_BYTES + 1)  # A pipe has no size to check beforehand.
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from None
-    _check_size(path, len(content))
-    if content.startswith(b"PK\x03\x04"):
-        return _workbook(path, content, sheet, option)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise DataError(f"{path.name} is an old or encrypted Excel file. Save it as plain .xlsx or as CSV.")
-    if sheet is not None:
-        raise DataError(f"{path.name} is not a workbook, so {option}={sheet!r} does not apply.")
-    text, notes = _decode(path, content, encoding)
-    return [_split(path, text, notes=notes)]
+    _check_size(path, len(content), MOST_BYTES, "bytes")
+    return _Opener(path, sheet, encoding, option).sheets(content)
 
 
-def _check_size(path: Path, size: int, limit: int | None = None, unit: str = "bytes") -> None:
-    limit = limit or MOST_BYTES
+def _check_size(path: Path, size: int, limit: int, unit: str) -> None:
     if size > limit:
         raise DataError(f"{path.name} exceeds the limit of {limit:,} {unit}. Save one population on its own.")
 
 
-def _decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
-    marked = next((name for marks, name in _BYTE_ORDER_MARKS.items() if content.startswith(marks)), None)
-    # Digits in UTF-16 have a zero in every other byte, even when the mark is lost.
-    for first, name in ((0, "utf-16-be"), (1, "utf-16-le")):
-        if not marked and content[first:200:2].count(0) > len(content[:200]) / 4:
-            marked = name
-    notes: tuple[str, ...] = ()
-    try:
-        text = content.decode(encoding or marked or "utf-8")
-    except LookupError:
-        raise DataError(f"encoding={encoding!r} is not known. An example is encoding='cp1250'.") from None
-    except UnicodeError:
-        if encoding or marked:
+@dataclass
+class _Opener:
+    """Opens one file by its content, whatever its name, and counts all that is unpacked on the way."""
+
+    path: Path
+    chosen: str | None
+    encoding: str | None
+    option: str
+    unpacked: int = 0
+
+    def sheets(self, content: bytes, member: str = "", depth: int = 0) -> list[Sheet]:
+        if depth > 2:
+            raise DataError(f"{self.path.name} holds archives within archives. Unpack it first.")
+        if content.startswith(_GZIP):
+            with self._reading("a .gz file"), gzip.open(io.BytesIO(content)) as file:
+                content = file.read(MOST_BYTES - self.unpacked + 1)
+            self._count(len(content))
+            return self.sheets(content, member, depth + 1)
+        if content.startswith(_ZIP):
+            return self._zip(content, depth)
+        if content.startswith(_XLS):
+            return self._workbook(xls_pages, content)
+        if self.chosen is not None and not member:
             raise DataError(
-                f"{path.name} is not valid {encoding or marked}: it is cut short, or needs another encoding=."
-            ) from None
-        # Code pages agree on digits, so a wrong guess can spoil a name but not a number.
-        text = content.decode("cp1252", errors="replace")
-        notes = (f"{path.name} is read as Windows-1252; if names look wrong, set encoding=.",)
-    if "\0" in text:
-        raise DataError(f"{path.name} is not a text table or an .xlsx workbook. Unpack it or save it as CSV.")
-    if re.match(r"\W*<(!doctype|html|\?xml)", text[:200], re.IGNORECASE):
-        raise DataError(f"{path.name} is a web page, such as a login page, not a table. Download it again.")
-    for character in _INVISIBLE:
-        text = text.replace(character, "")
-    return text, notes
+                f"{self.path.name} is not a workbook, so {self.option}={self.chosen!r} does not apply."
+            )
+        text, notes = decode(self.path, content, self.encoding)
+        return [replace(self._text(text, member), notes=notes)]
 
+    def _zip(self, content: bytes, depth: int) -> list[Sheet]:
+        with self._reading("a workbook or a .zip file"), zipfile.ZipFile(io.BytesIO(content)) as archive:
+            # zipfile never unpacks more than the size that a member states.
+            self._count(sum(member.file_size for member in archive.infolist()))
+            names = archive.namelist()
+            if "[Content_Types].xml" in names:
+                return self._workbook(xlsx_pages, content)
+            if "mimetype" in names:
+                raise DataError(f"{self.path.name} is an OpenDocument file. Save it as .xlsx or as CSV.")
+            names = [name for name in names if not re.search(_NOT_A_TABLE, name)]
+            if not names:
+                raise DataError(f"{self.path.name} holds no text table or workbook.")
+            members = {name: archive.read(name) for name in (self._choose(names) if names[1:] else names)}
+        if names[1:]:
+            self.chosen = None
+        return [sheet for name, inner in members.items() for sheet in self.sheets(inner, name, depth + 1)]
 
-def _split(path: Path, text: str, name: str = "", notes: tuple[str, ...] = ()) -> Sheet:
-    lines = io.StringIO(text, newline=None).readlines()
-    sample = [line.strip() for line in lines[:300]]
-    delimiter = _delimiter([line for line in sample if re.search(r"\d", line)] or sample)
-    if delimiter == " " and '"' not in text:
-        rows = [line.split() for line in lines]
-    else:
-        if delimiter == " ":
-            lines = [line.strip().replace("\t", " ") for line in lines]
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    def _workbook(self, pages_of: Callable[[bytes], Pages], content: bytes) -> list[Sheet]:
+        sheets, cells = [], 0
+        with self._reading("a workbook"):
+            pages = pages_of(content)
+            for name in self._choose(list(pages)):
+                rows = []
+                for row in pages[name]():
+                    cells += len(row) + 1
+                    _check_size(self.path, cells, MOST_CELLS, "cells")
+                    rows.append(row)
+                if any(any(row[1:]) for row in rows):
+                    sheets.append(Sheet(self.path, rows.copy, name))
+                else:  # Lines of text pasted into the first column.
+                    sheets.append(self._text("".join("".join(row) + "\n" for row in rows), name))
+        return sheets
+
+    def _text(self, text: str, name: str) -> Sheet:
+        lines = re.findall(r"[^\n]*\n|[^\n]+", text.replace("\r\n", "\n").replace("\r", "\n"))
+        delimiter = delimiter_of([line.strip() for line in lines[:300]])
+        rows = partial(split, self.path, lines, delimiter)
+        return Sheet(self.path, rows, name, delimiter, not text.endswith(("\n", "\r")))
+
+    def _choose(self, names: list[str]) -> list[str]:
+        if self.chosen is None:
+            return names
+        wanted = str(self.chosen).strip().casefold()
+        if matches := [name for name in names if name.strip().casefold() == wanted]:
+            return matches[:1]
+        raise DataError(
+            f"{self.path.name} has no sheet named {self.chosen!r}, only {listing(map(repr, names), 12)}. "
+            f"Choose one, such as {self.option}={names[0]!r}."
+        )
+
+    def _count(self, size: int) -> None:
+        self.unpacked += size
+        _check_size(self.path, self.unpacked, MOST_BYTES, "bytes unpacked")
+
+    @contextmanager
+    def _reading(self, kind: str) -> Iterator[None]:
         try:
-            rows = [[cell.strip() for cell in row] for row in reader]
-        except csv.Error:
-            raise DataError(f"{path.name}: a quotation mark before row {reader.line_num} is open.") from None
-    return Sheet(path, rows, name, delimiter, not text.endswith(("\n", "\r")), notes)
-
-
-def _delimiter(lines: list[str]) -> str:
-    def numbers(separator: str | None) -> int:
-        fields = (field for line in lines for field in line.split(separator))
-        return sum(bool(re.fullmatch(r'\s*"?\d([\d.,]*\d)?"?\s*', field)) for field in fields)
-
-    for mark in "\t;|,":
-        is_common = 2 * sum(mark in line for line in lines) >= len(lines)
-        # A comma may also be part of the numbers in a table that is laid out with spaces.
-        if is_common and (mark != "," or numbers(",") >= numbers(None)):
-            return mark
-    return " "
-
-
-def _workbook(path: Path, content: bytes, chosen: str | int | None, option: str) -> list[Sheet]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            _check_size(path, sum(member.file_size for member in archive.infolist()), unit="bytes unpacked")
-        with warnings.catch_warnings(action="ignore"):  # They concern styles, which are not read.
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            pages = {page.title: page for page in book.worksheets}
-            sheets = []
-            for name in _sheet_names(path, list(pages), chosen, option):
-                pages[name].reset_dimensions()  # Some programs state the size of a sheet wrongly.
-                sheets.append(_worksheet(path, name, pages[name].iter_rows(values_only=True)))
-            return sheets
-    except DataError:
-        raise
-    except Exception as error:  # A damaged workbook fails in the zip, XML or openpyxl layer, each in its way.
-        raise DataError(f"{path.name} is damaged or not a workbook. Save it as .xlsx or as CSV.") from error
-
-
-def _sheet_names(path: Path, names: list[str], chosen: str | int | None, option: str) -> list[str]:
-    if chosen is None:
-        return names
-    if matches := [name for name in names if name.strip().casefold() == str(chosen).strip().casefold()]:
-        return matches[:1]
-    raise DataError(
-        f"{path.name} has no sheet named {chosen!r}, only {listing(map(repr, names), 12)}. "
-        f"Choose one, such as {option}={names[0]!r}."
-    )
-
-
-def _worksheet(path: Path, name: str, values: Iterable[tuple[object, ...]]) -> Sheet:
-    rows, cells = [], 0
-    for row in values:
-        cells += len(row) + 1
-        _check_size(path, cells, MOST_CELLS, "cells")
-        rows.append([_cell_text(value) for value in row])
-    if not any(any(row[1:]) for row in rows):  # Lines of text pasted into the first column.
-        return _split(path, "".join("".join(row) + "\n" for row in rows), name)
-    return Sheet(path, rows, name)
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, float):
-        # With an exponent, a stored 1.234 cannot be taken for a typed one that may mean 1234.
-        return str(int(value)) if value.is_integer() else np.format_float_scientific(value)
-    return "" if value is None else str(value).strip().strip(_INVISIBLE)
+            yield
+        except DataError:
+            raise
+        except Exception as error:  # Damage shows in the zip, XML or spreadsheet layer, each in its own way.
+            raise DataError(
+                f"{self.path.name} is damaged, cut short, locked with a password, or not {kind}. "
+                "Get it again, or save it as plain .xlsx or as CSV."
+            ) from error

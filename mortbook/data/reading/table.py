@@ -48,7 +48,7 @@ class Table:
     @cached_property
     def hinted(self) -> Meaning:
         """What the file's name suggests."""
-        return meaning_of_title(self.sheet.path.stem)
+        return meaning_of_title(self.sheet.stem)
 
     def keep(self, rows: Mask) -> "Table":
         labels = {dimension: column[rows] for dimension, column in self.labels.items()}
@@ -65,7 +65,7 @@ def find_table(sheet: Sheet, options: Options) -> Table:
     header = find_header(sheet, {role: str(name) for role, name in (options.columns or {}).items()})
     glue = ", " if sheet.delimiter == "," else " "
     title = " ".join(glue.join(filter(None, row)) for row in sheet.rows[: header.first_row]).strip()[:2000]
-    if is_by_cohort(f"{title} {sheet.name} {sheet.path.stem}"):
+    if is_by_cohort(f"{title} {sheet.name} {sheet.stem}"):
         raise DataError(
             f"{sheet.label} is arranged by year of birth. Use the period table, by calendar year."
         )

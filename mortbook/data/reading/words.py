@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+BIRTH = r"birth|born|birthdate|naissance|nacimiento|nascimento|nascita|geburt|urodzenia"
 _DIMENSIONS = {
     "year": r"(calendar |cal |reference )?(years?|yr)|year of death|(time )?period|time|t|periodo|ano|anno"
     r"|annee|jahr|jaar|ar|aar|rok",
@@ -15,20 +16,16 @@ _DIMENSIONS = {
     r"|cntry|geo|entity|pais|pays|land",
 }
 _SEXES = {
-    "female": r"females?|wom[ae]n|mujer(es)?|femmes?|frauen|weiblich|femmine|vrouwen|kvinder|kvinnor",
-    "male": r"males?|m[ae]n|hombres?|varones|hommes?|manner|mannlich|maschi|mannen|mænd",
+    "female": r"females?|wom[ae]n|mujer(es)?|femmes?|frauen|weiblich|femmine|vrouwen|kvinder|kvinnor"
+    r"|kvinner|mulher(es)?|feminino|femenino|feminin|vrouw|frau|femmina|donne|kobiety|naiset|zeny",
+    "male": r"males?|m[ae]n|hombres?|varones|hommes?|manner|mannlich|maschi|mannen|mænd|menn|homens|homem"
+    r"|masculino|masculin|varon|mann|maschio|uomini|mezczyzni|miehet|muzi",
     "total": r"total|both( sexes)?|all( sexes| persons)?|persons|ambos( sexos| los sexos)?|ensemble"
     r"|insgesamt|totale|totaal",
 }
-_INITIALS = {
-    "f": "female",
-    "w": "female",
-    "k": "female",
-    "m": "male",
-    "h": "male",
-    "b": "total",
-    "t": "total",
-}
+# M is male in English and female in Spanish, so a letter means something only beside its partner.
+_MALE_AND_FEMALE = ("mf", "mw", "mk", "mz", "hm", "hf", "hd")
+_INITIALS = {"f": "female", "m": "male", "b": "total", "t": "total"}
 _QUANTITIES = {
     "probabilities": r"n?q ?x ?t?|(death )?probabilit(y|ies)( death| dying)?|probdeath|riesgo muerte",
     "rates": r"n?m ?x ?t?|(death ?|mortality ?)?rates?|tasas?( mortalidad)?|taux( mortalite)?|sterberate",
@@ -92,11 +89,31 @@ def is_value(name: str) -> bool:
 
 
 def sexes_of(labels: Iterable[str]) -> dict[str, str | None]:
-    """The sex that each label stands for. Numeric codes follow no one convention, so they give None."""
+    """The sex that each label stands for. Numbers, and letters that are no known pair, give None."""
     words = {label: plain(label) for label in labels}
-    # Beside H for hombres, M is mujeres.
-    initials = _INITIALS | ({"m": "female"} if "h" in words.values() else {})
+    letters = {word for word in words.values() if len(word) == 1} - {"b", "t"}
+    pairs = [pair for pair in _MALE_AND_FEMALE if set(pair) <= letters]
+    initials = {"b": "total", "t": "total"}
+    if len(pairs) == 1:
+        initials |= dict(zip(pairs[0], ("male", "female"), strict=True))
+    elif len(letters) == 1:
+        initials |= _INITIALS | {"w": "female", "k": "female", "h": "male"}
     return {label: initials.get(word) or _match(_SEXES, word) for label, word in words.items()}
+
+
+def sexes_in_column(
+    name: str, labels: Iterable[str], codes: Mapping[str, str] | None
+) -> dict[str, str | None]:
+    """As ``sexes_of``, given the name of the column and what the user says that its codes mean."""
+    if codes:
+        given = {plain(str(code)): sex for code, sex in codes.items()}
+        return {label: given.get(plain(label)) or _match(_SEXES, plain(label)) for label in labels}
+    sexes = sexes_of(labels)
+    others = {sex for label, sex in sexes.items() if plain(label) not in ("m", "")}
+    # With no women beside it, M may be mujer: if the column is Spanish, or the men have another label.
+    if "female" not in sexes.values() and (plain(name) == "sexo" or None in others):
+        return {label: None if plain(label) == "m" else sex for label, sex in sexes.items()}
+    return sexes
 
 
 def meaning_of_name(name: str) -> Meaning:

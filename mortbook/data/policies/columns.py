@@ -1,0 +1,201 @@
+"""Finds the columns of a file of lives, and keeps only those that a study needs."""
+
+import re
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import islice
+from operator import itemgetter
+
+import numpy as np
+
+from mortbook.arrays import IntArray, Mask
+from mortbook.data.reading.sheets import Sheet
+from mortbook.data.reading.table import each
+from mortbook.data.reading.words import BIRTH, dimension_of, plain, same
+from mortbook.errors import DataError, listing
+
+ROLES = ("birth", "entry", "exit", "death", "status", "sex", "amount")
+DEATH = (
+    r"deaths?|dead|died|deceased|dth|deces|decede|tod|tot|verstorben|gestorben|overleden|overlijden"
+    r"|fallecido|fallecimiento|defuncion|decesso|deceduto|obito"
+)
+
+_NAMES = {
+    "birth": rf"{BIRTH}|d ?o ?b|dobth|geburts|geboorte",
+    "entry": r"entry|entered|start(ed)?|join(ed|ing)?|commence(ment|d)|issued?|inception|doe|entree|eintritts?"
+    r"|beginn|ingangs|alta|entrada",
+    "exit": r"exit(ed)?|end(ed)?|left|leaving|terminat(ion|ed)|cessation|dox|sortie|austritts?|ende|eind|baja|salida",
+    "death": rf"{DEATH}|dod|dodth|todes|sterbe|overlijdens|event",
+    "status": r"(exit |vital )?(status|reason)( exit| leaving)?|(cause|mode|type) exit|exit (cause|type)|statut"
+    r"|estado",
+    "amount": r"(annual )?(amount|pension|annuity|benefit)( amount)?( pa| p a)?|sum (assured|insured)|face amount"
+    r"|montant|rente|betrag|bedrag|importe",
+}
+_FILLERS = r"\b(date|dt|of|at|for|on|de|d|di|fecha|data|member|policy|is|flag|indicator)\b|datum\b"
+_MOST_TITLE_ROWS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """The text of each role's column. Messages name rows and columns, and never quote a record."""
+
+    label: str
+    delimiter: str | None
+    names: dict[str, str]
+    texts: dict[str, np.ndarray]
+    row_numbers: IntArray
+
+    def rows(self, chosen: Mask) -> str:
+        numbers = self.row_numbers[chosen]
+        return f"row{'s' * (len(numbers) > 1)} {listing(numbers)}"
+
+    def refuse(self, bad: Mask, problem: str, remedy: str = "Correct or remove them.") -> None:
+        if bad.any():
+            raise DataError(f"{self.label}: {problem} in {self.rows(bad)}. {remedy}")
+
+
+def read_columns(
+    sheets: list[Sheet], given: Mapping[str, str], where: Mapping[str, object], notes: list[str]
+) -> Columns:
+    """The records of the one sheet that has any, less those that ``where`` leaves out."""
+    sheet, heading, names = _find_header(sheets, given)
+    positions = _positions(sheet, names, given)
+    filters = {_position(sheet, names, name, "where"): wanted for name, wanted in where.items()}
+    used = list({*positions.values(), *filters})
+    cells, numbers = _body(sheet, heading, names, used)
+    column = dict(zip(used, cells.T, strict=True))
+
+    # Totals and footnotes follow the last row that has a date of birth or of entry.
+    end = len(cells)
+    while end and not any(
+        re.match(r"(?i)'?([a-z]{3,9}\.? )?\d[^=]{,32}$", column[positions[role]][end - 1])
+        for role in ("birth", "entry")
+    ):
+        end -= 1
+    if not end:
+        raise DataError(f"{sheet.label} has column names but no records with dates.")
+    notes += sheet.notes
+    if end < len(cells):
+        notes.append(f"The rows from {numbers[end]} on have no date of birth or entry, and are left out.")
+    kept = np.arange(len(cells)) < end
+    for position, wanted in filters.items():
+        kept &= each(lambda text, wanted=wanted: same(text, wanted), column[position]).astype(bool)  # type: ignore[misc]
+        if not kept.any():
+            raise DataError(
+                f"{sheet.label}: no record has {wanted!r} under {names[position]!r}. Check where=."
+            )
+        notes.append(f"Only rows where {names[position]} is {wanted} are used.")
+    return Columns(
+        sheet.label,
+        sheet.delimiter,
+        {role: names[position] for role, position in positions.items()},
+        {role: column[position][kept] for role, position in positions.items()},
+        numbers[kept],
+    )
+
+
+def _role(name: str) -> str | None:
+    words = " ".join(re.sub(_FILLERS, " ", plain(re.sub(r"\([^()]*\)", "", name))).split())
+    if dimension_of(name) == "sex":
+        return "sex"
+    return next(
+        (
+            role
+            for role, form in _NAMES.items()
+            if re.fullmatch(form, words) or re.fullmatch(form, plain(name))
+        ),
+        None,
+    )
+
+
+def _find_header(sheets: list[Sheet], given: Mapping[str, str]) -> tuple[Sheet, int, list[str]]:
+    def claims(row: list[str]) -> int:
+        if any(re.fullmatch(r"[\d\W]{5,}", cell) for cell in row) and not given:
+            return 0  # A record may hold words such as "Dead" too, and must not be quoted as the names.
+        return sum(bool(_role(cell)) or any(same(cell, name) for name in given.values()) for cell in row)
+
+    found = []
+    for sheet in sheets:
+        scores = [
+            (claims(row), -number, row)
+            for number, row in enumerate(islice(sheet.stream(), _MOST_TITLE_ROWS), 1)
+        ]
+        score, number, row = max(scores, default=(0, 0, []))
+        if score > 1:
+            found.append((score, sheet, -number, row))
+    found = [entry for entry in found if entry[0] > 2] or found
+    if not found:
+        raise DataError(
+            f"{sheets[0].path.name}: no row names the columns of birth, entry and exit. Name them as the file "
+            "does, as in columns={'birth': 'DOB', 'entry': 'Joined', 'exit': 'Left', 'death': 'Died'}."
+        )
+    if len(found) > 1:
+        names = [sheet.name for _, sheet, _, _ in found]
+        raise DataError(
+            f"{sheets[0].path.name} has records on the sheets {listing(map(repr, names), 12)}. "
+            f"Choose one, such as sheet={names[0]!r}."
+        )
+    return found[0][1:]
+
+
+def _position(sheet: Sheet, names: list[str], name: str, option: str) -> int:
+    matches = [position for position, own in enumerate(names) if same(own, name)]
+    if len(matches) != 1:
+        raise DataError(
+            f"{sheet.label} has {len(matches) or 'no'} columns called {name!r}, which {option}= names. "
+            f"It has {listing(map(repr, filter(None, names)), 20)}."
+        )
+    return matches[0]
+
+
+def _positions(sheet: Sheet, names: list[str], given: Mapping[str, str]) -> dict[str, int]:
+    positions = {role: _position(sheet, names, name, "columns") for role, name in given.items()}
+    free = {
+        position: _role(name) for position, name in enumerate(names) if position not in positions.values()
+    }
+    for role in [role for role in ROLES if role not in given]:
+        rivals = [position for position, own in free.items() if own == role]
+        if len(rivals) > 1:
+            raise DataError(
+                f"{sheet.label}: each of the columns {listing(repr(names[at]) for at in rivals)} may hold "
+                f"the {role}. Choose one, as in columns={{{role!r}: {names[rivals[0]]!r}}}."
+            )
+        if rivals:
+            positions[role] = rivals[0]
+    absent = [role for role in ("birth", "entry") if role not in positions]
+    absent += [] if positions.keys() & {"death", "status"} else ["death"]
+    if absent:
+        example = ", ".join(f"{role!r}: NAME" for role in absent)
+        status = " With a status at exit in place of a date of death, name 'status'." * ("death" in absent)
+        raise DataError(
+            f"{sheet.label}: none of the columns {listing(map(repr, filter(None, names)), 20)} is known to hold "
+            f"the date of {' or '.join(absent)}. Give columns={{{example}}}.{status}"
+        )
+    return positions
+
+
+def _body(sheet: Sheet, heading: int, names: list[str], used: list[int]) -> tuple[np.ndarray, IntArray]:
+    width, pick = len(names), itemgetter(*used)
+    cells: list[str] = []
+    numbers, ragged, is_short = [], [], False
+    for number, row in enumerate(islice(sheet.stream(), heading, None), heading + 1):
+        if not any(row) or row == names:
+            continue
+        is_short = len(row) < width
+        if len(row) != width:
+            if sheet.delimiter == " " and len(row) == width + 1 and row[0].isdigit():
+                row = row[1:]  # R numbers its rows, with no name above.
+            elif sheet.delimiter and (any(row[width:]) or sheet.delimiter == " "):
+                ragged.append(number)
+            row = row + [""] * width
+        numbers.append(number)
+        cells += map(sys.intern, pick(row))  # Dates repeat, so this saves most of the memory.
+    if is_short and sheet.ends_abruptly and any(map(str.isdigit, "".join(cells[-len(used) :]))):
+        ragged.append(numbers[-1])
+    if ragged:
+        raise DataError(
+            f"{sheet.label}: row(s) {listing(ragged)} do not have {width} cells, one for each column name. "
+            "A cell may hold the separator, or the file may be cut short."
+        )
+    return np.array(cells, dtype=object).reshape(-1, len(used)), np.array(numbers, dtype=np.int64)

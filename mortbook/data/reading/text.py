@@ -1,0 +1,88 @@
+"""Decodes a text file and splits it into rows of trimmed cells."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from mortbook.errors import DataError
+
+INVISIBLE = "\ufeff\u200b\x1a"
+
+# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
+    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
+}
+
+
+def decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
+    marked = next((name for marks, name in _BYTE_ORDER_MARKS.items() if content.startswith(marks)), None)
+    # Digits in UTF-16 have a zero in every other byte, even when the mark is lost.
+    for first, name in ((0, "utf-16-be"), (1, "utf-16-le")):
+        if not marked and content[first:200:2].count(0) > len(content[:200]) / 4:
+            marked = name
+    notes: tuple[str, ...] = ()
+    try:
+        text = content.decode(encoding or marked or "utf-8")
+    except LookupError:
+        raise DataError(f"encoding={encoding!r} is not known. An example is encoding='cp1250'.") from None
+    except UnicodeError:
+        if encoding or marked:
+            raise DataError(
+                f"{path.name} is not valid {encoding or marked}: it is cut short, or needs another encoding=."
+            ) from None
+        # Code pages agree on digits, so a wrong guess can spoil a name but not a number.
+        text = content.decode("cp1252", errors="replace")
+        notes = (f"{path.name} is read as Windows-1252; if names look wrong, set encoding=.",)
+    if "\0" in text or text.startswith("%PDF"):
+        raise DataError(f"{path.name} is not a text table, a workbook, a .zip or a .gz. Save it as CSV.")
+    if re.match(r"\W*<", text[:200]) and re.search(r"(?i)<(!doctype )?html", text[:1000]):
+        raise DataError(
+            f"{path.name} is a web page, such as a login page, not a table. Download it again or, "
+            "if a spreadsheet opens it, save it as CSV."
+        )
+    if markup := re.match(r'\W*?(?:(<[?A-Za-z][^<>]*>\s*<)|[{\[][\s{\[]*"[^"]*"\s*:)', text[:1000]):
+        kind = "XML" if markup[1] else "JSON"
+        raise DataError(f"{path.name} is {kind}, and {kind} tables are not read. Save it as CSV.")
+    for character in INVISIBLE:
+        text = text.replace(character, "")
+    return text, notes
+
+
+def delimiter_of(lines: list[str]) -> str:
+    """What separates the cells of these lines. A space stands for any run of blanks."""
+    lines = [line for line in lines if re.search(r"\d", line)] or lines
+    # Marks inside quoted words separate nothing.
+    lines = [
+        re.sub(r'"[^"]*"', lambda cell: "text" if re.search("[a-zA-Z]", cell[0]) else cell[0], line)
+        for line in lines
+    ]
+
+    def is_common(form: str) -> bool:
+        return 2 * sum(bool(re.search(form, line)) for line in lines) >= len(lines)
+
+    def numbers(separator: str | None) -> int:
+        fields = (field for line in lines for field in line.split(separator))
+        return sum(bool(re.fullmatch(r'\s*"?\d([\d.,]*\d)?"?\s*', field)) for field in fields)
+
+    for mark in "\t;|":
+        if is_common(re.escape(mark)):
+            return mark
+    # A comma between digits may also be part of a number, in a table that is laid out with spaces.
+    return "," if is_common(r"\D,|,\D") or (is_common(",") and numbers(",") >= numbers(None)) else " "
+
+
+def split(path: Path, lines: list[str], delimiter: str) -> Iterator[list[str]]:
+    if delimiter == " ":
+        if not any('"' in line for line in lines):
+            yield from map(str.split, lines)
+            return
+        lines = [line.strip().replace("\t", " ") for line in lines]
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            yield list(map(str.strip, row))
+    except csv.Error:
+        raise DataError(f"{path.name}: a quotation mark before row {reader.line_num} is open.") from None
