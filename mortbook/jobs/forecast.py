@@ -8,7 +8,7 @@ import pandas as pd
 
 from mortbook.errors import DataError
 from mortbook.life.indicators import life_expectancy
-from mortbook.life.schedules import closing_rules
+from mortbook.life.closure import closing_rules
 from mortbook.models.core.base import Fit
 from mortbook.models.core.future import tails
 from mortbook.models.core.options import Options

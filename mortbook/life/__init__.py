@@ -12,14 +12,16 @@ from mortbook.life.indicators import (
     shortest_interval,
     temporary_life_expectancy,
 )
+from mortbook.life.portfolio import cash_flows, portfolio_values
 from mortbook.life.records import crude_rates, exact_exposure, january_counts
-from mortbook.life.risk import portfolio_values, value_at_risk, vasicek_correlation, vasicek_quantile
+from mortbook.life.risk import value_at_risk, vasicek_correlation, vasicek_quantile
 from mortbook.life.table import LifeTable, life_table
 
 __all__ = [
     "LifeTable",
     "age_contributions",
     "annuity",
+    "cash_flows",
     "cohort_survival",
     "crude_rates",
     "exact_exposure",

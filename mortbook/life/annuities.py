@@ -10,34 +10,46 @@ import pandas as pd
 from mortbook.arrays import Array
 from mortbook.data.surface import Surface
 from mortbook.errors import DataError, check_choice, check_count
-from mortbook.life.schedules import first_row, require_single_ages, warn_if_short
+from mortbook.life.closure import Closure
+from mortbook.life.cohorts import END_OF_LIFE, Cohorts
 
 Interest: TypeAlias = float | Mapping[float, float] | pd.Series
-END_OF_LIFE = 120
+TIMINGS = ("arrears", "advance")
+MOST_PAYMENTS = 366  # a year
 
 
 def cohort_survival(
-    source: Surface, age: int, term: int | None = None, *, year: int | None = None
+    source: Surface, age: int, term: int | None = None, *, year: int | None = None, closure: Closure = None
 ) -> pd.Series | pd.DataFrame:
     """The chance that someone of an age at the start of a year lives 0, 1, ... ``term`` more years.
 
-    Each year is survived with probability exp(-m). Past the last age of the table, the rate that
-    the cohort met at that age holds.
+    Each year is survived with probability exp(-m). The source must run until the cohort reaches its
+    last age. After that, its last year stands in for any later ones.
 
     Args:
-        source: A forecast, simulated paths, or any other rates by single age.
+        source: A forecast, simulated paths, or any other rates.
         age: The age at the start.
         term: Years to follow; by default until age 120.
         year: The first calendar year; by default the first of ``source``.
+        closure: As in :func:`life_table`. The result's ``attrs["closure"]`` says what was done.
 
     Returns:
         A Series by duration, or a DataFrame of durations by paths.
     """
-    survival = survival_curve(source, age, term, year)
+    (age,) = _whole_ages("age", [age])
+    term = max(END_OF_LIFE - age, 1) if term is None else term
+    check_count("The term", term)
+    cohorts = Cohorts(source, closure, age)
+    survival = survival_at(cohorts, age, np.arange(term + 1.0), cohorts.first_year(year))
+    cohorts.closed.warn(age + term)
     durations = pd.RangeIndex(len(survival), name="duration")
-    if survival.ndim == 1:
-        return pd.Series(survival, durations, name="survival")
-    return pd.DataFrame(survival, durations).rename_axis(columns="path")
+    result = (
+        pd.Series(survival, durations, name="survival")
+        if survival.ndim == 1
+        else pd.DataFrame(survival, durations).rename_axis(columns="path")
+    )
+    result.attrs["closure"] = cohorts.closed.words
+    return result
 
 
 def annuity(
@@ -49,75 +61,118 @@ def annuity(
     timing: str = "arrears",
     to_age: int | None = None,
     year: int | None = None,
+    frequency: int = 1,
+    deferred: int = 0,
+    escalation: float = 0.0,
+    reversion: float = 0.0,
+    spouse: Surface | None = None,
+    spouse_age: int | Sequence[int] | None = None,
+    closure: Closure = None,
 ) -> float | pd.Series | pd.DataFrame:
     """The expected present value of 1 a year, paid while a person lives.
 
+    The force of mortality is constant within each year of age, so the sum over payments is exact.
+
     Args:
-        source: A forecast, simulated paths, or any other rates by single age.
+        source: A forecast, simulated paths, or any other rates.
         age: The age at the start of ``year``, or several ages.
-        term: The most payments; by default for life.
+        term: The most years of payments; by default for life.
         interest: A yearly rate such as 0.02, or spot rates by maturity in years. A curve is
             interpolated linearly, and is flat beyond its ends.
-        timing: Payments at the end of each year, ``"arrears"``, or at its start, ``"advance"``.
+        timing: Payments at the end of each period, ``"arrears"``, or at its start, ``"advance"``.
         to_age: Instead of a term: the age at which the annuity ends.
         year: The year of valuation; by default the first of ``source``.
+        frequency: Payments a year: 12 pays 1/12 each month.
+        deferred: Whole years before the first year of payments.
+        escalation: The rise after each year of payments, such as 0.02.
+        reversion: The share of each payment that goes to a surviving spouse after the person's
+            death, whenever that was. The two lives are independent, given the rates.
+        spouse: The spouse's rates; by default ``source``. Paths are paired by their numbers.
+        spouse_age: The spouse's age, or one for each of the ages; by default the same.
+        closure: As in :func:`life_table`. A Series or DataFrame says in ``attrs["closure"]`` what was done.
 
     Returns:
         A number, or a Series by path. For several ages: a Series by age, or ages by paths.
     """
-    check_choice("timing", timing, ("arrears", "advance"))
     if term is not None and to_age is not None:
         raise DataError("Give either term or to_age, not both.")
-    values = []
-    for one in np.atleast_1d(age).tolist():
-        survival = survival_curve(source, one, term if to_age is None else to_age - int(one), year)
-        paid = slice(1, None) if timing == "arrears" else slice(None, -1)
-        values.append(discount_factors(interest, len(survival))[paid] @ survival[paid])
-    table = np.array(values)
-    if np.ndim(age) == 0:
-        return float(table[0]) if table.ndim == 1 else pd.Series(table[0], name="annuity").rename_axis("path")
-    ages = pd.Index(age, name="age")
-    return (
-        pd.Series(table, ages, name="annuity")
-        if table.ndim == 1
-        else pd.DataFrame(table, ages).rename_axis(columns="path")
+    check_terms(timing, frequency, deferred, escalation, reversion)
+    if not reversion and (spouse is not None or spouse_age is not None):
+        raise DataError("Say what share the spouse gets, as in reversion=0.5.")
+    ages = _whole_ages("age", np.atleast_1d(age).tolist())
+    spouse_ages = (
+        ages if spouse_age is None else _whole_ages("spouse_age", np.atleast_1d(spouse_age).tolist())
     )
+    if len(spouse_ages) not in (1, len(ages)):
+        raise DataError(f"spouse_age must be one age, or one for each of the {len(ages)} ages.")
+    members = Cohorts(source, closure, min(ages))
+    spouses = Cohorts(source if spouse is None else spouse, closure, min(spouse_ages)) if reversion else None
+    if spouses and spouses.source.values.shape[2:] != source.values.shape[2:]:
+        raise DataError("source and spouse must be two forecasts, or have the same number of paths.")
+    year, values = members.first_year(year), []
+    for own, other in zip(ages, spouse_ages * (len(ages) // len(spouse_ages)), strict=True):
+        years = term if to_age is None else to_age - own - deferred
+        if years is None:
+            years = max(END_OF_LIFE - (min(own, other) if spouses else own) - deferred, 1)
+        check_count("The term", years)
+        payment = np.arange(years * frequency)
+        times = deferred + (payment + (timing == "arrears")) / frequency
+        amounts = (1 + escalation) ** (payment // frequency) / frequency
+        paid = survival_at(members, own, times, year)
+        if spouses:
+            paid += reversion * (1 - paid) * survival_at(spouses, other, times, year)
+            spouses.closed.warn(other + deferred + years)
+        members.closed.warn(own + deferred + years)
+        values.append((amounts * discount_factors(interest, times)) @ paid)
+    table = np.array(values)
+    result: pd.Series | pd.DataFrame
+    if np.ndim(age) == 0:
+        if table.ndim == 1:
+            return float(table[0])
+        result = pd.Series(table[0], name="annuity").rename_axis("path")
+    elif table.ndim == 1:
+        result = pd.Series(table, pd.Index(age, name="age"), name="annuity")
+    else:
+        result = pd.DataFrame(table, pd.Index(age, name="age")).rename_axis(columns="path")
+    result.attrs["closure"] = members.closed.words
+    return result
 
 
-def discount_factors(interest: Interest, count: int) -> Array:
-    """For payments after 0, 1, ... ``count - 1`` years."""
+def check_terms(timing: str, frequency: int, deferred: int, escalation: float, reversion: float) -> None:
+    check_choice("timing", timing, TIMINGS)
+    check_count("frequency", frequency)
+    if frequency > MOST_PAYMENTS:
+        raise DataError(
+            f"frequency is the number of payments a year, at most {MOST_PAYMENTS}, not {frequency}."
+        )
+    check_count("deferred", deferred, minimum=0)
+    if not (isinstance(escalation, Real) and -1 < escalation < 1):
+        raise DataError(f"escalation must be a rate such as 0.02 for 2%, not {escalation!r}.")
+    if not (isinstance(reversion, Real) and 0 <= reversion <= 1):
+        raise DataError(f"reversion must be a share from 0 to 1, such as 0.5, not {reversion!r}.")
+
+
+def discount_factors(interest: Interest, times: Array) -> Array:
+    """For payments after these numbers of years."""
     curve = pd.Series({0: interest} if isinstance(interest, Real) else interest)
     if curve.empty or not pd.api.types.is_numeric_dtype(curve) or not ((curve > -1) & (curve < 1)).all():
         raise DataError(
             "interest must be a rate between -1 and 1, such as 0.02 for 2%, or such rates by maturity."
         )
-    curve, durations = curve.sort_index(), np.arange(count)
-    return (
-        1 + np.interp(durations, curve.index.to_numpy(dtype=float), curve.to_numpy(dtype=float))
-    ) ** -durations
+    curve = curve.sort_index()
+    return (1 + np.interp(times, curve.index.to_numpy(dtype=float), curve.to_numpy(dtype=float))) ** -times
 
 
-def survival_curve(source: Surface, age: int, term: int | None, year: int | None) -> Array:
-    row = first_row(source, age)
-    require_single_ages(source)
-    age = int(age)
-    term = max(END_OF_LIFE - age, 1) if term is None else term
-    check_count("The term", term)
-    ages_left = len(source.ages) - row
-    if term > ages_left:
-        warn_if_short(source, "Fit older ages, or give a term that ends sooner.")
-    year = int(source.years[0]) if year is None else year
-    check_count("year", year, minimum=0)
-    steps = np.minimum(np.arange(term), ages_left - 1)
-    if year < source.years[0] or year + steps[-1] > source.years[-1]:
-        raise DataError(
-            f"Following age {age} from {year} needs rates until {year + steps[-1]}, but these cover "
-            f"{source.years[0]}–{source.years[-1]}. Use a longer horizon, a shorter term or another year."
-        )
-    rates = source.values[row + steps, year - source.years[0] + steps]
-    if np.isnan(rates).any():
-        step = steps[np.isnan(rates).reshape(term, -1).any(axis=1)][0]
-        raise DataError(
-            f"There is no rate at age {age + step} in {year + step}. Select or pool the oldest ages."
-        )
-    return np.exp(-np.concatenate([np.zeros_like(rates[:1]), np.cumsum(rates, axis=0)]))
+def survival_at(cohorts: Cohorts, age: int, times: Array, year: int) -> Array:
+    """The chance of being alive after each of some rising numbers of years."""
+    rates = cohorts.follow(age, max(int(np.ceil(times[-1])), 1), year)
+    whole = np.minimum(times.astype(int), len(rates) - 1)
+    before = np.concatenate([np.zeros_like(rates[:1]), np.cumsum(rates[:-1], axis=0)])
+    return np.exp(-before[whole] - ((times - whole) * rates[whole].T).T)
+
+
+def _whole_ages(name: str, ages: Sequence[object]) -> list[int]:
+    whole = [int(float(age)) for age in ages if isinstance(age, Real) and age % 1 == 0]
+    if not whole or len(whole) < len(ages):
+        raise DataError(f"{name} must be in whole years, not {ages[0] if len(ages) == 1 else ages!r}.")
+    return whole

@@ -1,46 +1,167 @@
-"""What happens at the oldest ages, where the data thin out or stop."""
+"""The one rule for the oldest ages, where the data thin out or stop.
+
+Life tables, indicators, annuities, portfolios and the commands all get their rates from :func:`close`.
+"""
 
 from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any, TypeAlias
 
 import numpy as np
-from scipy.special import expit, logit
 
-from mortbook.arrays import Array, IntArray, Mask
-from mortbook.errors import DataError
+from mortbook.arrays import Array, Mask
+from mortbook.data.mortality import MortalityData
+from mortbook.data.surface import Surface
+from mortbook.errors import DataError, check_choice, listing, warn
+from mortbook.life import kannisto
+from mortbook.life.kannisto import ANCHOR_AGES, NO_RATE, OLD, VERY_OLD
+from mortbook.life.schedules import Schedule, schedule_of
 
-OLD = 80
-LAST_AGE = 110
-VERY_OLD = 95
-HMD_FEW_DEATHS = 100
-NO_RATE = 1e-6  # a fitted rate this low at the top of a table stands for no deaths
+Closure: TypeAlias = str | float | None
+CLOSURES = ("open", "kannisto", "hmd")
+EXTENDABLE = 70  # extending a table that ends here puts life expectancy out by about a year
 
 
 @dataclass(frozen=True, eq=False)
-class Schedule:
-    """Rates by age down the first axis, with their counts if they were observed."""
+class Closed:
+    """Rates that leave no age undecided."""
 
-    ages: IntArray
-    widths: Array
-    rates: Array
-    deaths: Array | None = None
-    exposure: Array | None = None
+    schedule: Schedule
+    words: str
+    end: int
+    """Rates from this age on are assumed, and not the source's own."""
+    beyond: float | None = None
+    """The years lived past the last age; if None, its rate holds."""
+    caution: str = ""
+    """For a user who did not choose the closure."""
+    shortest: float = np.inf
+    """The age at which the shortest year's rates end, if that is before ``end``."""
 
-    def down(self, by_age: np.ndarray) -> np.ndarray:
-        """Shape one value per age so that it broadcasts against the rates."""
-        return by_age.reshape(-1, *[1] * (self.rates.ndim - 1))
+    def warn(self, until_age: float = np.inf) -> None:
+        """A result that stays within the source's own rates does not rest on the closure."""
+        if self.caution and until_age > min(self.end, self.shortest):
+            warn(self.caution)
 
 
-def mend_top(schedule: Schedule, needs_deaths: bool) -> tuple[Schedule, int]:
+def closing_rules(source: Surface) -> dict[str, Any]:
+    """Options for ``life_table`` when the ages stop early, which go no further than the table's own evidence.
+
+    They ask for a Kannisto curve if there are single ages up to 84, and otherwise count no years beyond the ages.
+    """
+    own = _known_ages(schedule_of(source))
+    if own.ages[-1] + own.widths[-1] >= VERY_OLD:
+        return {}
+    return {"closure": "kannisto" if kannisto.has_own_slope(own.ages) else 0}
+
+
+def default_closure(source: Surface) -> Closure:
+    """What ``closure=None`` stands for, if the ages stop early."""
+    own = _known_ages(schedule_of(source))
+    end = own.ages[-1] + own.widths[-1]
+    return None if end >= VERY_OLD else "kannisto" if end >= EXTENDABLE else 0
+
+
+def close(
+    source: Surface,
+    closure: Closure,
+    age: int = 0,
+    *,
+    spread_before: int = 0,
+    other_sex: MortalityData | None = None,
+) -> Closed:
+    """Close each year's rates. Ages well below ``age`` are left out.
+
+    By default an open last group that starts before ``spread_before`` is split into single ages.
+    """
+    if closure is not None and not (isinstance(closure, Real) and float(closure) >= 0):
+        check_choice("closure, unless it is a number of years,", closure, CLOSURES)
+    schedule = schedule_of(source) if closure == "open" else _known_ages(schedule_of(source))
+    schedule = schedule.from_age(min(age, EXTENDABLE - ANCHOR_AGES))
+    chosen = default_closure(source) if closure is None else closure
+    if chosen is None:
+        return _held_by_default(schedule, source, spread_before)
+    if chosen == "open":
+        return _held(schedule)
+    ages = f"{source.ages[0]}–{schedule.end - 1}"
+    if isinstance(chosen, str):
+        closed = _extended(schedule, _fewest_deaths(schedule, source, other_sex) if chosen == "hmd" else None)
+    else:
+        closed = _cut(schedule, float(chosen), source.population.age_range if schedule.is_open else ages)
+    if closure is not None:
+        return closed
+    remedy = f"Give closure={chosen!r} to accept this" + (
+        ", or closure='kannisto' to guess the rest" if chosen == 0 else ""
+    )
+    return replace(
+        closed, caution=f"{source.population.label} has rates at ages {ages} only. {closed.words} {remedy}."
+    )
+
+
+def _extended(schedule: Schedule, hmd_deaths: Array | None) -> Closed:
+    start = schedule.end - schedule.is_open
+    first = f"{VERY_OLD} at the latest" if start >= VERY_OLD or hmd_deaths is not None else start
+    words = f"A Kannisto curve gives the rates from age {first}, up to 110+."
+    return Closed(kannisto.extend(schedule, hmd_deaths), words, schedule.end)
+
+
+def _cut(schedule: Schedule, beyond: float, ages: str) -> Closed:
+    schedule, pooled = _pool_top(schedule, needs_deaths=False)
+    words = f"Those who outlive the last age live {beyond:g} more years."
+    if beyond == 0:
+        words = f"Only the years lived at ages {ages} are counted."
+    return Closed(schedule, words + pooled, schedule.end, beyond)
+
+
+def _held(schedule: Schedule) -> Closed:
+    schedule, pooled = _pool_top(schedule, needs_deaths=True)
+    return Closed(schedule, f"The rate at {schedule.ages[-1]} holds at all older ages.{pooled}", schedule.end)
+
+
+def _held_by_default(schedule: Schedule, source: Surface, spread_before: int) -> Closed:
+    """The table is long enough, though some of its years may not be."""
+    reach = schedule.reach()
+    short = (reach >= EXTENDABLE) & (reach < VERY_OLD)
+    closed = _held(kannisto.fill(schedule, short) if short.any() else schedule)
+    if schedule.is_open and schedule.ages[-1] < spread_before:
+        words = (
+            f"The group {schedule.ages[-1]}+ is spread along a Kannisto curve that keeps its life expectancy."
+        )
+        closed = Closed(kannisto.spread_open_group(closed.schedule), words, closed.end)
+    if not short.any():
+        return closed
+    years = listing(source.years[short.reshape(len(short), -1).any(axis=1)])
+    filled = f"The rates stop before age {VERY_OLD} in {years}, where a Kannisto curve gives the rest."
+    caution = f"{source.population.label}: {filled} Give closure='kannisto' to treat all years alike."
+    return replace(closed, words=f"{filled} {closed.words}", caution=caution, shortest=reach[short].min())
+
+
+def _known_ages(schedule: Schedule) -> Schedule:
+    """A table whose oldest ages have no rate in any year is a table that stops early."""
+    reach = schedule.reach().max()
+    return schedule.rows(slice(np.searchsorted(schedule.ages, reach))) if 0 < reach < VERY_OLD else schedule
+
+
+def _fewest_deaths(schedule: Schedule, source: Surface, other_sex: MortalityData | None) -> Array:
+    if schedule.deaths is None or not kannisto.has_own_slope(schedule.ages):
+        raise DataError(
+            "closure='hmd' needs observed deaths by single age, up to at least 84. Use closure='kannisto'."
+        )
+    if other_sex is None:
+        return schedule.deaths
+    others = other_sex.deaths.reindex(index=schedule.ages, columns=source.years)
+    return np.fmin(schedule.deaths, others.to_numpy())
+
+
+def _pool_top(schedule: Schedule, needs_deaths: bool) -> tuple[Schedule, str]:
     """Give one rate to all ages from where the oldest ones run out of lives, or of deaths.
 
-    With counts it is their pooled rate; otherwise the last rate there is. Also returns the number
-    of columns that were mended.
+    With counts it is their pooled rate; otherwise the last rate there is. Also says what was done.
     """
     rates, rows = schedule.rates, schedule.down(np.arange(len(schedule.ages)))
     old = int(np.searchsorted(schedule.ages, OLD))
     broken = np.isnan(rates[old:]).any(axis=0) | (needs_deaths & (rates[-1] < NO_RATE))
     if not broken.any():
-        return schedule, 0
+        return schedule, ""
     # A gap with sound rates above it is missing data, not the end of the table.
     missing = np.isnan(rates)
     final: Mask = (np.cumsum(~missing[::-1], axis=0)[::-1] == 0) | schedule.down(schedule.ages >= VERY_OLD)
@@ -59,69 +180,5 @@ def mend_top(schedule: Schedule, needs_deaths: bool) -> tuple[Schedule, int]:
             for table in (schedule.deaths, schedule.exposure)
         )
         pooled = deaths / np.where(broken, exposure, 1)
-    return replace(schedule, rates=np.where(top, pooled, rates)), int(broken.sum())
-
-
-def kannisto_fits(ages: IntArray) -> bool:
-    return bool(np.all(np.diff(ages) == 1) and ages[-1] >= OLD + 4)
-
-
-def extend_by_kannisto(schedule: Schedule, hmd_deaths: Array | None = None) -> Schedule:
-    """Run to 110+ along a logistic curve of the rates, fitted to each column from age 80.
-
-    The curve replaces the rates from age 95. Given the smaller of the two sexes' deaths, it starts
-    earlier where those are few, as in the HMD Methods Protocol.
-    """
-    ages, rates = schedule.ages, schedule.rates
-    if not kannisto_fits(ages):
-        raise DataError(
-            "The Kannisto curve needs single years of age up to at least 84. Choose another closure."
-        )
-    is_open = bool(np.isinf(schedule.widths[-1]))
-    fitted = (ages >= OLD) & (ages <= LAST_AGE)
-    # An open group that starts early has no single mid-age.
-    fitted[-1] &= not (is_open and ages[-1] < LAST_AGE)
-    middle = ages[fitted] - OLD + 0.5
-    if schedule.deaths is None or schedule.exposure is None:
-        level, slope = _logit_line(schedule.down(middle), rates[fitted])
-    else:
-        level, slope = _poisson_logistic(
-            schedule.down(middle), schedule.deaths[fitted], schedule.exposure[fitted]
-        )
-    all_ages = np.arange(ages[0], LAST_AGE + 1)
-    extended = expit(level + slope * schedule.down(all_ages - OLD + 0.5))
-    kept = int(min(VERY_OLD - ages[0], len(ages) - is_open))
-    if kept > 0:
-        thin = np.isnan(rates[:kept]) if hmd_deaths is None else ~(hmd_deaths[:kept] > HMD_FEW_DEATHS)
-        replaced = np.cumsum(thin & schedule.down(ages[:kept] >= OLD), axis=0) > 0
-        extended[:kept] = np.where(replaced, extended[:kept], rates[:kept])
-    return Schedule(all_ages, np.append(np.ones(len(all_ages) - 1), np.inf), extended)
-
-
-def _logit_line(middle: Array, rates: Array) -> tuple[Array, Array]:
-    """Least squares on logit m, up to age 100, for rates that come without counts."""
-    usable = (rates >= NO_RATE) & (rates < 1) & (middle < 21)
-    return _weighted_line(middle, logit(np.where(usable, rates, 0.5)), usable.astype(float))
-
-
-def _poisson_logistic(middle: Array, deaths: Array, exposure: Array) -> tuple[Array, Array]:
-    """Fisher scoring for deaths ~ Poisson(exposure * logistic(level + slope * age))."""
-    known = np.isfinite(deaths + exposure)
-    deaths, exposure = np.where(known, deaths, 0), np.where(known, exposure, 0)
-    level, slope = np.full(deaths.shape[1:], -2.5), np.full(deaths.shape[1:], 0.1)
-    for _ in range(100):
-        rate = expit(np.clip(level + slope * middle, -15, 15))
-        working = (deaths / np.maximum(exposure, 1e-9) - rate) / (rate * (1 - rate))
-        level_step, slope_step = _weighted_line(middle, working, exposure * rate * (1 - rate) ** 2)
-        damping = np.maximum(1, np.maximum(np.abs(level_step), 10 * np.abs(slope_step)))
-        level, slope = level + level_step / damping, slope + slope_step / damping
-        if not np.any(np.abs(level_step) + np.abs(slope_step) > 1e-10):
-            break
-    return level, slope
-
-
-def _weighted_line(x: Array, y: Array, weights: Array) -> tuple[Array, Array]:
-    total = np.where((weights > 0).sum(axis=0) > 1, weights.sum(axis=0), np.nan)
-    centre = (weights * x).sum(axis=0) / total
-    slope = (weights * (x - centre) * y).sum(axis=0) / (weights * (x - centre) ** 2).sum(axis=0)
-    return (weights * y).sum(axis=0) / total - slope * centre, slope
+    words = f" In {broken.sum():,} tables the oldest ages share one rate, from the last age with deaths."
+    return replace(schedule, rates=np.where(top, pooled, rates)), words if broken.any() else ""

@@ -12,6 +12,7 @@ import pandas as pd
 from mortbook.arrays import Array
 from mortbook.data.surface import Surface
 from mortbook.errors import DataError, check_choice, check_count, check_probability
+from mortbook.life.schedules import schedule_of
 from mortbook.life.table import LifeTable, life_table
 
 Source = Surface | LifeTable
@@ -36,7 +37,7 @@ def life_expectancy(source: Source, age: int = 0, **rules: Any) -> ByYear:
 def temporary_life_expectancy(source: Source, age: int, years: int, **rules: Any) -> ByYear:
     """Years lived between ``age`` and ``age + years``, per person alive at ``age``."""
     check_count("years", years)
-    if isinstance(source, Surface) and not source.population.open_ended:
+    if isinstance(source, Surface) and age + years <= _closed_until(source):
         rules = {"closure": 0} | rules  # older ages do not matter, so the last can be a closed group
     table = _table(source, age, rules)
     return table._by_year(table._years_lived(table._row(age), table._row(age + years)), f"{years}e{age}")
@@ -129,6 +130,14 @@ def _table(source: Source, age: int | None, rules: dict[str, Any]) -> LifeTable:
     if rules:
         raise DataError(f"The life table is already made, so {next(iter(rules))} cannot be applied to it.")
     return source
+
+
+def _closed_until(source: Surface) -> float:
+    """The age up to which every year has rates for closed groups."""
+    reach, population = schedule_of(source).reach(), source.population
+    return reach.min(
+        where=reach > 0, initial=source.ages[-1] + (0 if population.open_ended else population.widths[-1])
+    )
 
 
 def _mode(table: LifeTable) -> Array:

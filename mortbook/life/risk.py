@@ -1,61 +1,11 @@
-"""Longevity and mortality risk of a portfolio."""
+"""Measures of longevity and mortality risk."""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from mortbook.errors import DataError, check_choice, check_count, check_probability, listing
-from mortbook.life.annuities import Interest, discount_factors, survival_curve
-from mortbook.models.core.future import Simulation
-from mortbook.parallel import root_seed, stream
-
-_DEFAULTS = {"kind": "annuity", "amount": 1.0, "lives": 1, "term": np.nan}
-
-
-def portfolio_values(
-    paths: Simulation,
-    portfolio: pd.DataFrame,
-    *,
-    interest: Interest = 0.0,
-    random_deaths: bool = False,
-    seed: int | None = None,
-) -> pd.Series:
-    """The present value of all a portfolio's payments, on each simulated path.
-
-    Args:
-        paths: From any model's ``simulate``.
-        portfolio: One row per group of policies, with the column ``age`` and optionally ``kind``
-            (``"annuity"``, paid in arrears, or ``"life"``, paid at the end of the year of death),
-            ``amount`` per life, ``lives``, and ``term`` (empty for life).
-        interest: As in :func:`annuity`.
-        random_deaths: Also draw who dies, as a small portfolio must. Otherwise deaths are as expected.
-        seed: For those draws.
-    """
-    if not isinstance(paths, Simulation):
-        raise DataError(f"Risk is measured on simulated paths, not on {type(paths).__name__}. Use simulate.")
-    portfolio = pd.DataFrame(portfolio)
-    unknown = [name for name in portfolio if name != "age" and name not in _DEFAULTS]
-    if unknown or "age" not in portfolio or portfolio.empty:
-        found = f" It has {listing(unknown)}." if unknown else ""
-        raise DataError(f"A portfolio needs rows with an age, and may have {listing(_DEFAULTS)}.{found}")
-    # A stream of its own, in case the paths were drawn with the same seed.
-    rng, total = stream(root_seed(seed), 1), np.zeros(paths.values.shape[2])
-    for row in portfolio.to_dict("records"):
-        policy = _DEFAULTS | row
-        check_choice("kind", policy["kind"], ("annuity", "life"))
-        check_count("lives", policy["lives"], minimum=0)
-        if not np.isfinite(policy["amount"]):
-            raise DataError(f"The policies at age {policy['age']} have no amount.")
-        term = None if pd.isna(policy["term"]) else int(policy["term"])
-        survival = survival_curve(paths, policy["age"], term, None)
-        alive = policy["lives"] * survival
-        if random_deaths:
-            for year, chance in enumerate(survival[1:] / np.maximum(survival[:-1], 1e-300)):
-                alive[year + 1] = rng.binomial(alive[year].astype(np.int64), chance)
-        payments = alive[1:] if policy["kind"] == "annuity" else -np.diff(alive, axis=0)
-        total += policy["amount"] * discount_factors(interest, len(alive))[1:] @ payments
-    return pd.Series(total, name="present value").rename_axis("path")
+from mortbook.errors import DataError, check_probability
 
 
 def value_at_risk(values: ArrayLike, level: float = 0.995) -> pd.Series:

@@ -1,84 +1,93 @@
-"""Reads rates by age out of data, a fit or a projection: down a year, or along a cohort."""
+"""Rates by age, as read out of data, a fit or a projection."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from mortbook.arrays import Array, IntArray
 from mortbook.data.mortality import MortalityData
 from mortbook.data.surface import Surface
-from mortbook.errors import DataError, warn
-from mortbook.life.closure import Schedule, kannisto_fits
+from mortbook.errors import DataError
+from mortbook.life.intervals import GOMPERTZ_SLOPE
 
-WELL_CLOSED = 95
+ADULT = 30  # from here on, rates rise steadily with age
 
 
-def first_row(source: Surface, age: int) -> int:
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Rates by age down the first axis, with their counts if they were observed."""
+
+    ages: IntArray
+    widths: Array
+    rates: Array
+    deaths: Array | None = None
+    exposure: Array | None = None
+
+    def down(self, by_age: np.ndarray) -> np.ndarray:
+        """Shape one value per age so that it broadcasts against the rates."""
+        return by_age.reshape(-1, *[1] * (self.rates.ndim - 1))
+
+    def rows(self, rows: slice) -> "Schedule":
+        tables = (self.rates, self.deaths, self.exposure)
+        rates, *counts = (table[rows] for table in tables if table is not None)
+        return Schedule(self.ages[rows], self.widths[rows], rates, *counts)
+
+    def from_age(self, age: int) -> "Schedule":
+        """From the group that holds an age."""
+        return self.rows(slice(max(int(np.searchsorted(self.ages, age, side="right")) - 1, 0), None))
+
+    @property
+    def is_open(self) -> bool:
+        return bool(np.isinf(self.widths[-1]))
+
+    @property
+    def end(self) -> int:
+        """The age after the last; an open group counts as a single age."""
+        return int(self.ages[-1] + (1 if self.is_open else self.widths[-1]))
+
+    @property
+    def middles(self) -> Array:
+        """The mid-age of each group; an open one counts as a single age."""
+        return self.ages + np.where(np.isinf(self.widths), 1, self.widths) / 2
+
+    def reach(self) -> Array:
+        """For each column, the age at which its rates end: infinite if an open group has one, 0 if none has."""
+        ends = self.ages + self.widths
+        if not np.isnan(self.rates[-1]).any():
+            return np.full(self.rates.shape[1:], ends[-1])
+        return np.where(np.isnan(self.rates), 0, self.down(ends)).max(axis=0)
+
+    def ungrouped(self) -> "Schedule":
+        """By single ages. Within a group of adults the rate rises as in Gompertz's law."""
+        spans = np.where(np.isinf(self.widths), 1, self.widths).astype(int)
+        if (spans == 1).all():
+            return self
+        rows, ages = np.repeat(np.arange(len(spans)), spans), self.ages[0] + np.arange(spans.sum())
+        tilt = np.exp(GOMPERTZ_SLOPE * (self.ages[rows] >= ADULT) * (ages + 0.5 - self.middles[rows]))
+        return Schedule(
+            ages, np.where(np.isinf(self.widths), np.inf, 1)[rows], self.rates[rows] * self.down(tilt)
+        )
+
+
+def schedule_of(source: Surface) -> Schedule:
     if not isinstance(source, Surface):
         raise DataError(
             f"Expected data, a fit, a forecast, paths or a bootstrap, not {type(source).__name__}."
         )
-    if np.ndim(age) or age not in source.ages:
-        raise DataError(
-            f"No age group of {source.population.label} starts at {age!r}: its ages are "
-            f"{source.population.age_range}. Choose one of those with age=."
-        )
-    return int(np.searchsorted(source.ages, age))
+    counts = source.counts() if isinstance(source, MortalityData) and source.has_counts else ()
+    return Schedule(source.ages, source.population.widths, source.values, *counts)
 
 
-def closing_rules(source: Surface) -> dict[str, Any]:
-    """Options for ``life_table`` when the ages stop early: a Kannisto curve, or else no years beyond them."""
-    if not _stops_early(source):
-        return {}
-    return {"closure": "kannisto" if kannisto_fits(source.ages) else 0}
-
-
-def _stops_early(source: Surface) -> bool:
-    return bool(source.ages[-1] + source.population.widths[-1] < WELL_CLOSED)
-
-
-def warn_if_short(source: Surface, remedy: str) -> None:
+def no_such_age(source: Surface, age: object) -> DataError:
     population = source.population
-    if _stops_early(source):
-        warn(
-            f"{population.label} has ages {population.age_range} only. The last rate is taken to hold at "
-            f"all older ages, which overstates survival. {remedy}"
-        )
+    return DataError(
+        f"No age group of {population.label} starts at {age!r}: its ages are {population.age_range}. "
+        "Choose one of those with age=."
+    )
 
 
-def schedule_of(source: Surface, age: int, cohort: bool) -> tuple[Schedule, IntArray]:
-    """The rates from ``age`` up, and for each column the year in which that age is reached."""
-    row, population = first_row(source, age), source.population
-    tables = [source.values[row:]]
-    if isinstance(source, MortalityData) and source.has_counts:
-        tables += [table[row:] for table in source.counts()]
-    years = source.years
-    if cohort:
-        require_single_ages(source)
-        # Cohorts already under way when a projection starts have their fitted past.
-        earlier = source.past.values[row:] if source.past else tables[0][:, :0]
-        earlier = earlier[:, max(earlier.shape[1] - len(earlier) + 1, 0) :]
-        count = earlier.shape[1] + len(years) - len(tables[0]) + 1
-        if count < 1:
-            raise DataError(
-                f"No cohort of {population.label} is followed from age {age} to {source.ages[-1]}: that takes "
-                f"{len(tables[0])} years. Forecast {1 - count} years further, or start from a later age."
-            )
-        tables = [_diagonals(earlier, table, count) for table in tables]
-        years = years[0] - earlier.shape[1] + np.arange(count)
-    return Schedule(population.ages[row:], population.widths[row:], *tables), years
+def closing_rules(source: Surface) -> dict[str, object]:
+    """See :func:`mortbook.life.closure.closing_rules`."""
+    from importlib import import_module
 
-
-def require_single_ages(source: Surface) -> None:
-    if not source.population.single_ages:
-        raise DataError(f"Following a cohort needs single years of age; {source.population.name} has groups.")
-
-
-def _diagonals(earlier: Array, later: Array, count: int) -> Array:
-    diagonals = np.empty((len(later), count, *later.shape[2:]))
-    for step, row in enumerate(diagonals):
-        before = earlier[step, step : step + count]
-        row[: len(before)] = before.reshape(len(before), *[1] * (later.ndim - 2)) if len(before) else 0
-        first = max(step - earlier.shape[1], 0)
-        row[len(before) :] = later[step, first : first + count - len(before)]
-    return diagonals
+    return dict(import_module("mortbook.life.closure").closing_rules(source))

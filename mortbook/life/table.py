@@ -1,6 +1,5 @@
 """Period and cohort life tables, for every year and path at once."""
 
-from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 
@@ -11,11 +10,11 @@ from mortbook.arrays import Array, IntArray
 from mortbook.data.mortality import MortalityData
 from mortbook.data.surface import Surface, by_age_and_year
 from mortbook.errors import DataError, check_choice, listing, warn
-from mortbook.life.closure import Schedule, extend_by_kannisto, mend_top
+from mortbook.life.closure import Closure, close
+from mortbook.life.cohorts import Cohorts, cohort_schedule
 from mortbook.life.intervals import CONVERSIONS, INFANT_RULES, interval
-from mortbook.life.schedules import first_row, schedule_of, warn_if_short
+from mortbook.life.schedules import Schedule, no_such_age, schedule_of
 
-CLOSURES = ("open", "kannisto", "hmd")
 COLUMNS = ("m", "q", "a", "l", "d", "L", "T", "e")
 RADIX = 100_000
 
@@ -126,7 +125,7 @@ def life_table(
     cohort: bool = False,
     a0: str | float = "andreev-kingkade",
     conversion: str = "linear",
-    closure: str | float | None = None,
+    closure: Closure = None,
     other_sex: MortalityData | None = None,
 ) -> LifeTable:
     """Life tables from data, a fit, a forecast, simulated paths or bootstrap samples.
@@ -141,63 +140,45 @@ def life_table(
         conversion: ``"linear"`` is q = m / (1 + (1 - a) m), with deaths at mid-year on average.
             ``"exponential"`` is q = 1 - exp(-m) with the same a. ``"constant-hazard"`` is that q
             with the a that it implies, at age 0 too.
-        closure: ``"open"`` lets the last rate hold for ever; it is the default, with a warning if
-            the ages stop before 95. ``"kannisto"`` follows a logistic curve from 95, or from where
-            the ages stop, to 110+. ``"hmd"`` is HMD's version of that, for observed counts. A
-            number is the years lived beyond the last age: 0 cuts the table off. In a year whose
-            oldest ages run out of lives or deaths, ``"open"`` pools them from the last with deaths.
+        closure: What happens at the oldest ages. ``"open"`` lets the last rate hold for ever; in a
+            year whose oldest ages run out of lives or deaths, it pools them from the last with deaths.
+            ``"kannisto"`` follows a logistic curve from 95, or from where the rates stop, to 110+.
+            ``"hmd"`` is HMD's version of that, for observed counts. A number is the years lived
+            beyond the last age: 0 cuts the table off. The default is ``"open"`` if the rates reach
+            age 94 or an open group, 0 if they stop before 69, and otherwise ``"kannisto"``; it warns
+            of the last two. Along a cohort, it spreads an open group such as 85+ over single ages.
         other_sex: For ``closure="hmd"``, whose starting age depends on the deaths of both sexes.
     """
     check_choice("conversion", conversion, CONVERSIONS)
     if not (isinstance(a0, Real) and 0 <= float(a0) <= 1):
         check_choice("a0, unless it is a number from 0 to 1,", a0, INFANT_RULES)
-    beyond = float(closure) if isinstance(closure, Real) and float(closure) >= 0 else None
-    if beyond is None and closure is not None:
-        check_choice("closure, unless it is a number of years,", closure, CLOSURES)
-    first = int(source.ages[0]) if age is None and isinstance(source, Surface) else age or 0
-    first_row(source, first)
-    if closure is None:
-        warn_if_short(source, "Choose closure='kannisto', or closure='open' to accept this.")
-    if closure in ("kannisto", "hmd"):
-        schedule, years = _smoothed(source, first, cohort, closure == "hmd", other_sex)
-        words = "A Kannisto curve gives the rates from age 95 at the latest, up to 110+."
+    youngest = int(schedule_of(source).ages[0])
+    first = youngest if age is None else age
+    if not isinstance(first, int | float | np.number):
+        raise no_such_age(source, first)
+    if cohort and closure == "hmd":
+        raise DataError("closure='hmd' is for period tables from observed deaths. Use closure='kannisto'.")
+    cohorts = Cohorts(source, closure, first) if cohort else None
+    closed = cohorts.closed if cohorts else close(source, closure, first, other_sex=other_sex)
+    if first not in closed.schedule.ages:
+        raise no_such_age(source, first)
+    if cohorts:
+        schedule, years = cohort_schedule(cohorts, int(first), closure)
     else:
-        schedule, years = schedule_of(source, first, cohort)
-        schedule, mended = mend_top(schedule, needs_deaths=beyond is None)
-        words = f"The rate at {schedule.ages[-1]} holds at all older ages."
-        if beyond is not None:
-            words = f"Those who outlive the last age live {beyond:g} more years."
-        if beyond == 0:
-            words = f"Only the years lived at ages {source.population.age_range} are counted."
-        if mended:
-            words += f" In {mended:,} tables the oldest ages share one rate, from the last age with deaths."
+        schedule, years = closed.schedule.from_age(first), source.years
+    closed.warn()
     gaps = np.isnan(schedule.rates)
     partly = (gaps.any(axis=0) & ~gaps.all(axis=0)).reshape(len(years), -1).any(axis=1)
     if partly.any():
         warn(
             f"{source.population.label}: some ages have no rate in {listing(years[partly])}, so those tables have gaps."
         )
-    if beyond is None and (endless := (schedule.rates[-1] == 0).reshape(len(years), -1).any(axis=1)).any():
+    if (
+        closed.beyond is None
+        and (endless := (schedule.rates[-1] == 0).reshape(len(years), -1).any(axis=1)).any()
+    ):
         warn(
             f"{source.population.label}: nobody dies from age {first} in {listing(years[endless])}, so "
             "lives never end. Use closure='kannisto'."
         )
-    return LifeTable(schedule, years, (conversion, a0, source.population.sex), beyond, words)
-
-
-def _smoothed(
-    source: Surface, first: int, cohort: bool, hmd: bool, other_sex: MortalityData | None
-) -> tuple[Schedule, IntArray]:
-    # The curve is fitted from 80 even if the table starts later.
-    start = first if cohort else min(first, int(source.ages[0] if source.ages[0] > 80 else 80))
-    schedule, years = schedule_of(source, start if start in source.ages else first, cohort)
-    fewest = schedule.deaths if hmd else None
-    if hmd and (fewest is None or cohort):
-        raise DataError("closure='hmd' is for period tables from observed deaths. Use closure='kannisto'.")
-    if fewest is not None and other_sex is not None:
-        fewest = np.fmin(fewest, other_sex.deaths.reindex(index=schedule.ages, columns=years).to_numpy())
-    schedule = extend_by_kannisto(schedule, fewest)
-    kept = schedule.ages >= first
-    return replace(
-        schedule, ages=schedule.ages[kept], widths=schedule.widths[kept], rates=schedule.rates[kept]
-    ), years
+    return LifeTable(schedule, years, (conversion, a0, source.population.sex), closed.beyond, closed.words)

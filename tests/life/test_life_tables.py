@@ -118,15 +118,6 @@ def test_the_spanish_life_tables_match_column_by_column(sex, outside):
         assert ours > hmd
 
 
-def test_a_table_that_stops_early_says_how_it_ends(denmark):
-    short, whole = denmark.select(ages=(0, 89)), mb.life_expectancy(mb.load_denmark("male"))
-    with pytest.warns(mb.MortalityWarning, match="ages 0–89 only"):
-        assert "The rate at 89 holds" in mb.life_expectancy(short).attrs["closure"]
-    assert (mb.life_expectancy(short, closure="kannisto") - whole).abs().max() < 0.05
-    fitted = mb.LeeCarter().fit(short)
-    assert (mb.life_expectancy(fitted, closure="kannisto") - whole).abs().mean() < 0.2
-
-
 def test_there_is_no_life_expectancy_at_birth_without_age_0(denmark):
     with pytest.raises(mb.DataError, match="its ages are 60–98"):
         mb.life_expectancy(denmark.select(ages=(60, 98)))

@@ -1,0 +1,80 @@
+"""Draws who dies when, for a portfolio too small for its deaths to be as expected."""
+
+import numpy as np
+import pandas as pd
+
+from mortbook.arrays import Array, IntArray
+from mortbook.life.annuities import Interest, discount_factors
+from mortbook.life.policies import Policies
+
+FEW_ROWS = 1000
+BATCH = 2_000_000  # lifetimes held at once
+
+
+def drawn_values(policies: Policies, interest: Interest, rng: np.random.Generator) -> Array:
+    """The present value on each path.
+
+    Counting a row's survivors costs the same for any number of lives. Drawing each lifetime serves
+    any terms, and is quicker for many rows of one life.
+    """
+    table, total = policies.table, np.zeros(policies.n_paths)
+    yearly = (table["frequency"] == 1) & (table["reversion"] == 0)
+    counted = (yearly & ((table["lives"] > 1) | (len(table) <= FEW_ROWS))).to_numpy()
+    for row in table[counted].itertuples():
+        alive = np.full((row.end + 1, len(total)), row.lives)
+        for step, chance in enumerate(np.exp(-policies.rates_of(row.member)[: row.end])):
+            alive[step + 1] = rng.binomial(alive[step], chance)
+        paid = -np.diff(alive, axis=0) if row.cover else alive[:-1] if row.advance else alive[1:]
+        total += _values_due(pd.DataFrame([row]), interest)[0] @ paid
+    for _, alike in table[~counted].sort_values("member").groupby(["cover", "frequency", "advance"]):
+        rows, size = np.repeat(np.arange(len(alike)), alike["lives"]), max(BATCH // len(total), 1)
+        for start in range(0, len(rows), size):
+            total += _by_lifetime(policies, alike.iloc[rows[start : start + size]], interest, rng)
+    return total
+
+
+def _values_due(rows: pd.DataFrame, interest: Interest) -> Array:
+    """The present value of each payment, policies by dates, for policies that pay on the same dates."""
+    frequency, advance = rows["frequency"].iloc[0], rows["advance"].iloc[0]
+    amount, deferred, end, escalation = (
+        rows[[name]].to_numpy() for name in ("amount", "deferred", "end", "escalation")
+    )
+    steps = np.arange(end.max())
+    yearly = amount * (1 + escalation) ** (steps - deferred) * ((steps >= deferred) & (steps < end))
+    times = (np.arange(end.max() * frequency) + (not advance)) / frequency
+    return np.repeat(yearly / frequency, frequency, axis=1) * discount_factors(interest, times)
+
+
+def _by_lifetime(
+    policies: Policies, rows: pd.DataFrame, interest: Interest, rng: np.random.Generator
+) -> Array:
+    due = np.pad(_values_due(rows, interest), [(0, 0), (1, 1)])
+    frequency, advance = rows["frequency"].iloc[0], rows["advance"].iloc[0]
+
+    def dates_survived(lives: IntArray) -> IntArray:
+        periods = np.minimum(_lifetimes(policies, lives, rng) * frequency + advance, due.shape[1] - 2)
+        return periods.astype(np.int64)
+
+    own = dates_survived(rows["member"].to_numpy())
+    if rows["cover"].iloc[0]:
+        return np.take_along_axis(due, own + 1, axis=1).sum(axis=0)
+    so_far, reversion = due.cumsum(axis=1), rows["reversion"].to_numpy()
+    married = reversion > 0
+    longer = np.maximum(own[married], dates_survived(rows["spouse"].to_numpy()[married]))
+    value = np.take_along_axis(so_far, own, axis=1)
+    widowed = np.take_along_axis(so_far[married], longer, axis=1) - value[married]
+    return value.sum(axis=0) + reversion[married] @ widowed
+
+
+def _lifetimes(policies: Policies, lives: IntArray, rng: np.random.Generator) -> Array:
+    """Lives by paths. A life ends when its cumulative hazard passes an exponential draw."""
+    years = rng.exponential(size=(len(lives), policies.n_paths))
+    for life in np.unique(lives):
+        rates, own = policies.rates_of(life), lives == life
+        before, drawn = np.cumsum(rates, axis=0) - rates, years[own]
+        whole = np.zeros(drawn.shape, dtype=np.uint16)
+        for hazard in before[1:]:
+            whole += hazard < drawn
+        left = drawn - np.take_along_axis(before, whole, axis=0)
+        years[own] = whole + left / np.maximum(np.take_along_axis(rates, whole, axis=0), 1e-12)
+    return years
