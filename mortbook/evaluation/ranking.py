@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from mortbook.errors import DataError
+from mortbook.errors import DataError, check_choice
 from mortbook.evaluation.measures import LOG_SCALE, SYNONYMS, score
 
 if TYPE_CHECKING:
@@ -27,6 +27,28 @@ class Ranking:
     """
 
     table: pd.DataFrame
+
+    def summary(self, column: str = "won") -> pd.DataFrame:
+        """One column of ``table``, with a row for each band and measure and a column for each model.
+
+        For ``"won"`` a last column, ``tie``, holds the contests that no model won outright.
+        """
+        check_choice("column", column, ("won", "tied", "mean", "mean_rank"))
+        wide = self.table[column].unstack("model", sort=False).rename(columns=str).rename_axis(columns=None)
+        if column == "won":
+            wide.insert(wide.shape[1], "tie", (1 - wide.sum(axis=1)).clip(lower=0), allow_duplicates=True)
+        return wide
+
+    @property
+    def leaders(self) -> pd.Series:
+        """For each band and measure, the model that is first most often, alone or tied.
+
+        Several such models are joined by " = ". It is "none" where no score is finite.
+        """
+        first = (self.table["won"] + self.table["tied"]).unstack("model", sort=False)
+        top = first.ge(first.max(axis=1) - TIE, axis=0) & (first > 0)
+        names = [" = ".join(map(str, top.columns[row])) or "none" for row in top.to_numpy()]
+        return pd.Series(names, top.index, name="leader")
 
     def plot(self) -> "Figure":
         """Each model's share of wins, for every measure and band."""
