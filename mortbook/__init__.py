@@ -4,10 +4,11 @@ from importlib import import_module
 from types import ModuleType
 
 from mortbook import evaluation, life
-from mortbook.data import MortalityData, load_denmark, read, read_hmd
+from mortbook.data import MortalityData, load_denmark, read, read_hmd, read_policies
 from mortbook.errors import DataError, MortalityWarning
 from mortbook.evaluation import Forecaster, backtest, rank_models, score
 from mortbook.life import annuity, life_expectancy, life_table
+from mortbook.life.experience import actual_to_expected
 from mortbook.models import AgePeriodCohort, Ensemble, KeyAge, LeeCarter, QuantileLeeCarter, model
 from mortbook.timeseries import auto_arima
 
@@ -21,6 +22,7 @@ __all__ = [
     "MortalityData",
     "MortalityWarning",
     "QuantileLeeCarter",
+    "actual_to_expected",
     "annuity",
     "auto_arima",
     "backtest",
@@ -33,6 +35,7 @@ __all__ = [
     "rank_models",
     "read",
     "read_hmd",
+    "read_policies",
     "score",
 ]
 

@@ -13,6 +13,8 @@ from mortbook.models.ensemble import Ensemble
 from mortbook.models.key_age import KeyAge
 from mortbook.models.lee_carter import LeeCarter
 from mortbook.models.quantile import QuantileLeeCarter
+from mortbook.models.relative import Relative
+from mortbook.models.whittaker import Whittaker
 
 CATALOGUE: dict[str, Callable[..., Model]] = {
     "lc": LeeCarter,
@@ -29,6 +31,8 @@ CATALOGUE: dict[str, Callable[..., Model]] = {
     "plat": named.plat,
     "key-age": KeyAge,
     "ensemble": Ensemble,
+    "relative": Relative,
+    "whittaker": Whittaker,
     "no-change": partial(Baseline, drift=False),
     "random-walk": partial(Baseline, drift=True),
 }

@@ -10,6 +10,7 @@ from mortbook.plots.figures import (
     wins,
 )
 from mortbook.plots.layout import Panel, draw
+from mortbook.plots.skill import percentile_shares, scores_by_horizon
 
 __all__ = [
     "Panel",
@@ -19,6 +20,8 @@ __all__ = [
     "indicator_fan",
     "lines",
     "parameters",
+    "percentile_shares",
     "residuals",
+    "scores_by_horizon",
     "wins",
 ]

@@ -1,7 +1,7 @@
 """What a chapter's notebook uses: its settings and data, its prose, and the check against its paper."""
 
 from mortbook.jobs.prepare import data_warnings, for_forecasting
-from mortbook.life.schedules import closing_rules
+from mortbook.life.closure import closing_rules
 from mortbook.publish.ledger import Replication
 from mortbook.publish.notebook.display import join, plain, quietly, say, show, spread, tabulate
 from mortbook.publish.notebook.handover import results_of

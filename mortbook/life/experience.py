@@ -1,0 +1,158 @@
+"""Actual deaths against those that a standard expects."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaincinv
+
+from mortbook.data.mortality import MortalityData
+from mortbook.data.surface import Surface
+from mortbook.errors import DataError, check_choice, check_count, warn
+from mortbook.models.core.future import tails
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Experience(pd.DataFrame):
+    """A table of ``actual`` and ``expected`` deaths, their ``ratio``, and its ``lower`` and ``upper`` limits."""
+
+    def plot(self) -> "Figure":  # type: ignore[override]
+        """Each ratio with its interval."""
+        from mortbook.plots.intervals import intervals
+
+        return intervals(self["ratio"], self["lower"], self["upper"], "Actual over expected", level=1)
+
+
+def actual_to_expected(
+    data: MortalityData | Mapping[str, MortalityData],
+    standard: Surface | pd.Series | pd.DataFrame | Mapping[str, Any],
+    by: str | Sequence[str] = (),
+    *,
+    bands: int | Sequence[int] = 10,
+    level: float = 0.95,
+) -> Experience:
+    """Compare a population's deaths with those that a standard expects of the same exposure.
+
+    The interval is the exact one for Poisson deaths. Cells for which the standard has no rate are left
+    out, with a warning.
+
+    Args:
+        data: Deaths and exposures, or a mapping of them by sex. If they were read by amounts, so is the result.
+        standard: A population, a fit or a forecast; or death probabilities q, as a Series by age or a
+            table of ages by years. A mapping gives one for each sex.
+        by: ``"age"``, ``"year"`` or ``"sex"``, or several of them. By default there is one row.
+        bands: The width of the age bands, or the first age of each.
+        level: Of the interval.
+    """
+    keys = [by] if isinstance(by, str) else list(by or ())
+    for key in keys:
+        check_choice("by", key, ("age", "year", "sex"))
+    members = data if isinstance(data, Mapping) else {None: data}
+    cells = pd.concat([_cells(name, one, standard) for name, one in members.items()], ignore_index=True)
+    cells["age"] = _banded(cells, bands)
+    groups = cells.assign(all="All").groupby(keys or "all", observed=True)
+    totals = groups[["actual", "expected", "variance"]].sum().query("expected > 0")
+    # By amounts, a few large pensions count for as little as a few deaths.
+    unit = totals.pop("variance") / totals["expected"]
+    deaths, mean, (low, high) = totals["actual"] / unit, totals["expected"] / unit, tails(level)
+    totals = totals.assign(
+        ratio=deaths / mean,
+        lower=gammaincinv(deaths, low).fillna(0) / mean,
+        upper=gammaincinv(deaths + 1, high) / mean,
+    )
+    return Experience(totals if keys else totals.rename_axis(None))
+
+
+def _cells(name: str | None, data: MortalityData, standard: Any) -> pd.DataFrame:
+    if not isinstance(data, MortalityData):
+        raise DataError(
+            f"Actual deaths come from MortalityData, not {type(data).__name__}. See read_policies."
+        )
+    population = data.population
+    name = name or population.sex or population.name
+    if isinstance(standard, Mapping):
+        if name not in standard and population.sex not in standard:
+            raise DataError(
+                f"The standard has {', '.join(map(repr, standard))}, but not {name!r}. Choose one."
+            )
+        standard = standard[name if name in standard else population.sex]
+    deaths, exposure = data.counts("Actual over expected")
+    rates, exposed = _rates_for(data, standard), np.isfinite(data.values)
+    rows, columns = np.nonzero(exposed & np.isfinite(rates))
+    if not len(rows):
+        raise DataError(
+            f"The standard has no rate for ages {population.age_range} in {data.years[0]}–{data.years[-1]}. "
+            "For years after its data, pass its forecast."
+        )
+    if (lacking := exposed & ~np.isfinite(rates)).any():
+        ages, years = data.ages[lacking.any(axis=1)], data.years[lacking.any(axis=0)]
+        warn(
+            f"{population.label}: the standard has no rate for {lacking.sum():,} cells, within ages {ages[0]}–"
+            f"{ages[-1]} and {years[0]}–{years[-1]}. They were left out, with {deaths[lacking].sum():,.0f} deaths."
+        )
+    scale = 1.0 if data.amount_scale is None else data.amount_scale.loc[data.ages].to_numpy()[rows]
+    expected = scale * (exposure * rates)[rows, columns]
+    return pd.DataFrame(
+        {
+            "sex": name,
+            "age": data.ages[rows],
+            "last age": (data.ages + population.widths - 1)[rows],
+            "year": data.years[columns],
+            "actual": scale * deaths[rows, columns],
+            "expected": expected,
+            "variance": scale * expected,
+        }
+    )
+
+
+def _rates_for(data: MortalityData, standard: Any) -> np.ndarray:
+    """The standard's death rates for each cell of the data; NaN where it has none."""
+    standard = standard if isinstance(standard, Surface) else _from_probabilities(standard, data)
+    if standard.values.ndim == 3:
+        raise DataError("The standard must be one table of rates, not many paths. Pass the forecast.")
+    rates = pd.concat([part.rates for part in (standard.past, standard) if part is not None], axis=1)
+    counted = isinstance(standard, MortalityData) and standard.has_counts
+    weights = standard.exposure if isinstance(standard, MortalityData) and counted else rates * 0 + 1
+    rates, weights = (table.reindex(columns=data.years).to_numpy() for table in (rates, weights))
+    ours, theirs = data.population, standard.population
+    starts, ends = ours.ages[:, None], (ours.ages + ours.widths)[:, None]
+    overlaps = ((starts < theirs.ages + theirs.widths) & (theirs.ages < ends)).astype(float)
+    weights = np.where(np.isfinite(rates), weights, 0)
+    total = overlaps @ weights
+    return overlaps @ (weights * np.nan_to_num(rates)) / np.where(total > 0, total, np.nan)
+
+
+def _from_probabilities(q: Any, data: MortalityData) -> MortalityData:
+    if isinstance(q, pd.DataFrame) and q.shape[1] == 1:
+        q = q.iloc[:, 0] if not isinstance(q.columns[0], int | np.integer) else q
+    if isinstance(q, pd.Series):
+        q = pd.DataFrame(dict.fromkeys(data.years, q))
+    if not isinstance(q, pd.DataFrame) or q.select_dtypes("number").shape != q.shape:
+        raise DataError(
+            "The standard must be a population, a fit, a forecast, or a pandas table of q by age."
+        )
+    if ((q < 0) | (q > 1)).any(axis=None):
+        raise DataError("A standard table holds probabilities from 0 to 1. If it is per 1,000, divide it.")
+    forces = MortalityData.from_rates(-np.log1p(-q.where(q < 1)), name="The standard")
+    widths = np.where(np.isfinite(forces.population.widths), forces.population.widths, 1)
+    return forces._with_cells(forces.values / widths[:, None])
+
+
+def _banded(cells: pd.DataFrame, bands: int | Sequence[int]) -> pd.Series:
+    """Labels such as "60–69", in order of age."""
+    if isinstance(bands, int | np.integer):
+        check_count("bands", bands)
+        if bands == 1:
+            return cells["age"]
+        number = cells["age"] // bands
+    else:
+        number = pd.Series(np.searchsorted(sorted(bands), cells["age"], side="right"))
+    ends = cells.groupby(number).agg({"age": "min", "last age": "max"})
+    labels = {
+        band: f"{first}+" if np.isinf(last) else f"{first}–{last:.0f}" if last > first else str(first)
+        for band, first, last in ends.itertuples()
+    }
+    return number.map(labels).astype(pd.CategoricalDtype(list(labels.values()), ordered=True))

@@ -1,0 +1,24 @@
+"""The measures of fit of a model whose deaths are Poisson around its fitted rates."""
+
+import numpy as np
+
+from mortbook.arrays import Array
+from mortbook.models.core.base import Fit
+from mortbook.models.core.observations import as_counts
+from mortbook.solvers.families import Counts
+
+
+class PoissonFit(Fit):
+    @property
+    def log_likelihood(self) -> float:
+        return self._counts.log_likelihood(np.nan_to_num(self._eta))
+
+    @property
+    def _counts(self) -> Counts:
+        return as_counts(self.data, self._used_weights, "log", str(self.model))
+
+    @property
+    def _residuals(self) -> Array:
+        eta = np.nan_to_num(self._eta)
+        size = np.sqrt(np.maximum(self._counts.cell_deviance(eta), 0))
+        return np.where(self._used_weights > 0, np.sign(self.data.values - self.values) * size, np.nan)

@@ -1,0 +1,248 @@
+"""A small population, forecast as a large one times a smooth ratio by age."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from mortbook.arrays import Array, frozen
+from mortbook.data.mortality import MortalityData
+from mortbook.errors import DataError, listing
+from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.counts import PoissonFit
+from mortbook.models.core.future import path_quantiles
+from mortbook.models.core.group import Name, Populations, label, members_of, own_stream
+from mortbook.models.core.options import Options
+from mortbook.models.core.projection import Projection
+from mortbook.models.core.regrouping import at_ages, middle_ages
+from mortbook.models.ensemble import Ensemble
+from mortbook.parallel import stream
+from mortbook.solvers.penalised import maximise_penalised
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# What is believed of the log ratio before any deaths are seen.
+LEVEL_SPREAD = 0.5  # from half to twice the reference is ordinary, so a few dozen deaths outweigh it
+SLOPE_SPREAD = 0.012  # for each year of age: enough for a ratio of 0.6 at 60 to fade out by 100
+SLOPE_LASTS = 15.0  # years of age
+OLDEST = 100  # the reference's own rates are mostly chance above this age
+
+
+@dataclass(frozen=True, eq=False)
+class Relative(Model):
+    """m(x, t) = ratio(x) × the reference's m(x, t).
+
+    Few deaths give one ratio for all ages, and many let it follow the population's own shape. The ratio
+    is taken to last. Paths are of the underlying rates: they carry the reference's uncertainty and the
+    ratio's, but not the chance of who dies.
+
+    Args:
+        reference: A large population, or a mapping of them by sex or by the names of a group. None of its
+            years after the data's last is used. If it ends sooner, its forecast fills the gap.
+        model: What forecasts the reference.
+    """
+
+    reference: MortalityData | Populations | None = None
+    model: Model = field(default_factory=Ensemble)
+
+    _fewest_years: ClassVar[int] = 1
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.reference, MortalityData | Mapping):
+            raise DataError("The model 'relative' needs a large population's data. Give it with reference=.")
+        if not isinstance(self.model, Model):
+            raise DataError(f"model must be a model, such as mortbook.model('lc'), not {self.model!r}.")
+
+    def __str__(self) -> str:
+        names = dict.fromkeys(data.population.name for data in self._references.values())
+        return f"Relative to {listing(names)}"
+
+    @property
+    def _references(self) -> Populations:
+        return members_of(self.reference if isinstance(self.reference, Mapping) else {None: self.reference})
+
+    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> "RelativeFit":
+        if isinstance(start, RelativeFit) and start.model is self and np.array_equal(start.years, data.years):
+            return RelativeFit(self, data, prior, start.reference)._estimated()
+        return self._fit_together({None: data}, {None: prior})[None]
+
+    def _parties(self, group: Populations) -> list[list[Name]]:
+        return [list(group)]
+
+    def _fit_together(self, party: Populations, priors: Mapping[Name, Array]) -> "dict[Name, RelativeFit]":
+        known = self._until(int(next(iter(party.values())).years[-1]))._references
+        sound = {name: data.select(ages=(None, min(OLDEST, data.ages[-1]))) for name, data in known.items()}
+        fits: Any = {None: self.model.fit(sound[None])} if None in sound else self.model.fit(sound)
+        return {
+            name: RelativeFit(self, data, priors[name], _chosen(fits, name, data), number)._estimated()
+            for number, (name, data) in enumerate(party.items())
+        }
+
+
+def _chosen(fits: Mapping[Name, Fit], name: Name, data: MortalityData) -> Fit:
+    for key in (name, data.population.sex, None):
+        if key in list(fits):
+            return fits[key]
+    raise DataError(
+        f"The reference has {listing(map(label, fits))}, and none is for {data.population.label}. "
+        "Give one of them as the reference, or say which sex the data are."
+    )
+
+
+def _prior_precision(ages: Array) -> Array:
+    """Of a log ratio whose level and slope are both uncertain, and whose slope changes slowly."""
+    steps = np.diff(ages)[:, None]
+    slopes = np.diff(np.eye(len(ages)), axis=0) / steps
+    bends = np.diff(slopes, axis=0) / steps[1:]
+    roughness = slopes.T @ (steps * slopes) / SLOPE_LASTS + SLOPE_LASTS * bends.T @ (steps[1:] * bends)
+    return np.eye(len(ages)) / (len(ages) * LEVEL_SPREAD**2) + roughness / (2 * SLOPE_SPREAD**2)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RelativeFit(PoissonFit):
+    """A ratio by age to a reference population.
+
+    Attributes:
+        reference: The fit of the reference.
+    """
+
+    reference: Fit
+    _member: int = 0
+    _standard: Array = field(default_factory=lambda: np.empty(0))  # the reference at these ages and years
+    _log_ratio: Array = field(default_factory=lambda: np.empty(0))
+    _covariance: Array = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def values(self) -> Array:
+        return frozen(np.exp(self._log_ratio)[:, None] * self._standard)
+
+    @property
+    def parameters(self) -> dict[str, pd.Series]:
+        return {"ratio": self.ratios["ratio"]}
+
+    @property
+    def ratios(self) -> pd.DataFrame:
+        """By age: the ``ratio``, its 95% limits, and the ``credibility`` of the population's own deaths.
+
+        Credibility is the share of the prior variance that those deaths have removed.
+        """
+        variance = self._covariance.diagonal()
+        before = np.linalg.inv(_prior_precision(middle_ages(self.population))).diagonal()
+        margins = {"ratio": 0, "lower": -1.96, "upper": 1.96}
+        columns = {name: np.exp(self._log_ratio + z * np.sqrt(variance)) for name, z in margins.items()}
+        return pd.DataFrame(columns | {"credibility": 1 - variance / before}, pd.Index(self.ages, name="age"))
+
+    @property
+    def n_params(self) -> int:
+        return round(self._covariance.diagonal() @ (self._expected.sum(axis=1) * np.exp(self._log_ratio)))
+
+    @property
+    def cautions(self) -> list[str]:
+        years = self.years[((self._prior > 0) & np.isnan(self._standard)).any(axis=0)]
+        return [f"The reference lacks rates in {listing(years)}, so those cells were left out."] * bool(
+            len(years)
+        )
+
+    def plot(self) -> "Figure":
+        """The ratio by age, with its 95% limits."""
+        from mortbook.plots import lines
+
+        ratios = self.ratios
+        band = {"Ratio": (ratios["lower"], ratios["upper"])}
+        return lines({"Ratio": ratios["ratio"]}, "Rate over the reference's", bands=band, level=1)
+
+    def _describe(self) -> dict[str, object]:
+        reference, actual = self.reference, (self._used_weights * self._counts.deaths).sum()
+        span = f"{reference.years[0]}–{reference.years[-1]}" + ", then its forecast" * bool(self._gap)
+        return {
+            "reference": f"{reference.model} for {reference.population.label}, {span}",
+            "actual over expected": round(actual / self._expected.sum(), 3),
+        }
+
+    @property
+    def _gap(self) -> int:
+        """The years by which the data outlast the reference."""
+        return int(self.years[-1] - self.reference.years[-1])
+
+    @property
+    def _used_weights(self) -> Array:
+        return self._prior * np.isfinite(self._standard)
+
+    @property
+    def _expected(self) -> Array:
+        return np.nan_to_num(self._prior * self.data.counts()[1] * self._standard)
+
+    def _estimated(self) -> "RelativeFit":
+        observed = self.reference.data.values
+        rates = np.where(observed > 0, observed, self.reference.values)
+        if self._gap:
+            rates = np.hstack([rates, self.reference._projection(self._gap, {}).centre()])
+        by_year = pd.DataFrame(
+            self._at_own_ages(rates), columns=self.reference.years[0] + np.arange(rates.shape[1])
+        )
+        fit = replace(self, _standard=by_year.reindex(columns=self.years).to_numpy())
+        deaths, expected = (fit._used_weights * fit._counts.deaths).sum(axis=1), fit._expected.sum(axis=1)
+        precision = _prior_precision(middle_ages(self.population))
+        log_ratio = maximise_penalised(deaths, expected, sparse.csr_array(precision), 0 * deaths).log_rates
+        covariance = np.linalg.inv(precision + np.diag(expected * np.exp(log_ratio)))
+        return replace(fit, _log_ratio=log_ratio, _covariance=covariance)
+
+    def _at_own_ages(self, rates: Array) -> Array:
+        return at_ages(rates, self.reference.population, self.population)
+
+    def _replicate(self, kind: str, rng: np.random.Generator) -> "Fit":
+        if self._party:
+            return super()._replicate(kind, rng)
+        return replace(self, data=self._resampled_data(kind, rng))._estimated()
+
+    def _projection(self, horizon: int, given: dict[str, Any]) -> Projection:
+        return self._project(horizon, Options.parse(self.reference._default_options | given))
+
+    def _project(self, horizon: int, options: Options) -> "RelativeProjection":
+        return RelativeProjection(self, self.reference._project(self._gap + horizon, options), options)
+
+
+@dataclass(frozen=True, eq=False)
+class RelativeProjection(Projection):
+    fit: RelativeFit
+    reference: Projection
+    options: Options
+
+    def centre(self) -> Array:
+        return np.exp(self.fit._log_ratio)[:, None] * self._reference_centre[:, self.fit._gap :]
+
+    def quantile(self, probability: float) -> Array:
+        return path_quantiles(self._many_paths, [probability])[0]
+
+    def paths(self, n: int, rng: np.random.Generator) -> Array:
+        fit, gap = self.fit, self.fit._gap
+        reference_rng = stream(fit.reference._seed(int(rng.integers(2**63))))
+        rates = fit._at_own_ages(self.reference.paths(n, reference_rng))
+        error = np.linalg.cholesky(fit._covariance) @ own_stream(rng, fit._member).standard_normal(
+            (len(rates), n)
+        )
+        log_ratio = fit._log_ratio[:, None] + self.options.drift_uncertainty * error
+        # Had the reference run higher in the years that were forecast for it, the ratio would be lower.
+        by_year = fit._expected.sum(axis=0)
+        for year, share in zip(range(gap - 1, -1, -1), by_year[::-1] / by_year.sum(), strict=False):
+            log_ratio -= share * np.log(rates[:, year] / self._reference_centre[:, year, None])
+        return rates[:, gap:] * np.exp(log_ratio)[:, None]
+
+    def describe(self) -> dict[str, object]:
+        return self.reference.describe() | {"reference": self.fit._describe()["reference"]}
+
+    @cached_property
+    def _reference_centre(self) -> Array:
+        return self.fit._at_own_ages(self.reference.centre())
+
+    @cached_property
+    def _many_paths(self) -> Array:
+        """Intervals have no closed form. The seed is fixed, so that a forecast is always the same."""
+        return np.concatenate(
+            [self.paths(1000, stream(0, part)).astype(np.float32) for part in range(5)], axis=2
+        )

@@ -1,0 +1,259 @@
+"""Whittaker-Henderson graduation in its Poisson form (Biessy, 2023)."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import ndtri
+
+from mortbook.arrays import Array, frozen
+from mortbook.data.mortality import MortalityData
+from mortbook.errors import DataError, check_choice
+from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.counts import PoissonFit
+from mortbook.models.core.future import Interval, tails
+from mortbook.models.core.graduation_tests import graduation_tests
+from mortbook.models.core.observations import as_counts
+from mortbook.models.core.options import Options
+from mortbook.models.core.projection import AgeNoise, LinearProjection
+from mortbook.solvers.penalised import Penalised, differences, maximise_penalised
+from mortbook.timeseries.process import fit_process
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SMOOTHING_RANGE = (1e-3, 1e8)  # from following every cell, to a straight line
+
+
+@dataclass(frozen=True)
+class Whittaker(Model):
+    """Log rates that minimise the deviance plus λ times their squared second differences.
+
+    Args:
+        by: ``"age"`` pools the years into one curve. ``"age and year"`` smooths a surface, and is the
+            default if there are three years or more.
+        smoothing: λ, or for a surface one over age and one over years. By default it is chosen by
+            marginal likelihood.
+    """
+
+    by: str | None = None
+    smoothing: float | tuple[float, ...] | None = None
+
+    _fewest_years: ClassVar[int] = 1
+
+    def __post_init__(self) -> None:
+        check_choice("by", self.by, ("age", "age and year", None))
+        if self.smoothing is None:
+            return
+        given, (least, most) = np.atleast_1d(self.smoothing), SMOOTHING_RANGE
+        if given.dtype.kind not in "if" or given.size > 2 or not np.all((given >= least) & (given <= most)):
+            raise DataError(
+                f"smoothing must be one or two numbers from {least} to {most:g}, not {self.smoothing!r}."
+            )
+        object.__setattr__(self, "smoothing", tuple(given.tolist()))
+
+    def __str__(self) -> str:
+        return "Whittaker-Henderson"
+
+    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> "WhittakerFit":
+        counts = as_counts(data, prior, "log", str(self))
+        deaths, exposure = prior * counts.deaths, prior * counts.exposure
+        if self.by == "age" or (self.by is None and prior.any(axis=0).sum() < 3):
+            deaths, exposure = deaths.sum(axis=1), exposure.sum(axis=1)
+        for axis, name in enumerate(["ages", "years"][: deaths.ndim]):
+            if len(np.unique(np.nonzero(deaths)[axis])) < 3:
+                remedy = "Give by='age' to pool the years." if axis else "Use the model 'relative'."
+                raise DataError(
+                    f"{self} needs deaths in at least 3 {name} of {data.population.label}. {remedy}"
+                )
+        if np.size(self.smoothing) > deaths.ndim:
+            raise DataError(f"A curve by age takes one number for smoothing, not {self.smoothing}.")
+        smoothing = np.resize(self.smoothing or _most_likely_smoothing(deaths, exposure), deaths.ndim)
+        solution = maximise_penalised(deaths.ravel(), exposure.ravel(), _penalty(deaths.shape, smoothing))
+        return WhittakerFit(self, data, prior, deaths, exposure, smoothing, solution)
+
+
+def _penalty(shape: tuple[int, ...], smoothing: Array) -> sparse.csr_array:
+    """λ D'D along each axis, for the cells in row-major order."""
+    squares = [
+        weight * (d := differences(size, 2)).T @ d for size, weight in zip(shape, smoothing, strict=True)
+    ]
+    return sparse.csr_array(squares[0] if len(shape) == 1 else sparse.kronsum(squares[1], squares[0]))
+
+
+def _most_likely_smoothing(deaths: Array, exposure: Array) -> Array:
+    """Maximise Laplace's approximation to the marginal likelihood."""
+    from scipy.optimize import minimize
+
+    if deaths.shape[-1] > deaths.shape[0]:  # the band is narrower with the shorter axis last
+        return _most_likely_smoothing(deaths.T, exposure.T)[::-1]
+    shape, deaths, exposure = deaths.shape, deaths.ravel(), exposure.ravel()
+    # Second differences are blind to straight lines, so two eigenvalues of each axis are zero.
+    spectra = [np.append([0, 0], np.linalg.svdvals(differences(size, 2).toarray()) ** 2) for size in shape]
+    latest = None
+
+    def minus_twice_log_likelihood(log_smoothing: Array) -> float:
+        nonlocal latest
+        smoothing = np.exp(log_smoothing)
+        penalty = _penalty(shape, smoothing)
+        solution = maximise_penalised(deaths, exposure, penalty, latest)
+        theta = latest = solution.log_rates
+        eigenvalues = np.ravel(sum(np.ix_(*map(np.multiply, smoothing, spectra))))  # type: ignore[arg-type]
+        lack_of_fit = 2 * (exposure @ np.exp(theta) - deaths @ theta)
+        complexity = solution.log_determinant - np.log(eigenvalues[eigenvalues > 0]).sum()
+        return float(lack_of_fit + theta @ (penalty @ theta) + complexity)
+
+    start = np.full(len(shape), np.log(1000))
+    search = minimize(
+        minus_twice_log_likelihood,
+        start,
+        method="Nelder-Mead",
+        bounds=[np.log(SMOOTHING_RANGE)] * len(shape),
+        options={"initial_simplex": [start, *(start + 2 * np.eye(len(shape)))], "xatol": 2e-3, "fatol": 1e-2},
+    )
+    return np.clip(np.exp(search.x), *SMOOTHING_RANGE)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WhittakerFit(PoissonFit):
+    """A graduation. Its forecast carries each age's graduated trend on, as a random walk."""
+
+    _deaths: Array  # by age, or by age and year
+    _exposure: Array
+    _smoothing: Array
+    _solution: Penalised
+
+    @property
+    def values(self) -> Array:
+        return frozen(np.exp(self._spread(self._solution.log_rates)))
+
+    @property
+    def smoothing(self) -> pd.Series:
+        """λ over age and, for a surface, over years."""
+        return pd.Series(
+            self._smoothing, ["age", "year"][: len(self._smoothing)], name="smoothing", copy=True
+        )
+
+    @property
+    def standard_errors(self) -> pd.DataFrame:
+        """Of the log rates, ages by years."""
+        return self._table(np.sqrt(self._spread(self._variances)))
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        """The effective number of parameters."""
+        return float(self._variances @ self._expected.ravel())
+
+    @property
+    def parameters(self) -> dict[str, pd.Series]:
+        found = {"a": self._eta[:, self._seen[-1]]} | (
+            {"trend": self._trend} if self._deaths.ndim == 2 else {}
+        )
+        return {
+            name: pd.Series(values, pd.Index(self.ages, name="age"), name=name)
+            for name, values in found.items()
+        }
+
+    @property
+    def n_params(self) -> int:
+        return round(self.degrees_of_freedom)
+
+    @property
+    def converged(self) -> bool:
+        return self._solution.converged
+
+    @property
+    def cautions(self) -> list[str]:
+        return (
+            []
+            if self.converged
+            else ["The fit did not converge: there are too few deaths. Select fewer ages."]
+        )
+
+    def interval(self, level: float = 0.95) -> Interval:
+        """Confidence limits for the graduated rates."""
+        return Interval(*(self.rates * np.exp(ndtri(tail) * self.standard_errors) for tail in tails(level)))
+
+    def tests(self) -> pd.DataFrame:
+        """The usual tests of a graduation: a small ``p`` says that it does not follow the data.
+
+        Neighbouring ages are merged until they expect five deaths.
+        """
+        return graduation_tests(self._deaths.T.ravel(), self._expected.T.ravel(), self.degrees_of_freedom)
+
+    def plot(self) -> "Figure":
+        """Crude and graduated rates by age, with 95% limits; for a surface, in its first and last years."""
+        from mortbook.plots import Panel, draw
+
+        crude = self._table(self._spread(self._deaths / np.where(self._deaths > 0, self._exposure, np.nan)))
+        first, last = self.years[self._seen[[0, -1]]]
+        titles = {first: str(first), last: str(last)} if self._deaths.ndim == 2 else {last: ""}
+        lower, upper = self.interval()
+        panels = [
+            Panel(
+                title,
+                "Deaths per person-year",
+                {"Graduated": self.rates[year]},
+                {"Observed": crude[year]},
+                bands={"Graduated": (lower[year], upper[year])},
+                log=True,
+            )
+            for year, title in titles.items()
+        ]
+        return draw(panels, share_y=True)
+
+    def _describe(self) -> dict[str, object]:
+        smoothing = ", ".join(f"{value:,.5g} over {axis}" for axis, value in self.smoothing.items())
+        return {"smoothing": smoothing, "degrees of freedom": round(self.degrees_of_freedom, 1)}
+
+    def _spread(self, cells: Array) -> Array:
+        """Ages by years. A curve by age stands for every year."""
+        return np.broadcast_to(cells.reshape(len(self.ages), -1), self._prior.shape)
+
+    @cached_property
+    def _variances(self) -> Array:
+        return self._solution.variances()
+
+    @property
+    def _expected(self) -> Array:
+        return self._exposure * np.exp(self._solution.log_rates).reshape(self._exposure.shape)
+
+    @property
+    def _seen(self) -> np.ndarray:
+        return np.flatnonzero(self._prior.any(axis=0))
+
+    @property
+    def _trend(self) -> Array:
+        first, last = self._seen[[0, -1]]
+        return (self._eta[:, last] - self._eta[:, first]) / (last - first)
+
+    def _replicate(self, kind: str, rng: np.random.Generator) -> Fit:
+        same_smoothing = replace(self.model, smoothing=tuple(self._smoothing))
+        return same_smoothing._fit(self._resampled_data(kind, rng), self._prior, None)
+
+    def _project(self, horizon: int, options: Options) -> LinearProjection:
+        if self._deaths.ndim == 1:
+            raise DataError("A graduation by age alone has no trend. To forecast, use the model 'relative'.")
+        (first, last), start = self._seen[[0, -1]], self._eta[:, self._seen[-1]]
+        if options.jump_off == "observed":
+            start = start + np.nan_to_num(self._link_residuals[:, last])
+        # Graduation irons out good and bad years, so their size comes from the deaths themselves.
+        straight = self._eta[:, [last]] + np.outer(self._trend, np.arange(len(self.years)) - last)
+        expected = (self._exposure * np.exp(straight)).sum(axis=0)
+        excess = np.log((self._deaths.sum(axis=0) + 0.5) / (expected + 0.5))
+        index = np.where(expected > 0, excess - excess[last], np.nan)
+        variances, lag = self._spread(self._variances), len(self.years) - 1 - last
+        nothing = np.zeros(len(self.ages))
+        trend_error = (variances[:, first] + variances[:, last]) / (last - first) ** 2
+        return LinearProjection(
+            "log",
+            start[:, None] + np.outer(self._trend, lag + np.arange(1, horizon + 1)),
+            np.ones((1, len(self.ages))),
+            [],
+            fit_process(index[None], options.index, options.drift, options.lookback),
+            options,
+            age_noise=AgeNoise(nothing, variances[:, last] / 2, trend_error, nothing + lag),
+        )
