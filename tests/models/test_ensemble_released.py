@@ -57,5 +57,5 @@ def numbers(model, data):
 @pytest.mark.parametrize("case", CASES)
 def test_fits_forecasts_intervals_and_seeded_paths_are_those_released(case):
     data, options = CASES[case]
-    model = mb.model("ensemble", **options)
+    model = mb.model("ensemble", reference=None, shocks=None, **options)
     np.testing.assert_allclose(numbers(model, data()), RELEASED[case], rtol=1e-8)

@@ -1,4 +1,4 @@
-"""Rates and their trends, steadied by borrowing deaths from neighbouring ages."""
+"""Rates, steadied by borrowing deaths from neighbouring ages."""
 
 from dataclasses import dataclass
 
@@ -30,11 +30,11 @@ class Smoothed:
         yearly = expected.mean(axis=1)
         return cls(pattern, ratios, float((yearly / (kernel @ yearly + 0.5)).sum()))
 
-    def trend(self, years: Array) -> Array:
-        """The median slope of the log ratio over all pairs of years (Theil and Sen), by age."""
-        earlier, later = np.triu_indices(len(years), 1)
-        logs = np.log(self.ratios)
-        return np.median((logs[:, later] - logs[:, earlier]) / (years[later] - years[earlier]), axis=1)
+
+def smooth_ratio(deaths: Array, expected: Array, ages: Array) -> Array:
+    """Actual over expected deaths in one year, smooth in age."""
+    kernel = _kernel(ages, deaths)
+    return (kernel @ deaths + 0.5) / (kernel @ expected + 0.5)
 
 
 def _kernel(ages: Array, yearly_deaths: Array) -> Array:

@@ -1,0 +1,118 @@
+"""What a population's own past says: where its rates stand, their trends, and how much they swing."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mortbook.arrays import Array, IntArray
+from mortbook.data.mortality import MortalityData
+from mortbook.models.core.smoothing import ENOUGH_DEATHS, Smoothed
+from mortbook.models.ensemble.trends import LONG_WINDOW, median_slope, recent_when_older, robust_deviation
+
+JUMP_OFF_DEATHS = 20_000  # with so many, chance moves the starting level by under 1%
+MOST_JUMP_OFF_YEARS = 5  # older years would need the trend to be right
+VOLATILITY_YEARS = 20  # enough changes for a median, and recent enough to apply
+LEAST_VOLATILITY = 0.01  # twenty quiet years do not abolish hard winters
+LASTING_SHARE = 0.25  # of the variance of a yearly change; the rest is undone the year after
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The cells of ``data`` that have weight. Years are held as column numbers."""
+
+    data: MortalityData
+    weights: Array
+    windows: tuple[int, ...]
+
+    @cached_property
+    def counts(self) -> tuple[Array, Array]:
+        if self.data.has_counts:
+            deaths, exposure = self.data.counts()
+        else:  # as if every age had plenty of deaths
+            typical = self.data.rates.mean(axis=1).clip(lower=1e-6).to_numpy()
+            exposure = 1000 / typical[:, None] * np.ones(len(self.data.years))
+            deaths = exposure * self.data.values
+        return self.weights * np.nan_to_num(deaths), self.weights * np.nan_to_num(exposure)
+
+    @cached_property
+    def columns(self) -> IntArray:
+        return np.flatnonzero(self.weights.any(axis=0))
+
+    def smoothed(self, columns: IntArray) -> Smoothed:
+        deaths, exposure = self.counts
+        return Smoothed.of(deaths[:, columns], exposure[:, columns], self.data.ages.astype(float))
+
+    @cached_property
+    def latest(self) -> Smoothed:
+        return self.smoothed(self.columns[-LONG_WINDOW:])
+
+    @cached_property
+    def blocks(self) -> list[tuple[IntArray, Smoothed]]:
+        """All the years, smoothed in runs of 30, latest first. They serve only as fitted rates."""
+        ends = range(len(self.columns), 0, -LONG_WINDOW)
+        runs = [
+            self.columns[:LONG_WINDOW] if end < LONG_WINDOW else self.columns[:end][-LONG_WINDOW:]
+            for end in ends
+        ]
+        return [(runs[0], self.latest), *((run, self.smoothed(run)) for run in runs[1:])]
+
+    @cached_property
+    def trends(self) -> Array:
+        """Windows by ages."""
+        runs = [self.columns[-window:] for window in self.windows]
+        recent = np.array([median_slope(np.log(self.smoothed(run).ratios), run) for run in runs])
+        long = median_slope(np.log(self.latest.ratios), self.columns[-LONG_WINDOW:])
+        return recent_when_older(self.data.ages, recent, long)
+
+    @cached_property
+    def jump_off(self) -> IntArray:
+        """The last year, or as many as a small population needs to have enough deaths."""
+        latest = self.columns[-MOST_JUMP_OFF_YEARS:]
+        running = self.counts[0][:, latest[::-1]].sum(axis=0).cumsum()
+        return latest[-1 - int((running[:-1] < JUMP_OFF_DEATHS).sum()) :]
+
+    @cached_property
+    def level(self) -> Array:
+        """Log rates in the last year: those observed lately, pulled towards the smooth ones."""
+        last = self.jump_off
+        deaths, exposure = (table[:, last] for table in self.counts)
+        aged = np.exp(np.outer(self.trends.mean(axis=0), last - last[-1]))
+        smooth = self.latest.pattern * (self.latest.ratios[:, -len(last) :] / aged).mean(axis=1)
+        expected = smooth * (exposure * aged).sum(axis=1)
+        return np.log(smooth * (deaths.sum(axis=1) + ENOUGH_DEATHS) / (expected + ENOUGH_DEATHS))
+
+    @cached_property
+    def exposure(self) -> Array:
+        """By age, today's person-years. Rates without counts are taken to be free of chance."""
+        if self.data.has_counts:
+            return self.counts[1][:, self.jump_off].max(axis=1)
+        return np.full(len(self.data.ages), np.inf)
+
+    def importance(self, rates: Array) -> Array:
+        """Each age's share in the effect on life expectancy of a change in all rates."""
+        widths = np.minimum(self.data.population.widths, 10)
+        hazard = np.nan_to_num(rates) * widths
+        years_left = np.cumsum((np.exp(-np.cumsum(hazard)) * widths)[::-1])[::-1]
+        return hazard * years_left / (hazard @ years_left)
+
+    def general_level(self, rates: Array) -> tuple[Array, float]:
+        """Log mortality in the last 30 years, averaged by importance; and its variance from chance deaths."""
+        importance, deaths = self.importance(rates), np.nan_to_num(rates, nan=1) * self.exposure
+        return importance @ np.log(self.latest.ratios), float(importance**2 @ (1 / np.maximum(deaths, 0.1)))
+
+    @cached_property
+    def swings(self) -> tuple[float, float, float]:
+        """Variances of the general level in a year: of changes that last, of those that pass, and of chance."""
+        level, chance = self.general_level(np.exp(self.level))
+        changes = np.diff(level) / np.sqrt(np.diff(self.columns[-LONG_WINDOW:]))
+        # Whatever passes enters a yearly change twice, as it comes and as it goes.
+        real = max(robust_deviation(changes[-VOLATILITY_YEARS:]) ** 2 - 2 * chance, LEAST_VOLATILITY**2)
+        return LASTING_SHARE * real, (1 - LASTING_SHARE) * real / 2, chance
+
+    @property
+    def slope_variances(self) -> Array:
+        """By window, the sampling variance of a line through that many noisy years."""
+        _, passing, chance = self.swings
+        years = np.minimum(self.windows, len(self.columns))
+        return 12 * (chance + passing) / (years**3 - years)

@@ -1,0 +1,87 @@
+"""The ensemble's options. Its formula is in ``fit.py``."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from mortbook.arrays import Array
+from mortbook.data.mortality import MortalityData
+from mortbook.errors import DataError, check_choice, check_count
+from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.group import Name, Populations
+from mortbook.models.ensemble import sexes
+from mortbook.models.ensemble.fit import EnsembleFit
+from mortbook.models.ensemble.reference import Reference, international
+
+
+@dataclass(frozen=True)
+class Ensemble(Model):
+    """Pools age-specific trends from several recent windows, borrows from other countries, and doubts them all.
+
+    Its paths are of the rates that will be observed, so they include the chance variation of deaths in a
+    population of today's size. Given both sexes, it correlates their paths and keeps their central forecasts
+    from crossing. With ``reference=None, shocks=None`` it is the plain ensemble, which takes each population alone.
+
+    Args:
+        windows: Years over which each member measures the trend. Ages to 45 always take 30.
+        cohorts: Add members in which the gains at ages from 50 move up with the generation that made them.
+        drift_error: The standard deviation of the error in the yearly trend of log rates, common to all ages.
+        reference: Whose trend the population's own gives way to: ``"international"`` (ten countries with low
+            mortality), a :class:`~mortbook.models.Reference`, its file, the populations to fit one to, or None.
+            None of its years after the end of the data is used.
+        shocks: Years of war or pandemic, which stay out of the trend and fade from the starting level:
+            ``"auto"`` to find them, the years themselves, or None. The fit lists them as ``shock_years``.
+    """
+
+    windows: tuple[int, ...] = (10, 15, 20)
+    cohorts: bool = True
+    drift_error: float = 0.005
+    reference: Any = "international"
+    shocks: str | Iterable[int] | None = "auto"
+
+    def __post_init__(self) -> None:
+        windows = self.windows if isinstance(self.windows, tuple | list) and self.windows else (self.windows,)
+        for window in windows:
+            check_count("Each window", window, minimum=3)
+        check_choice("cohorts", self.cohorts, (True, False))
+        if not isinstance(self.drift_error, Real) or not 0 <= self.drift_error < 0.1:
+            raise DataError(f"drift_error must be from 0 to 0.1, such as 0.005, not {self.drift_error!r}.")
+        object.__setattr__(self, "windows", tuple(sorted(set(windows))))
+        object.__setattr__(self, "reference", _checked_reference(self.reference))
+        object.__setattr__(self, "shocks", _checked_shocks(self.shocks))
+
+    def __str__(self) -> str:
+        return "Ensemble"
+
+    @property
+    def _reference(self) -> Reference | None:
+        return international() if self.reference == "international" else self.reference
+
+    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> EnsembleFit:
+        return EnsembleFit(self, data, prior, data.population.sex)
+
+    def _parties(self, group: Populations) -> list[list[Name]]:
+        return [] if self.reference is None and self.shocks is None else sexes.couples(group)
+
+    def _fit_together(self, party: Populations, priors: Mapping[Name, Array]) -> dict[Name, Fit]:
+        return {
+            name: EnsembleFit(self, data, priors[name], sexes.sex_of(name, data))
+            for name, data in party.items()
+        }
+
+
+def _checked_reference(reference: Any) -> Reference | str | None:
+    if isinstance(reference, str | Path):
+        return "international" if reference == "international" else Reference.load(reference)
+    return reference if reference is None or isinstance(reference, Reference) else Reference.fit(reference)
+
+
+def _checked_shocks(given: Any) -> tuple[int, ...] | str | None:
+    if given is None or (isinstance(given, str) and given == "auto"):
+        return given
+    years = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if any(isinstance(year, bool) or not isinstance(year, Integral) for year in years):
+        raise DataError(f"shocks must be 'auto', None, or years such as [2020, 2021], not {given!r}.")
+    return tuple(sorted(set(map(int, years))))

@@ -1,0 +1,96 @@
+"""The law of future log rates: a member's forecast, plus errors that are normal with mean zero."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from mortbook.arrays import Array, IntArray
+from mortbook.models.core.group import own_stream
+from mortbook.models.core.links import from_link
+from mortbook.models.core.projection import Projection
+from mortbook.models.ensemble.sexes import CORRELATION
+
+AGE_SPREAD = {
+    40: 0.012,
+    60: 0.003,
+}  # the error in a single age's trend: past trends were less stable when young
+AGE_CORRELATION_YEARS = 10.0  # nearby ages die of the same causes, and so share that error
+
+
+def age_slopes(ages: IntArray) -> Array:
+    """The matrix that turns standard normal draws into each age's own error in trend."""
+    spread = np.interp(ages, list(AGE_SPREAD), list(AGE_SPREAD.values()))
+    correlation = np.exp(-0.5 * ((ages[:, None] - ages) / AGE_CORRELATION_YEARS) ** 2)
+    eigenvalues, axes = np.linalg.eigh(correlation)
+    return spread[:, None] * (axes * np.sqrt(np.maximum(eigenvalues, 0)) @ axes.T)
+
+
+@dataclass(frozen=True, eq=False)
+class EnsembleProjection(Projection):
+    """log m = member + level + steps (slope + age slope) + random walk + passing + doubts + chance."""
+
+    means: Array  # members by ages by years ahead
+    steps: IntArray  # years since the jump-off
+    level_variance: float
+    slope_variance: Array  # by member
+    age_slopes: Array
+    lasting: float  # the variance of a step of the random walk
+    passing: float  # the variance of a good or bad year
+    doubts: list[Array]  # each is ages by years ahead, and is multiplied by one standard normal draw
+    chance: Array  # the variance from chance deaths, ages by years ahead
+    partner: int | None  # 0 or 1 for one of two sexes fitted together
+    facts: dict[str, object]
+
+    def centre(self) -> Array:
+        """The mean of the members, on the log scale."""
+        return from_link(self.means.mean(axis=0), "log")
+
+    def quantile(self, probability: float) -> Array:
+        """By bisection, since a mixture of normal laws has no formula for it."""
+        slopes = self.slope_variance[:, None, None] + (self.age_slopes**2).sum(axis=1)[:, None]
+        variance = self.level_variance + self.passing + self.lasting * self.steps + slopes * self.steps**2
+        deviation = np.sqrt(variance + sum(doubt**2 for doubt in self.doubts) + self.chance)
+        means = self._medians
+        low, high = (means - 9 * deviation).min(axis=0), (means + 9 * deviation).max(axis=0)
+        for _ in range(40):
+            middle = (low + high) / 2
+            short = ndtr((middle - means) / deviation).mean(axis=0) < probability
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return from_link(low, "log")
+
+    def paths(self, n: int, rng: np.random.Generator) -> Array:
+        own = rng if self.partner is None else own_stream(rng, self.partner)
+
+        def normal(*shape: int) -> Array:
+            if self.partner is None:
+                return rng.standard_normal(shape)
+            shared = np.sqrt(CORRELATION) * own_stream(rng, 2).standard_normal(shape)
+            return shared + np.sqrt(1 - CORRELATION) * own.standard_normal(shape)
+
+        # The order of the draws is fixed, so that a seed keeps giving the same paths.
+        count, n_ages, horizon = self.means.shape
+        member = (np.arange(n) + rng.integers(count)) % count
+        slopes = np.sqrt(self.slope_variance[member]) * normal(n) + self.age_slopes @ normal(n_ages, n)
+        level = np.sqrt(self.level_variance) * normal(n)
+        # Drawn from the last year back, the walks of two sexes line up even if their jump-offs differ.
+        order = 1 if self.partner is None else -1
+        walk = np.sqrt(self.lasting) * normal(self.steps[-1], n)[::order].cumsum(axis=0)[-horizon:]
+        common = level + walk + np.sqrt(self.passing) * normal(horizon, n)
+        sizes = normal(len(self.doubts), n)
+        doubts = np.reshape(self.doubts, (len(self.doubts), n_ages, horizon))
+        medians = self._medians
+        log_rates = own.standard_normal((n_ages, horizon, n))
+        for age, cells in enumerate(log_rates):  # in place, as the paths can fill most of the memory
+            cells *= np.sqrt(self.chance[age])[:, None]
+            cells += medians[member, age].T + common + np.outer(self.steps, slopes[age])
+            cells += doubts[:, age].T @ sizes
+        return from_link(log_rates, "log")
+
+    def describe(self) -> dict[str, object]:
+        return {"members": len(self.means), "jump-off": "observed rates, smoothed", **self.facts}
+
+    @property
+    def _medians(self) -> Array:
+        """Lowered so that chance deaths leave the mean rate as it is."""
+        return self.means - self.chance / 2
