@@ -19,6 +19,7 @@ from mortbook.errors import DataError, listing
 from mortbook.models.core.base import Fit
 from mortbook.models.core.links import from_link
 from mortbook.models.core.options import Options
+from mortbook.models.core.projection import Projection
 from mortbook.models.core.smoothing import smooth_ratio
 from mortbook.models.ensemble import borrowing, sexes, shocks
 from mortbook.models.ensemble.history import History
@@ -130,7 +131,7 @@ class EnsembleFit(Fit):
         couple = {fit._sex: fit for fit in cast("list[EnsembleFit]", self._party.values())}
         men, women = couple["male"], couple["female"]
         gap = men._outlook(horizon)[0].mean(axis=0) - women._outlook(horizon)[0].mean(axis=0)
-        men_above = (men._standing > women._standing).any(axis=0)
+        men_above = np.logical_or.reduce(men._standing > women._standing)
         widening = sexes.widening(gap, np.nan_to_num(men._calm.level - women._calm.level), men_above)
         return widening / 2 if self is men else -widening / 2
 
@@ -168,6 +169,11 @@ class EnsembleFit(Fit):
             partner=list(BOTH).index(cast(str, self._sex)) if self._party else None,
             facts=self._assumptions,
         )
+
+    def _checked_projection(self, horizon: int, given: dict[str, Any]) -> Projection:
+        if self._duration:  # rates do fall fast as a shock fades, and that is no cause for a warning
+            return self._projection(horizon, given)
+        return super()._checked_projection(horizon, given)
 
     # What it reports
 
