@@ -12,6 +12,7 @@ from mortbook.arrays import Array, IntArray
 from mortbook.data.mortality import MortalityData
 from mortbook.data.surface import Population, Surface
 from mortbook.models.core.links import Link, from_link, to_link
+from mortbook.models.core.options import Options
 from mortbook.models.core.projection import Projection
 
 
@@ -147,6 +148,11 @@ class Fitted(Surface):
     @property
     def _residuals(self) -> Array:
         return self._link_residuals * np.sqrt(self._used_weights)
+
+    def _jump(self, options: Options) -> Array:
+        """What to add to each age's fitted log rate, to start from the rates that the options ask for."""
+        last = np.flatnonzero(self._used_weights.any(axis=0))[-1]
+        return np.nan_to_num(self._link_residuals[:, last]) * (options.jump_off == "observed")
 
     def _resampled_data(self, kind: str, rng: np.random.Generator) -> MortalityData:
         if kind == "semiparametric":

@@ -1,0 +1,108 @@
+"""What the functional models share: smooth curves of log rates, and their principal components."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mortbook.arrays import Array
+from mortbook.data.mortality import MortalityData
+from mortbook.errors import DataError, listing
+from mortbook.models.core.options import Options
+from mortbook.solvers.splines import least_squares_curves, poisson_curves
+from mortbook.timeseries.process import Process, fit_process
+
+SMOOTHERS = {"least-squares": least_squares_curves, "poisson": poisson_curves}
+# Least squares on log rates adds about half a death to each cell: with this many, about 0.5%.
+ENOUGH_DEATHS_PER_CELL = 100
+
+
+class Curves(NamedTuple):
+    log_rates: Array  # ages by years; NaN in a year with no data
+    smoothing: str
+
+
+def smooth_curves(data: MortalityData, prior: Array, smoothing: str | None) -> Curves:
+    """Log rates smoothed over age. Without a choice of method, by least squares if there are deaths enough."""
+    if not np.any((prior > 0) & (data.values > 0)):
+        raise DataError(f"{data.population.label} has no deaths in the cells used, so no curve of log rates.")
+    exposure = (prior > 0) * np.nan_to_num(
+        data.counts()[1] if data.has_counts else _implied_exposure(data, prior)
+    )
+    deaths, years = np.nan_to_num(data.values) * exposure, prior.any(axis=0)
+    bare = data.years[years & ((deaths > 0).sum(axis=0) < 3)]
+    if len(bare) and smoothing == "least-squares":
+        raise DataError(
+            f"{data.population.label} has deaths at fewer than 3 ages in {listing(bare)}. Use smoothing='poisson'."
+        )
+    thin = len(bare) or deaths[prior > 0].mean() < ENOUGH_DEATHS_PER_CELL
+    smoothing = smoothing or ("poisson" if thin else "least-squares")
+    middles = data.ages + (np.minimum(data.population.widths, 10) - 1) / 2
+    log_rates = np.full(prior.shape, np.nan)
+    log_rates[:, years] = SMOOTHERS[smoothing](
+        (prior * deaths)[:, years], (prior * exposure)[:, years], middles
+    )
+    return Curves(log_rates, smoothing)
+
+
+def _implied_exposure(data: MortalityData, prior: Array) -> Array:
+    """For rates alone: the exposure at which Poisson deaths would scatter as the rates do between years."""
+    rates = pd.DataFrame(np.where(prior > 0, data.values, np.nan).T).dropna(how="all")
+    level = rates.mean().clip(lower=1e-7)
+    scatter = ((rates.diff() / level).var() / 2).where(lambda found: found > 0).fillna(1)
+    return (1 / (level * scatter.clip(lower=1e-6))).to_numpy()[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """curve(x, t) = mean(x) + sum of loading(x) score(t), and a small rest."""
+
+    mean: Array
+    loadings: Array  # components by ages, each of length 1
+    scores: Array  # components by years; NaN in a year with no data
+    explained: float  # the share of the curves' variance
+    _processes: dict[object, Process] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, curves: Array, count: int) -> "Components":
+        """The leading components: ``count`` of them, or as many as the curves have."""
+        seen = np.isfinite(curves).all(axis=0)
+        mean = curves[:, seen].mean(axis=1)
+        axes, sizes, _ = np.linalg.svd(curves[:, seen] - mean[:, None], full_matrices=False)
+        count = int(np.clip((sizes > 1e-6 * max(sizes[0], 1)).sum(), 1, count))
+        loadings = axes.T[:count] * np.where(axes.sum(axis=0)[:count, None] < 0, -1, 1)
+        explained = (sizes[:count] ** 2).sum() / (sizes**2).sum() if sizes[0] else 1.0
+        return cls(mean, loadings, loadings @ (curves - mean[:, None]), float(explained))
+
+    @property
+    def surface(self) -> Array:
+        return self.mean[:, None] + self.loadings.T @ self.scores
+
+    @property
+    def n_params(self) -> int:
+        count, ages = self.loadings.shape
+        return ages + count * (ages + int(np.isfinite(self.scores[0]).sum()) - 1 - count)
+
+    def process(self, options: Options) -> Process:
+        """The scores' time series. It is remembered, because every member of a group asks for it."""
+        key = (
+            str(options.index) if isinstance(options.index, list) else options.index,
+            options.drift,
+            options.lookback,
+        )
+        if key not in self._processes:
+            self._processes[key] = fit_process(self.scores, options.index, options.drift, options.lookback)
+        return self._processes[key]
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_processes": {}}  # a user's own function for `index` may not pickle
+
+    def parameters(self, data: MortalityData, mean: str, loading: str, score: str) -> dict[str, pd.Series]:
+        ages, years = pd.Index(data.ages, name="age"), pd.Index(data.years, name="year")
+        found = {mean: (self.mean, ages)}
+        for number, (by_age, by_year) in enumerate(zip(self.loadings, self.scores, strict=True), 1):
+            found |= {f"{loading}{number}": (by_age, ages), f"{score}{number}": (by_year, years)}
+        return {
+            name: pd.Series(values, labels, name=name, copy=True) for name, (values, labels) in found.items()
+        }

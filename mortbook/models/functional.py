@@ -1,0 +1,105 @@
+"""The functional model: Lee-Carter on smooth curves, with several components."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from mortbook.arrays import Array, frozen
+from mortbook.data.mortality import MortalityData
+from mortbook.errors import check_choice, check_count, listing
+from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.components import SMOOTHERS, Components, Curves, smooth_curves
+from mortbook.models.core.links import from_link
+from mortbook.models.core.options import Options
+from mortbook.models.core.projection import AgeNoise, LinearProjection
+from mortbook.solvers.families import Gaussian
+
+
+@dataclass(frozen=True)
+class Functional(Model):
+    """smooth log m(x, t) = a(x) + b1(x) k1(t) + b2(x) k2(t) + ..., after Hyndman and Ullah (2007).
+
+    Each year is smoothed over age, the b are the curves' principal components, and ``auto_arima``
+    projects each k. The intervals are for the smooth rates, so they leave out chance deaths.
+
+    Args:
+        components: How many to keep, if the data have so many.
+        smoothing: ``"least-squares"`` is the paper's: splines through log rates, which pass over cells with
+            no deaths and so overstate a small population's rates. ``"poisson"`` does not. By default it is
+            used if the cells average fewer than 100 deaths.
+    """
+
+    components: int = 6
+    smoothing: str | None = None
+
+    def __post_init__(self) -> None:
+        check_count("components", self.components)
+        check_choice("smoothing", self.smoothing, (None, *SMOOTHERS))
+
+    def __str__(self) -> str:
+        return f"Functional ({self.components})"
+
+    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> "FunctionalFit":
+        curves = smooth_curves(data, prior, self.smoothing)
+        return FunctionalFit(self, data, prior, curves, Components.of(curves.log_rates, self.components))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FunctionalFit(Fit):
+    """Its residuals and its likelihood are those of log rates, in the cells that have deaths."""
+
+    _curves: Curves
+    _components: Components
+
+    _default_options: ClassVar[dict[str, Any]] = {"index": "auto"}
+
+    @property
+    def values(self) -> Array:
+        return frozen(from_link(self._eta, "log"))
+
+    @property
+    def parameters(self) -> dict[str, pd.Series]:
+        return self._components.parameters(self.data, "a", "b", "k")
+
+    @property
+    def n_params(self) -> int:
+        return self._components.n_params
+
+    @property
+    def log_likelihood(self) -> float:
+        residuals = self._link_residuals
+        family = Gaussian(np.nan_to_num(residuals), self._prior * np.isfinite(residuals))
+        return family.log_likelihood(np.zeros(()))
+
+    @property
+    def cautions(self) -> list[str]:
+        empty = self.ages[~((self._prior > 0) & (self.data.values > 0)).any(axis=1)]
+        return [
+            f"Ages {listing(empty)} have no deaths in any year, so their rates come from other ages."
+        ] * bool(len(empty))
+
+    @property
+    def _eta(self) -> Array:
+        return self._components.surface
+
+    def _describe(self) -> dict[str, object]:
+        return {
+            "smoothing": self._curves.smoothing,
+            "variance explained": f"{self._components.explained:.1%}",
+            "normalisation": "each b has length 1; each k sums to 0",
+        }
+
+    def _project(self, horizon: int, options: Options) -> LinearProjection:
+        components, none = self._components, np.zeros(len(self.ages))
+        unexplained = np.nanmean((self._curves.log_rates - self._eta) ** 2, axis=1)
+        return LinearProjection(
+            "log",
+            np.tile((components.mean + self._jump(options))[:, None], horizon),
+            components.loadings,
+            [f"k{number + 1}" for number in range(len(components.scores))],
+            components.process(options),
+            options,
+            age_noise=AgeNoise(lasting=none, passing=unexplained / 2, drift=none, lag=none),
+        )

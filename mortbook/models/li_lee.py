@@ -1,0 +1,193 @@
+"""The Li-Lee model: a trend that populations share, and each one's passing deviation from it."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortbook.arrays import Array, frozen
+from mortbook.data.mortality import MortalityData
+from mortbook.errors import DataError, check_choice, listing
+from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.group import Name, Populations, label, members_of
+from mortbook.models.core.links import from_link
+from mortbook.models.core.options import Options
+from mortbook.models.core.projection import LinearProjection
+from mortbook.models.core.trend import CommonTrend, common_trends
+from mortbook.models.lee_carter import LeeCarter
+from mortbook.timeseries.autoregression import Autoregressions, fit_walks_and_deviations
+
+
+@dataclass(frozen=True, eq=False)
+class LiLee(Model):
+    """log m(x, t) = A(x) + B(x) K(t) + alpha(x) + beta(x) kappa(t), after Li and Lee (2005).
+
+    It is fitted as the Dutch and Belgian standard tables are. A, B and K are a Poisson Lee-Carter fit to
+    pooled deaths and exposures; the rest is another, to what that leaves of each population. K is a random
+    walk with drift and each kappa an AR(1), all estimated together, with correlated shocks.
+
+    Args:
+        trend: The population, or the group, to pool for the common trend. By default it is the group being
+            fitted. It may start earlier. If it ends sooner, K is carried on by its drift.
+        by_sex: Give each sex its own common trend. By default they have one if ``trend`` holds every sex
+            being fitted or, without ``trend``, if the group has several populations of each sex.
+    """
+
+    trend: MortalityData | Mapping[Name, Any] | None = None
+    by_sex: bool | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("by_sex", self.by_sex, (None, True, False))
+        if isinstance(self.trend, Mapping):
+            object.__setattr__(self, "trend", members_of(self.trend))
+        elif not isinstance(self.trend, MortalityData | None):
+            raise DataError(f"trend must be MortalityData or a group of it, not {type(self.trend).__name__}.")
+
+    def __str__(self) -> str:
+        return "Li-Lee"
+
+    def __repr__(self) -> str:
+        return f"LiLee(trend={'None' if self.trend is None else '...'}, by_sex={self.by_sex})"
+
+    def _parties(self, group: Populations) -> list[list[Name]]:
+        return [list(group)]
+
+    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> Fit:
+        name = data.population.label
+        return self._fit_together({name: data}, {name: prior})[name]
+
+    def _fit_together(self, party: Populations, priors: Mapping[Name, Array]) -> dict[Name, "LiLeeFit"]:
+        trends = common_trends(party, priors, self.trend, self.by_sex)
+        owns = {name: _deviation(data, priors[name], trends[name]) for name, data in party.items()}
+
+        distinct = list(dict.fromkeys(trends.values()))
+        series = {trend.name: trend.index for trend in distinct}
+        series |= {f"kappa, {label(name)}": own.parameters["k"] for name, own in owns.items()}
+        table = pd.DataFrame(series).sort_index().to_numpy().T
+        process = fit_walks_and_deviations(table[: len(distinct)], table[len(distinct) :])
+
+        converged = all(fit.converged for fit in (*owns.values(), *(trend.fit for trend in distinct)))
+        shared = _Shared(process, pd.Index(list(series), name="series"), converged)
+        return {
+            name: LiLeeFit(
+                self,
+                data,
+                priors[name],
+                trends[name],
+                owns[name],
+                shared,
+                [distinct.index(trends[name]), row],
+            )
+            for row, (name, data) in enumerate(party.items(), len(distinct))
+        }
+
+
+def _deviation(data: MortalityData, prior: Array, trend: CommonTrend) -> Fit:
+    """Lee-Carter with the common trend as an offset: its exposure is the deaths that the trend expects."""
+    deaths, exposure = data.counts()
+    relative = copy.copy(data)
+    relative._set_counts(deaths, exposure * np.exp(trend.log_rates))
+    return LeeCarter()._fit(relative, prior * np.isfinite(relative.values), None)
+
+
+@dataclass(frozen=True, eq=False)
+class _Shared:
+    process: Autoregressions
+    names: pd.Index
+    converged: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LiLeeFit(Fit):
+    """One population's two layers. Its free parameters include those of its common trend."""
+
+    _trend: CommonTrend
+    _own: Fit
+    _shared: _Shared
+    _rows: list[int]  # of its K and its kappa among the series
+
+    @property
+    def values(self) -> Array:
+        return frozen(from_link(self._trend.log_rates + self._own._eta, "log"))
+
+    @property
+    def parameters(self) -> dict[str, pd.Series]:
+        common, own = self._trend.fit.parameters, self._own.parameters
+        found = {"A": common["a"], "B": common["b"], "K": self._trend.index}
+        found |= {"alpha": own["a"], "beta": own["b"], "kappa": own["k"]}
+        return {name: series.rename(name) for name, series in found.items()}
+
+    @property
+    def dynamics(self) -> pd.DataFrame:
+        """For every K and kappa of the group: next year's value = constant + slope × this year's + shock."""
+        process = self._shared.process
+        return pd.DataFrame({"constant": process.constants, "slope": process.slopes}, self._shared.names)
+
+    @property
+    def shock_covariance(self) -> pd.DataFrame:
+        """The covariance of the yearly shocks to every K and kappa of the group."""
+        root, names = self._shared.process.root, self._shared.names
+        return pd.DataFrame(root @ root.T, names, names)
+
+    @property
+    def n_params(self) -> int:
+        return self._trend.fit.n_params + self._own.n_params
+
+    @property
+    def log_likelihood(self) -> float:
+        return self._own.log_likelihood
+
+    @property
+    def converged(self) -> bool:
+        return self._shared.converged
+
+    @property
+    def cautions(self) -> list[str]:
+        found = [*self._trend.cautions, *self._own.cautions]
+        slope, years = self._shared.process.slopes[self._rows[1]], self._used_weights.any(axis=0).sum()
+        if slope > 0.5 ** (1 / years):
+            found.append(
+                f"The deviation from the common trend does not revert: kappa has a slope of {slope:.3f}, so it "
+                f"would not get halfway to a steady level in another {years} years. This forecast may drift "
+                "away from the group. Try other years, or a trend from more similar populations."
+            )
+        return found
+
+    @property
+    def _used_weights(self) -> Array:
+        return self._own._used_weights
+
+    @property
+    def _residuals(self) -> Array:
+        return self._own._residuals
+
+    def _describe(self) -> dict[str, object]:
+        process = self._shared.process.rows(self._rows)
+        return {
+            "common trend": self._trend.description,
+            "drift of K": round(process.constants[0], 4),
+            "slope of kappa": round(process.slopes[1], 4),
+            "normalisation": "B and beta sum to 1; K and kappa sum to 0",
+        }
+
+    def _project(self, horizon: int, options: Options) -> LinearProjection:
+        usual = Options()
+        if refused := [
+            name for name in ("index", "drift", "lookback") if getattr(options, name) != getattr(usual, name)
+        ]:
+            raise DataError(
+                f"Li-Lee fits its own time series, so {listing(refused)} cannot be set. Select years instead."
+            )
+        found = {name: series.to_numpy() for name, series in self.parameters.items()}
+        level = found["A"] + found["alpha"] + self._jump(options)
+        return LinearProjection(
+            "log",
+            np.tile(level[:, None], horizon),
+            np.array([found["B"], found["beta"]]),
+            ["K", "kappa"],
+            self._shared.process.rows(self._rows),
+            options,
+        )
