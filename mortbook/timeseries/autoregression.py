@@ -188,7 +188,7 @@ def _slopes(before: Array, after: Array, steps: int) -> Array:
 
 def _root(scaled_shocks: Array) -> Array:
     """A matrix with the same cross-products, and no more columns than rows."""
-    return np.linalg.qr(scaled_shocks.T, mode="r").T
+    return np.linalg.qr(scaled_shocks.T).R.T
 
 
 def _filter(slope: float, memory: float, length: int) -> Array:

@@ -63,7 +63,7 @@ def common_trends(
         )
     apart = by_sex is not False and not lacking and len(counts) > 1
 
-    trends = {}
+    trends: dict[Name, CommonTrend] = {}
     for sex in dict.fromkeys(sexes.values()) if apart else [None]:
         pool = {name: data for name, data in setters.items() if not apart or data.population.sex == sex}
         followers = [name for name in party if not apart or sexes[name] == sex]
