@@ -1,7 +1,6 @@
 """Automatic choice of an ARIMA order (Hyndman and Khandakar, 2008), with the defaults of R's auto.arima."""
 
 import math
-import warnings
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple, get_args
@@ -17,6 +16,7 @@ from mortbook.timeseries.polynomials import smallest_root
 
 MAX_LAGS = 5
 MAX_DIFFERENCES = 2
+KPSS_AT_5_PERCENT = 0.463
 MIN_ROOT = 1.01
 LONGEST_EXACT_SEARCH = 150
 # Changes to (p, q), in the order in which they are tried.
@@ -120,17 +120,19 @@ def _near_unit_root(estimate: Estimate) -> bool:
 
 def differences_needed(values: Array) -> int:
     """How often to difference before the KPSS test accepts a constant level at 5%, at most twice."""
-    from statsmodels.tsa.stattools import kpss
-
     for d in range(MAX_DIFFERENCES):
-        if _has_constant_differences(values, d):
-            return d
-        differences = np.diff(values, d)
-        with warnings.catch_warnings(action="ignore"):  # about the p-value, which is not used
-            statistic, _, _, critical = kpss(differences, nlags=int(3 * math.sqrt(len(differences)) / 13))
-        if statistic <= critical["5%"]:
+        if _has_constant_differences(values, d) or kpss(np.diff(values, d)) <= KPSS_AT_5_PERCENT:
             return d
     return MAX_DIFFERENCES
+
+
+def kpss(values: Array) -> float:
+    """The statistic of Kwiatkowski et al. (1992) for a constant level, with R's number of lags."""
+    n, centred = len(values), values - values.mean()
+    window = int(3 * math.sqrt(n) / 13) + 1
+    # Sums over a moving window weight the autocovariances as Bartlett's kernel does.
+    long_run_variance = (np.convolve(centred, np.ones(window)) ** 2).sum() / (window * n)
+    return float((centred.cumsum() ** 2).sum() / n**2 / long_run_variance)
 
 
 def _has_constant_differences(values: Array, d: int) -> bool:

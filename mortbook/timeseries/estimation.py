@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from mortbook.arrays import Array
 from mortbook.timeseries.descent import descend
@@ -175,6 +175,4 @@ def _monic(coefficients: Array) -> Array:
 
 def _unfiltered(values: Array, ma: Array) -> Array:
     """The innovations that a moving average, starting from rest, turns into `values`."""
-    from scipy.signal import lfilter
-
-    return lfilter(ma[:1], ma, values) if len(ma) > 1 else values
+    return blas.dtbsv(len(ma) - 1, ma[None].repeat(len(values), axis=0).T, values, lower=1, diag=1)

@@ -87,7 +87,7 @@ class RandomWalk:
         if innovations == "normal":
             return self.drift[:, None] + np.sqrt(self._drift_share) * self._normal((n,), rng)
         if self.method == "mean":
-            resampled = self.shocks.take(rng.integers(count, size=(count, n), dtype=np.uint16), axis=1)
+            resampled = self._resampled((count, n), rng)
             return self.drift[:, None] + resampled.mean(axis=1) * np.sqrt(count / self.span)
         if len(self.changes) > 1:
             return np.median(self.changes[:, rng.integers(count, size=(count, n))], axis=1)
@@ -103,7 +103,7 @@ class RandomWalk:
         if innovations == "normal":
             total = self._normal(shape, rng)
         else:
-            total = self.shocks.take(rng.integers(self.shocks.shape[1], size=shape, dtype=np.uint16), axis=1)
+            total = self._resampled(shape, rng)
         for year in range(1, shape[0]):  # several times faster than cumsum down this axis
             total[:, year] += total[:, year - 1]
         return total[:, self.lag :]
@@ -119,6 +119,10 @@ class RandomWalk:
 
     def _steps(self, horizon: int) -> Array:
         return self.lag + np.arange(1.0, horizon + 1)
+
+    def _resampled(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+        picks = rng.integers(self.shocks.shape[1], size=shape, dtype=np.uint16)
+        return self.shocks.take(picks, axis=1, mode="wrap")  # the mode only skips a check of the bounds
 
     def _normal(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
         variances, axes = np.linalg.eigh(self._shock_covariance)

@@ -6,10 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 from scipy.stats import norm
+from statsmodels.tsa import stattools
 
 from mortbook.errors import DataError
 from mortbook.timeseries.arima import fit_arima
-from mortbook.timeseries.auto import auto_arima
+from mortbook.timeseries.auto import auto_arima, kpss
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -86,3 +87,10 @@ def test_bad_input_is_refused_with_the_reason():
         auto_arima(noise(20), criterion="AIC")
     with pytest.raises(DataError, match="at least 2 values"):
         auto_arima([1.0])
+
+
+@pytest.mark.filterwarnings("ignore:The test statistic", "ignore::FutureWarning")
+@pytest.mark.parametrize("length", [5, 30, 130])
+def test_the_kpss_statistic_is_that_of_statsmodels(length):
+    values = noise(length).cumsum()
+    assert kpss(values) == pytest.approx(stattools.kpss(values, nlags=int(3 * length**0.5 / 13))[0])
