@@ -1,6 +1,7 @@
 """Runs independent tasks through joblib, on local cores or on a Dask cluster."""
 
 import os
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
@@ -12,8 +13,12 @@ from mortbook.errors import DataError, check_count
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+Warnings = list[tuple[str, type[Warning]]]
+
+WORKER_START = 2.0  # seconds that new workers take to import the package
 
 _bars_allowed = True
+_workers_started = False
 
 
 def allow_progress_bars(allowed: bool) -> None:
@@ -48,15 +53,11 @@ def run_tasks(
 
     The progress bar appears after a second. ``MORTBOOK_PROGRESS=0`` turns it off everywhere.
     """
-    from joblib import Parallel, delayed, parallel_config
     from tqdm import tqdm
 
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, int) or n_jobs == 0:
         raise DataError(f"n_jobs must be a number of workers, or -1 for every core, not {n_jobs!r}.")
-    backend = {"backend": "loky"} if client is None else {"backend": "dask", "client": client}
-    with parallel_config(**backend):
-        pool = Parallel(n_jobs=n_jobs if len(tasks) > 1 else 1, return_as="generator", max_nbytes=None)
-        results = pool(delayed(_run_one)(work, task) for task in tasks)
+    results = _outcomes(work, tasks, n_jobs, client)
     hidden = not (progress and _bars_allowed) or os.environ.get("MORTBOOK_PROGRESS") == "0"
     seen: set[str] = set()
     for result, raised in tqdm(results, desc=label, total=len(tasks), delay=1, leave=False, disable=hidden):
@@ -67,7 +68,34 @@ def run_tasks(
         yield result
 
 
-def _run_one(work: Callable[[Task], Result], task: Task) -> tuple[Result, list[tuple[str, type[Warning]]]]:
+def _outcomes(
+    work: Callable[[Task], Result], tasks: Sequence[Task], n_jobs: int, client: Any
+) -> Iterator[tuple[Result, Warnings]]:
+    """Unless workers were asked for, work starts here and moves to them once that would pay."""
+    global _workers_started
+    done, spent = 0, 0.0
+    while done < len(tasks) and client is None:
+        left = len(tasks) - done
+        pays = n_jobs != -1 or _workers_started or spent * len(tasks) > 2 * WORKER_START * done
+        if pays and n_jobs != 1 and left > 1:
+            _workers_started = True
+            break
+        began = time.perf_counter()
+        outcome = _run_one(work, tasks[done])
+        done, spent = done + 1, spent + time.perf_counter() - began
+        yield outcome
+    if done < len(tasks):
+        from joblib import Parallel, delayed, parallel_config
+
+        with parallel_config(
+            **({"backend": "loky"} if client is None else {"backend": "dask", "client": client})
+        ):
+            pool = Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
+            rest = pool(delayed(_run_one)(work, task) for task in tasks[done:])
+        yield from rest
+
+
+def _run_one(work: Callable[[Task], Result], task: Task) -> tuple[Result, Warnings]:
     with one_blas_thread(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         result = work(task)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import mortbook as mb
+from mortbook import parallel
 from mortbook.evaluation import simulation_study
 from mortbook.parallel import allow_progress_bars, run_tasks
 
@@ -67,3 +68,13 @@ def test_long_work_shows_a_bar_unless_bars_are_off(capsys, monkeypatch):
         allow_progress_bars(allowed)
         list(run_tasks(time.sleep, [1.1, 0], label="Waiting", n_jobs=1))
         assert ("Waiting" in capsys.readouterr().err) == allowed
+
+
+def test_short_work_starts_no_workers_and_long_work_moves_to_them_in_order(monkeypatch):
+    monkeypatch.setattr(parallel, "_workers_started", False)
+    monkeypatch.setattr(parallel, "WORKER_START", 1e9)
+    assert list(run_tasks(abs, range(-4, 0), label="")) == [4, 3, 2, 1]
+    assert not parallel._workers_started
+    monkeypatch.setattr(parallel, "WORKER_START", 0.0)
+    assert list(run_tasks(abs, range(-4, 0), label="")) == [4, 3, 2, 1]
+    assert parallel._workers_started
