@@ -68,6 +68,10 @@ class AgePeriodCohort(BilinearModel):
     def _extra_parameters(self) -> int:
         return 0 if self.cohort_trend else -1
 
+    @property
+    def _is_plain_maximum(self) -> bool:
+        return self.cohort_trend
+
     def _observe(self, data: MortalityData, prior: Array) -> Family:
         if self.cohort is not None:
             require_single_ages(data, str(self))
@@ -81,7 +85,7 @@ class AgePeriodCohort(BilinearModel):
             restriction = _centred_births(start, family.prior > 0)
             return maximise(start, family, warm=warm is not None, cohort_restriction=restriction)
         if warm is None and self.cohort is not None and ESTIMATED in self.period:
-            solution = maximise_from_best([self._start(data, family, side) for side in (-1, 1)], family)
+            solution = maximise_from_best([self._start(data, family, side) for side in (1, -1)], family)
             advice = ". Forbid a trend in g with cohort_trend=False (Hunt-Villegas)"
             return replace(solution, failure=solution.failure and solution.failure + advice)
         return maximise(start, family, warm=warm is not None)

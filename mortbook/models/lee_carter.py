@@ -57,6 +57,10 @@ class LeeCarter(BilinearModel):
         logit = self.link == "logit" and self.method != "likelihood"
         return f"Lee-Carter ({how}{', logit q' * logit}{', deaths matched' * self.match_deaths})"
 
+    @property
+    def _is_plain_maximum(self) -> bool:
+        return not self.match_deaths
+
     def _mean_shift(self, family: Family, predictor: Predictor) -> float:
         if self.method != "lognormal":
             return 0.0

@@ -105,6 +105,10 @@ class FreePivot(AgePeriodCohort):
     def _extra_parameters(self) -> int:
         return 1
 
+    @property
+    def _is_plain_maximum(self) -> bool:
+        return False
+
     def _solve(self, data: MortalityData, family: Family, warm: Predictor | None) -> Solution:
         from scipy.optimize import minimize_scalar
 

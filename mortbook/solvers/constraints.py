@@ -40,7 +40,7 @@ def normalise(predictor: Predictor, used: Mask) -> tuple[Predictor, int]:
         loadings[free] -= shared @ loadings[fixed]
         indexes[fixed] += shared.T @ indexes[free]
     if predictor.has_static_term:
-        means = indexes[1:, years].mean(axis=1)
+        means = indexes[1:] @ years / np.count_nonzero(years)
         loadings[0] += means @ loadings[1:]
         indexes[1:] -= means[:, None]
     if len(free) > 1:
@@ -52,7 +52,7 @@ def normalise(predictor: Predictor, used: Mask) -> tuple[Predictor, int]:
             loadings[free] = np.linalg.solve(by_age, rotation).T @ loadings[free]
             indexes[free] = rotation.T @ by_age @ indexes[free]
     for term in free:
-        total, length = loadings[term, ages].sum(), np.linalg.norm(loadings[term, ages])
+        total, length = loadings[term] @ ages, np.sqrt(loadings[term] ** 2 @ ages)
         # A loading orthogonal to a constant one sums to 0, and is given length 1 instead.
         scale = total if abs(total) > 1e-8 * length else length or 1.0
         loadings[term] /= scale
@@ -66,19 +66,17 @@ def _movable_trend(predictor: Predictor, used: Mask, fixed: list[int]) -> tuple[
     position = np.linspace(-1, 1, len(predictor.cohort))
     cells, loading = cohort_of_cell(*used.shape), predictor.cohort_loading[:, None]
     basis = predictor.loadings[fixed].T
-    inverse = np.linalg.pinv(basis)
-
-    def hand_over(trend: Array) -> tuple[Array, Array, float]:
-        surface = loading * trend[cells]
-        to_indexes = inverse @ surface
-        rest = surface - basis @ to_indexes
-        to_static = rest.mean(axis=1) * predictor.has_static_term
-        return to_static, to_indexes, float(np.abs(rest - to_static[:, None]).max())
-
-    count = 0
-    while count <= HIGHEST_DEGREE and hand_over(position**count)[2] < 1e-9 * np.abs(loading).max():
-        count += 1
-    polynomials = np.vander(position, count)
-    seen = seen_cohorts(predictor, used)
-    trend = polynomials @ (np.linalg.pinv(polynomials[seen]) @ predictor.cohort[seen])
-    return trend, count, *hand_over(trend)[:2]
+    powers = np.vander(position, HIGHEST_DEGREE + 1, increasing=True).T
+    surfaces = loading * powers.take(cells, axis=1)
+    to_indexes = np.linalg.pinv(basis) @ surfaces
+    rest = surfaces - basis @ to_indexes
+    to_static = rest.mean(axis=2) * predictor.has_static_term
+    movable = np.abs(rest - to_static[:, :, None]).max(axis=(1, 2)) < 1e-9 * np.abs(loading).max()
+    count, seen = int(np.cumprod(movable).sum()), seen_cohorts(predictor, used)
+    amounts = np.linalg.lstsq(powers[:count, seen].T, predictor.cohort[seen])[0]
+    return (
+        amounts @ powers[:count],
+        count,
+        amounts @ to_static[:count],
+        np.tensordot(amounts, to_indexes[:count], 1),
+    )

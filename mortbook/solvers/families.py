@@ -1,12 +1,15 @@
 """Likelihoods with their canonical links. Cells of zero weight must hold finite numbers."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import gammaln, xlogy
 
 from mortbook.arrays import Array
+
+_LARGEST = 50.0  # on the link scale; keeps a wild trial step finite
+_TINY = 1e-100  # keeps the log finite in a cell with no deaths, where it counts for nothing
 
 
 class Evaluation(NamedTuple):
@@ -62,22 +65,19 @@ class Counts(Family):
     def __init__(self, deaths: Array, exposure: Array, prior: Array) -> None:
         self.deaths, self.exposure, self.prior = deaths, exposure, prior
         self._events, self._at_risk = prior * deaths, prior * exposure
-        self._log_rate = np.log(np.divide(deaths, exposure, out=np.ones_like(deaths), where=deaths > 0))
+        self._log_rate = np.log((deaths + _TINY) / (exposure + _TINY))
 
     @abstractmethod
     def mean(self, eta: Array) -> Array:
         """Expected deaths per unit of exposure."""
 
-    @abstractmethod
-    def with_deaths(self, deaths: Array) -> "Counts": ...
+    def with_deaths(self, deaths: Array) -> Self:
+        return type(self)(deaths, self.exposure, self.prior)
 
 
 class Poisson(Counts):
     def mean(self, eta: Array) -> Array:
-        return np.exp(np.minimum(eta, 50.0))
-
-    def with_deaths(self, deaths: Array) -> "Poisson":
-        return Poisson(deaths, self.exposure, self.prior)
+        return np.exp(np.minimum(eta, _LARGEST))
 
     def evaluate(self, eta: Array) -> Evaluation:
         expected = self._at_risk * self.mean(eta)
@@ -104,29 +104,30 @@ class Binomial(Counts):
     def __init__(self, deaths: Array, exposure: Array, prior: Array) -> None:
         super().__init__(deaths, exposure, prior)
         survival = 1 - deaths / np.where(exposure > 0, exposure, 1.0)
-        self._saturated = self._events * self._log_rate + xlogy(self._at_risk * survival, survival)
+        self._saturated = self._events * self._log_rate + self._at_risk * survival * np.log(survival + _TINY)
 
     def mean(self, eta: Array) -> Array:
-        odds = np.exp(np.minimum(eta, 50.0))
+        odds = np.exp(np.minimum(eta, _LARGEST))
         return odds / (1 + odds)
 
-    def with_deaths(self, deaths: Array) -> "Binomial":
-        return Binomial(deaths, self.exposure, self.prior)
-
     def evaluate(self, eta: Array) -> Evaluation:
-        probability = self.mean(eta)
-        expected = self._at_risk * probability
-        return Evaluation(
-            float(self.cell_deviance(eta).sum()), self._events - expected, expected * (1 - probability)
-        )
+        eta = np.minimum(eta, _LARGEST)
+        odds = np.exp(eta)
+        survival = 1 / (1 + odds)
+        expected = self._at_risk * odds * survival
+        deviance = 2 * float(self._half_deviance(eta, odds).sum())
+        return Evaluation(deviance, self._events - expected, expected * survival)
 
     def rough_response(self) -> tuple[Array, Array]:
         died, survived = self.deaths + 0.3, self.exposure - self.deaths + 0.3
         return np.log(died / survived), self.prior * died * survived / (died + survived)
 
     def cell_deviance(self, eta: Array) -> Array:
-        eta = np.minimum(eta, 50.0)
-        return 2 * (self._saturated - self._events * eta + self._at_risk * np.log1p(np.exp(eta)))
+        eta = np.minimum(eta, _LARGEST)
+        return 2 * self._half_deviance(eta, np.exp(eta))
+
+    def _half_deviance(self, eta: Array, odds: Array) -> Array:
+        return self._saturated - self._events * eta + self._at_risk * np.log1p(odds)
 
     def log_likelihood(self, eta: Array) -> float:
         ways = (

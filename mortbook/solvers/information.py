@@ -4,9 +4,11 @@ Parameters of different ages never share a cell, and nor do those of different y
 is block diagonal and is eliminated; a dense system remains for the other side and the cohorts.
 """
 
+from dataclasses import replace
+
 import numpy as np
-from scipy.linalg.blas import dsyrk
-from scipy.linalg.lapack import dpotrf, dpotrs
+from scipy.linalg.blas import dsyrk, dtrsv
+from scipy.linalg.lapack import dpotrf
 
 from mortbook.arrays import Array, Mask
 from mortbook.solvers.predictor import Direction, Predictor, cohort_of_cell, cohort_sums
@@ -38,30 +40,28 @@ class Information:
         n_kept = len(column_terms) * n_columns
         size = n_kept + len(predictor.cohort)
 
-        self._whitener = _inverse_cholesky(_blocks(cells, row_slopes), ridge)
-        whitened = (self._whitener.reshape(-1, len(row_terms)) @ row_slopes).reshape(n_rows, -1, n_columns)
-        whitened *= cells[:, None, :]
-        coupling = np.zeros((n_rows, len(row_terms), size))
+        self._blocks = _blocks(cells, row_slopes)
+        self._whitener = _inverse_cholesky(self._blocks, ridge)
+        whitened = self._whitener.transpose(0, 2, 1) @ row_slopes * cells
+        coupling = np.zeros((len(row_terms), n_rows, size))
         dense = np.zeros((size, size), order="F")  # only the lower triangle is read
         column_blocks, along = _blocks(cells.T, column_slopes), np.arange(n_columns)
         for j, term in enumerate(column_terms):
-            part = coupling[:, :, j * n_columns : (j + 1) * n_columns]
-            np.multiply(whitened, column_slopes[j][:, None, None], out=part)
+            part = whitened * column_slopes[j][:, None]
             if score is not None and term in row_terms:
-                part -= self._whitener[:, :, row_terms.index(term), None] * self._oriented(score)[:, None, :]
+                part -= self._whitener[:, row_terms.index(term), :, None] * self._oriented(score)
+            coupling[:, :, j * n_columns : (j + 1) * n_columns] = part
             for i in range(j + 1):
-                dense[j * n_columns + along, i * n_columns + along] = column_blocks[:, j, i]
+                dense[j * n_columns + along, i * n_columns + along] = column_blocks[j, i]
         if predictor.cohort_loading is not None:
-            loading = np.broadcast_to(predictor.cohort_loading[:, None], weights.shape)
+            loading = predictor.cohort_loading[:, None]
             place = n_kept + self._oriented(cohort_of_cell(n_ages, n_years))
-            rows, cohorts = np.arange(n_rows)[:, None], np.arange(n_kept, size)
-            for i in range(len(row_terms)):
-                coupling[rows, i, place] = whitened[:, i] * self._oriented(loading)
-            for j in range(len(column_terms)):
-                dense[place, j * n_columns + along] = (
-                    cells * self._oriented(loading) * column_slopes[j][:, None]
-                )
-            dense[cohorts, cohorts] = cohort_sums(weights * loading**2)
+            flat_place = place + size * np.arange(n_rows)[:, None]  # one index is much faster than two
+            for term, values in zip(coupling, whitened * self._oriented(loading), strict=True):
+                term.ravel()[flat_place] = values
+            for j, slopes in enumerate(column_slopes):
+                dense[place, j * n_columns + along] = cells * self._oriented(loading) * slopes[:, None]
+            np.fill_diagonal(dense[n_kept:, n_kept:], cohort_sums(weights * loading**2))
 
         self._diagonal = dense.diagonal().copy()
         np.fill_diagonal(dense, np.where(self._diagonal > 0, self._diagonal * (1 + ridge), 1.0))
@@ -69,12 +69,18 @@ class Information:
         if size:
             dense = dsyrk(-1.0, self._coupling.T, 1.0, dense, lower=1, overwrite_c=1)
             if score is not None:
-                dense = dsyrk(
-                    1.0, self._gauge(row_slopes, len(column_terms)).T, 1.0, dense, lower=1, overwrite_c=1
-                )
+                gauge = self._gauge(row_slopes, len(column_terms))
+                dense = dsyrk(1.0, gauge.T, 1.0, dense, lower=1, overwrite_c=1)
         self._schur = dense
         self._factor, failed_at = dpotrf(dense, lower=1, clean=0)
         self.definite = failed_at == 0
+
+    @classmethod
+    def best(cls, predictor: Predictor, weights: Array, score: Array) -> "Information":
+        """The exact Hessian where it is positive definite, and otherwise Fisher's information."""
+        if predictor.bilinear_terms and (exact := cls(predictor, weights, score)).definite:
+            return exact
+        return cls.damped(predictor, weights)
 
     @classmethod
     def damped(cls, predictor: Predictor, weights: Array) -> "Information":
@@ -87,17 +93,20 @@ class Information:
 
     def solve(self, gradient: Direction) -> Direction:
         by_row, by_column = (gradient.year, gradient.age) if self._swapped else gradient[:2]
-        whitened = np.einsum("rij,jr->ri", self._whitener, by_row).ravel()
+        whitened = (self._whitener * by_row).sum(axis=1).ravel()
         kept = np.concatenate([by_column.ravel(), gradient.cohort]) - whitened @ self._coupling
         if len(kept):
-            kept = dpotrs(self._factor, kept, lower=1)[0]
-        remainder = (whitened - self._coupling @ kept).reshape(len(self._whitener), -1)
-        steps = (
-            np.einsum("rij,ri->jr", self._whitener, remainder),
-            kept[: by_column.size].reshape(by_column.shape),
-        )
+            kept = dtrsv(self._factor, dtrsv(self._factor, kept, lower=1), lower=1, trans=1)
+        remainder = (whitened - self._coupling @ kept).reshape(len(by_row), 1, -1)
+        steps = (self._whitener * remainder).sum(axis=0), kept[: by_column.size].reshape(by_column.shape)
         by_age, by_year = steps[::-1] if self._swapped else steps
         return Direction(by_age, by_year, kept[by_column.size :])
+
+    def rank(self) -> int:
+        seen = self._diagonal > 0
+        scale = self._diagonal[seen] ** -0.5
+        spectrum = np.linalg.eigvalsh(self._schur[np.ix_(seen, seen)] * scale * scale[:, None])
+        return int(np.linalg.matrix_rank(self._blocks.T, hermitian=True).sum() + (spectrum > 1e-9).sum())
 
     def _oriented(self, cells: np.ndarray) -> np.ndarray:
         return cells.T if self._swapped else cells
@@ -119,43 +128,29 @@ def free_parameters(predictor: Predictor, used: Mask) -> int:
     It is taken at arbitrary values, because a fitted model can sit close to a loss of rank.
     """
     rng = np.random.default_rng(0)
-    shapes = predictor.gradient(used.astype(float))
     loadings, indexes = predictor.loadings.copy(), predictor.indexes.copy()
-    loadings[predictor.free_loadings] = rng.normal(size=shapes.age.shape)
-    indexes[predictor.free_indexes] = rng.normal(size=shapes.year.shape)
-    generic = Predictor(
-        loadings,
-        indexes,
-        predictor.free_loadings,
-        predictor.free_indexes,
-        predictor.cohort_loading,
-        shapes.cohort,
-    )
-    information = Information(generic, used.astype(float), ridge=1e-13)
-    slopes = loadings[predictor.free_indexes] if information._swapped else indexes[predictor.free_loadings]
-    blocks = _blocks(
-        information._oriented(used.astype(float)), slopes / np.abs(slopes).max(axis=1, keepdims=True)
-    )
-    seen = information._diagonal > 0
-    scale = information._diagonal[seen] ** -0.5
-    spectrum = np.linalg.eigvalsh(information._schur[np.ix_(seen, seen)] * scale * scale[:, None])
-    return int(np.linalg.matrix_rank(blocks, hermitian=True).sum() + (spectrum > 1e-9).sum())
+    for values, free in ((loadings, predictor.free_loadings), (indexes, predictor.free_indexes)):
+        values[free] = rng.normal(size=values[free].shape)
+        values /= np.abs(values).max(axis=1, keepdims=True)
+    generic = replace(predictor, loadings=loadings, indexes=indexes)
+    return Information(generic, used.astype(float), ridge=1e-13).rank()
 
 
 def _blocks(weights: Array, slopes: Array) -> Array:
-    """For each row of weights, the weighted products of every pair of slopes."""
-    products = (slopes[:, None, :] * slopes).reshape(-1, slopes.shape[1])
-    return (weights @ products.T).reshape(len(weights), len(slopes), len(slopes))
+    """The weighted products of every pair of slopes: terms by terms by rows of weights."""
+    return (slopes[:, None] * slopes) @ weights.T
 
 
 def _inverse_cholesky(blocks: Array, ridge: float) -> Array:
     """Inverse Cholesky factors of many tiny matrices; looping over entries beats LAPACK at this size."""
-    size = blocks.shape[1]
-    inverse = np.zeros_like(blocks)
-    for i in range(size):
-        diagonal = blocks[:, i, i]
-        row = np.einsum("rjk,rk->rj", inverse[:, :i, :i], blocks[:, i, :i])
-        pivot = np.maximum(diagonal - np.einsum("rj,rj->r", row, row), 0) + ridge * diagonal
-        inverse[:, i, i] = np.where(pivot > 0, pivot, 1.0) ** -0.5
-        inverse[:, i, :i] = np.einsum("rj,rjk->rk", row, inverse[:, :i, :i]) * -inverse[:, i, i, None]
+    inverse = np.zeros(blocks.shape)
+    for i, (block, result) in enumerate(zip(blocks, inverse, strict=True)):
+        pivot = block[i]
+        result[i] = 1.0
+        for earlier in inverse[:i]:
+            overlap = (earlier * block).sum(axis=0)
+            pivot = pivot - overlap**2
+            result -= overlap * earlier
+        pivot = np.maximum(pivot, 0) + ridge * block[i]
+        result /= np.sqrt(np.where(pivot > 0, pivot, 1.0))
     return inverse

@@ -27,7 +27,7 @@ class Direction(NamedTuple):
     cohort: Array
 
     def dot(self, other: "Direction") -> float:
-        return float(sum(np.vdot(mine, theirs) for mine, theirs in zip(self, other, strict=True)))
+        return float(sum(map(np.vdot, self, other)))
 
     def plus(self, other: "Direction", scale: float) -> "Direction":
         return Direction(*(mine + scale * theirs for mine, theirs in zip(self, other, strict=True)))
@@ -56,12 +56,14 @@ class Predictor:
         return 0 not in self.free_indexes
 
     def surface(self) -> Array:
-        return self._with_cohort(self.loadings.T @ self.indexes, self.cohort)
+        return self._with_cohort(self.loadings.T.dot(self.indexes), self.cohort)
 
     def moved(self, step: Direction, length: float = 1.0) -> "Predictor":
         loadings, indexes = self.loadings.copy(), self.indexes.copy()
-        loadings[self.free_loadings] += length * step.age
-        indexes[self.free_indexes] += length * step.year
+        for term, change in zip(self.free_loadings, step.age, strict=True):
+            loadings[term] += length * change
+        for term, change in zip(self.free_indexes, step.year, strict=True):
+            indexes[term] += length * change
         cohort = self.cohort + length * step.cohort
         return Predictor(
             loadings, indexes, self.free_loadings, self.free_indexes, self.cohort_loading, cohort
@@ -72,8 +74,8 @@ class Predictor:
         by_cohort = self.cohort
         if self.cohort_loading is not None:
             by_cohort = cohort_sums(cells * self.cohort_loading[:, None])
-        by_age = self.indexes[self.free_loadings] @ cells.T
-        return Direction(by_age, self.loadings[self.free_indexes] @ cells, by_cohort)
+        by_age = self.indexes.take(self.free_loadings, axis=0).dot(cells.T)
+        return Direction(by_age, self.loadings.take(self.free_indexes, axis=0).dot(cells), by_cohort)
 
     def slope(self, step: Direction) -> Array:
         """The Jacobian times a step: the first-order change in each cell."""
@@ -85,7 +87,7 @@ class Predictor:
         """The second-order change in each cell. There is no third."""
         by_age = step.age[[self.free_loadings.index(term) for term in self.bilinear_terms]]
         by_year = step.year[[self.free_indexes.index(term) for term in self.bilinear_terms]]
-        return by_age.T @ by_year
+        return by_age.T.dot(by_year)
 
     def _with_cohort(self, cells: Array, cohort: Array) -> Array:
         if self.cohort_loading is not None:

@@ -23,7 +23,7 @@ def starting_predictor(
     n_ages, n_years = response.shape
     used = weights > 0
     cells_per_age = np.maximum(used.sum(axis=1), 1)
-    level = response.sum(axis=1, where=used) / cells_per_age
+    level = np.where(used, response, 0).sum(axis=1) / cells_per_age
     rest = np.where(used, response - static * level[:, None], (1 - static) * level[:, None])
     first = int(static)
     by_age, by_year = np.zeros((first + len(loadings), n_ages)), np.ones((first + len(loadings), n_years))
@@ -32,7 +32,7 @@ def starting_predictor(
     fixed = [first + term for term, loading in enumerate(loadings) if loading is not None]
     if fixed:
         by_age[fixed] = [loading for loading in loadings if loading is not None]
-        by_year[fixed] = np.linalg.pinv(by_age[fixed].T) @ rest
+        by_year[fixed] = np.linalg.lstsq(by_age[fixed].T, rest)[0]
         rest -= by_age[fixed].T @ by_year[fixed]
 
     # Ages with few deaths are mostly noise, and must not choose the index.

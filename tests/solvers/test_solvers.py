@@ -5,10 +5,12 @@ from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline
 from scipy.optimize import linprog
 
+import mortbook as mb
 from mortbook.solvers.constraints import normalise
 from mortbook.solvers.curves import fit_bell, fit_spline
 from mortbook.solvers.families import Binomial, Poisson
 from mortbook.solvers.information import Information, free_parameters
+from mortbook.solvers.newton import maximise_nearby
 from mortbook.solvers.predictor import Direction, Predictor
 from mortbook.solvers.quantile import check_loss, minimise_check_loss
 
@@ -125,3 +127,15 @@ def test_no_set_of_knots_beats_the_search():
         return ((fit_spline(ages, values, 6, natural=False, knots=knots)[0] - values) ** 2).sum()
 
     assert error(None) == pytest.approx(min(map(error, combinations(range(1, 13), 4))))
+
+
+@pytest.mark.parametrize("share", [1.0, 0.01], ids=["many deaths", "few deaths"])
+@pytest.mark.parametrize("name", ["lc", "m7"])
+def test_a_refit_on_a_shared_factorisation_reaches_the_same_optimum(denmark, name, share):
+    data = denmark.select(ages=(60, 90))
+    fit = mb.model(name).fit(mb.MortalityData(data.deaths * share, data.exposure * share))
+    family = fit._family.with_deaths(np.random.default_rng(1).poisson(fit._family.deaths) * 1.0)
+    shared = maximise_nearby(fit._predictor, family, fit._information)
+    fresh = fit.model._solve(fit.data, family, None)
+    used = family.prior > 0
+    np.testing.assert_allclose(shared.predictor.surface()[used], fresh.predictor.surface()[used], atol=1e-4)

@@ -17,8 +17,8 @@ from mortbook.models.core.options import Options
 from mortbook.models.core.projection import CohortFuture, LinearProjection
 from mortbook.solvers.constraints import normalise, seen_cohorts
 from mortbook.solvers.families import Counts, Family
-from mortbook.solvers.information import free_parameters
-from mortbook.solvers.newton import Solution
+from mortbook.solvers.information import Information, free_parameters
+from mortbook.solvers.newton import Solution, maximise_nearby
 from mortbook.solvers.predictor import Predictor, cohort_of_cell
 from mortbook.timeseries.process import fit_process
 
@@ -90,6 +90,11 @@ class BilinearModel(Model):
     @property
     def _extra_parameters(self) -> int:
         return 0
+
+    @property
+    def _is_plain_maximum(self) -> bool:
+        """Whether ``_solve`` only maximises the likelihood, so that refits can share a factorisation."""
+        return False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -258,6 +263,11 @@ class BilinearFit(Fit):
         indexes = [np.interp(data.years, self.years[seen], index[seen]) for index in self._predictor.indexes]
         return replace(self._predictor, indexes=np.array(indexes))
 
+    @cached_property
+    def _information(self) -> Information:
+        state = self._family.evaluate(self._predictor.surface())
+        return Information.best(self._predictor, state.weights, state.score)
+
     def _replicate(self, kind: str, rng: np.random.Generator) -> "BilinearFit":
         """The refit keeps the original data, so it is small and can jump off from observed rates."""
         family = self._family
@@ -268,7 +278,10 @@ class BilinearFit(Fit):
         else:
             drawn = rng.choice(self._residuals[family.prior > 0], size=family.prior.shape)
             family = family.with_deaths(deaths_with_residuals(family, self._predictor.surface(), drawn))
-        solution = self.model._solve(self.data, family, self._predictor)
+        if self.model._is_plain_maximum and self.converged:
+            solution = maximise_nearby(self._predictor, family, self._information)
+        else:
+            solution = self.model._solve(self.data, family, self._predictor)
         predictor = normalise(solution.predictor, self._used_weights > 0)[0]
         return replace(
             self,

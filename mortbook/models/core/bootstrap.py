@@ -1,7 +1,7 @@
 """Refits of a model to resampled data, which measure the error in its parameters."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,12 @@ import pandas as pd
 from mortbook.arrays import Array, IntArray, one_blas_thread
 from mortbook.data.surface import Population, Surface
 from mortbook.errors import DataError, check_choice, check_count, warn
+from mortbook.models.core.fitted import Fitted
 from mortbook.models.core.future import Interval, Simulation, check_size, path_quantiles, tails
 from mortbook.parallel import root_seed, run_tasks, stream
 
-if TYPE_CHECKING:
-    from mortbook.models.core.base import Fit
-
 KINDS = ("semiparametric", "residual", "link-residual")
-SAMPLES_PER_TASK = 50
+SAMPLES_PER_TASK = (50, 250)  # the fewest and the most: each task carries the data there and back
 
 
 class Bootstrap(Surface):
@@ -27,7 +25,7 @@ class Bootstrap(Surface):
         n_failed: How many did not, and were left out.
     """
 
-    def __init__(self, fit: "Fit", kind: str, fits: tuple["Fit", ...], n_failed: int) -> None:
+    def __init__(self, fit: Fitted, kind: str, fits: tuple[Fitted, ...], n_failed: int) -> None:
         self._fit, self._kind, self.fits, self.n_failed = fit, kind, fits, n_failed
 
     @property
@@ -84,12 +82,13 @@ class Bootstrap(Surface):
         return pd.Series({"model": str(self._fit.model), **self._extent(), **counts})
 
 
-def run_bootstrap(fit: "Fit", n: int, seed: int, kind: str, **execution: Any) -> Bootstrap:
+def run_bootstrap(fit: Fitted, n: int, seed: int, kind: str, **execution: Any) -> Bootstrap:
     check_count("n", n)
     check_choice("kind", kind, KINDS)
     if kind == "semiparametric":
         fit.data.counts("The semiparametric bootstrap")
-    tasks = [range(first, min(first + SAMPLES_PER_TASK, n)) for first in range(0, n, SAMPLES_PER_TASK)]
+    size = int(np.clip(n // 20, *SAMPLES_PER_TASK))
+    tasks = [range(first, min(first + size, n)) for first in range(0, n, size)]
     batches = run_tasks(partial(_refit, fit, kind, seed), tasks, label="Bootstrap", **execution)
     fits = tuple(refit for batch in batches for refit in batch)
     if not fits:
@@ -99,7 +98,7 @@ def run_bootstrap(fit: "Fit", n: int, seed: int, kind: str, **execution: Any) ->
     return Bootstrap(fit, kind, fits, n - len(fits))
 
 
-def _refit(fit: "Fit", kind: str, seed: int, samples: range) -> list["Fit"]:
+def _refit(fit: Fitted, kind: str, seed: int, samples: range) -> list[Fitted]:
     refits = []
     for sample in samples:
         try:
