@@ -55,6 +55,8 @@ def maximise(
         if (outcome := family.evaluate(rough.surface())).deviance <= state.deviance:
             predictor, state = rough, outcome
 
+    # Study checkpoints are named by the digits of a cold Lee-Carter fit, so its steps must stay as they are.
+    reuse = warm or start.cohort_loading is not None
     deviances = [state.deviance]
     for iteration in range(1, limit + 1):
         information = Information.best(predictor, state.weights, state.score)
@@ -70,7 +72,7 @@ def maximise(
             predictor, state = found
         if _ran_away(predictor):
             return Solution(predictor, iteration, "the cohort effect grows without bound")
-        if optimum := _settle(predictor, family, state, solve, promised):
+        if optimum := _settle(predictor, family, state, solve, promised if reuse else 0.0):
             return Solution(optimum, iteration)
         deviances.append(state.deviance)
         if iteration > 1 and state.deviance - (limit - iteration) * (deviances[-3] - state.deviance) > rival:

@@ -100,10 +100,7 @@ class RandomWalk:
     def wander(self, horizon: int, n: int, rng: np.random.Generator, innovations: str) -> Array:
         """Accumulated shocks: indexes by years ahead by paths."""
         shape = (self.lag + horizon, n)
-        if innovations == "normal":
-            total = self._normal(shape, rng)
-        else:
-            total = self._resampled(shape, rng)
+        total = self._normal(shape, rng) if innovations == "normal" else self._resampled(shape, rng)
         for year in range(1, shape[0]):  # several times faster than cumsum down this axis
             total[:, year] += total[:, year - 1]
         return total[:, self.lag :]
