@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -89,8 +90,9 @@ def test_bad_input_is_refused_with_the_reason():
         auto_arima([1.0])
 
 
-@pytest.mark.filterwarnings("ignore:The test statistic", "ignore::FutureWarning")
 @pytest.mark.parametrize("length", [5, 30, 130])
 def test_the_kpss_statistic_is_that_of_statsmodels(length):
     values = noise(length).cumsum()
-    assert kpss(values) == pytest.approx(stattools.kpss(values, nlags=int(3 * length**0.5 / 13))[0])
+    with warnings.catch_warnings(action="ignore"):  # about the p-value
+        expected = stattools.kpss(values, nlags=int(3 * length**0.5 / 13))[0]
+    assert kpss(values) == pytest.approx(expected)
