@@ -28,11 +28,11 @@ def scores_by_horizon(
     if split is not None:
         check_choice("split", split, [level for level in scores.index.names if level != "horizon"])
         parts = {_label([split], [key]): scores.xs(key, level=split) for key in scores.index.unique(split)}
-    return draw(
+    figure = draw(
         [
             Panel(
                 title,
-                name.replace("_", " "),
+                _words(name),
                 {label: table[name] for label, table in _forecasts(part).items()},
                 x="Years ahead",
                 level=_aim(name),
@@ -41,6 +41,11 @@ def scores_by_horizon(
             for title, part in parts.items()
         ]
     )
+    for number, axes in enumerate(figure.axes[: len(names) * len(parts)]):
+        if column := number % len(parts):  # one scale for each measure
+            axes.sharey(figure.axes[number - column])
+            axes.autoscale(axis="y")
+    return figure
 
 
 def percentile_shares(histogram: pd.DataFrame, horizons: Sequence[int] | None = None) -> Figure:
@@ -59,7 +64,11 @@ def percentile_shares(histogram: pd.DataFrame, horizons: Sequence[int] | None = 
             raise DataError(f"None of those horizons was scored. They run to {table.index[-1]}.")
         shares = {f"{ahead} year{'s' * (ahead > 1)}": table.loc[ahead] for ahead in chosen}
         panels.append(Panel(label, "Share of outcomes", shares, x="Percentile", level=1 / bands))
-    return draw(panels, share_y=True)
+    figure = draw(panels, share_y=True)
+    figure.axes[0].set_ylim(
+        0, max(2 / bands, figure.axes[0].get_ylim()[1])
+    )  # or mere noise would fill the panel
+    return figure
 
 
 def _forecasts(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -81,6 +90,11 @@ def _label(levels: Sequence[object], values: Sequence[object]) -> str:
         else:
             words.append(value if isinstance(value, str) else f"{level} {value}")
     return ", ".join(words)
+
+
+def _words(measure: str) -> str:
+    kind, _, level = measure.partition("_")
+    return f"{level}% {kind}" if kind in ("coverage", "width") else measure.replace("_", " ")
 
 
 def _aim(measure: str) -> float | None:
