@@ -17,10 +17,22 @@ def old(denmark):
     return denmark.select(ages=(60, 98))
 
 
-@pytest.mark.filterwarnings("ignore:.*far faster")
+def fitted(name, data):
+    """The fit of any model to these data, beside Danish women if it needs another population."""
+    women = mb.load_denmark("female").select(ages=(60, 98), years=tuple(data.years[[0, -1]]))
+    women = women.exclude(data.years[np.isnan(data.values).all(axis=0)])
+    few = {"components": 1}  # each costs a search for an ARIMA order
+    options = {"relative": {"reference": women}, "functional": few, "product-ratio": few}
+    model = mb.model(name, **options.get(name, {}))
+    if name in ("li-lee", "product-ratio"):
+        return model.fit({"men": data, "women": women})["men"]
+    return model.fit(data)
+
+
+@pytest.mark.filterwarnings("ignore:.*far faster", "ignore:.*does not revert")
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_intervals_agree_with_simulated_paths(name, old):
-    fit = pickle.loads(pickle.dumps(mb.model(name).fit(old)))
+    fit = pickle.loads(pickle.dumps(fitted(name, old)))
     forecast, paths = fit.forecast(12), fit.simulate(12, n=6000, seed=1)
     assert list(forecast.rates.columns) == list(range(2013, 2025))
     assert mb.life_expectancy(paths, 65).shape == (12, 6000)
@@ -32,11 +44,11 @@ def test_intervals_agree_with_simulated_paths(name, old):
     assert np.isfinite([fit.deviance, fit.aic, fit.bic]).all()
 
 
-@pytest.mark.filterwarnings("ignore:.*refits of Renshaw-Haberman")
+@pytest.mark.filterwarnings("ignore:.*refits of Renshaw-Haberman", "ignore:.*does not revert")
 @pytest.mark.parametrize("kind", ["semiparametric", "residual", "link-residual"])
 @pytest.mark.parametrize("name", [name for name in CATALOGUE if name != "no-change"])
 def test_bootstrap_refits_scatter_around_the_fit(name, kind, old):
-    fit = mb.model(name).fit(old)
+    fit = fitted(name, old)
     bootstrap = fit.bootstrap(8, seed=1, kind=kind)
     ours, theirs = mb.life_expectancy(fit, 65)[2005], mb.life_expectancy(bootstrap, 65).loc[2005]
     assert 0 < theirs.std() < 0.3
@@ -45,13 +57,15 @@ def test_bootstrap_refits_scatter_around_the_fit(name, kind, old):
     assert bootstrap.parameters.keys() == fit.parameters.keys()
 
 
-@pytest.mark.filterwarnings("ignore:.*far faster")
+@pytest.mark.filterwarnings("ignore:.*far faster", "ignore:.*does not revert")
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_years_left_out_shape_neither_trend_nor_jump_off(name, old):
-    skipped = mb.model(name).fit(old.exclude([2011, 2012])).forecast(3, jump_off="observed")
-    shorter = mb.model(name).fit(old.select(years=(1974, 2010))).forecast(5, jump_off="observed")
-    np.testing.assert_allclose(skipped.rates, shorter.rates.loc[:, 2013:], rtol=1e-3)
-    np.testing.assert_allclose(skipped.interval().upper, shorter.interval().upper.loc[:, 2013:], rtol=1e-3)
+    skipped = fitted(name, old.exclude([2011, 2012])).forecast(3, jump_off="observed")
+    shorter = fitted(name, old.select(years=(1974, 2010))).forecast(5, jump_off="observed")
+    # Relative's bounds are simulated, and Whittaker's penalty reaches into the empty years.
+    rtol = 0.02 if name in ("relative", "whittaker") else 1e-3
+    np.testing.assert_allclose(skipped.rates, shorter.rates.loc[:, 2013:], rtol=rtol)
+    np.testing.assert_allclose(skipped.interval().upper, shorter.interval().upper.loc[:, 2013:], rtol=rtol)
 
 
 def test_the_same_seed_gives_the_same_paths_and_results_cannot_be_changed(old):

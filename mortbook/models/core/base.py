@@ -1,4 +1,4 @@
-"""The verbs that every model answers: fit, then foresimulate and bootstrap."""
+"""The verbs that every model answers: fit, then forecast, simulate and bootstrap."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -41,6 +41,8 @@ class Model(ABC):
     A model of one population defines ``_fit``. One that ties populations to each other also defines
     ``_parties`` and ``_fit_together``.
     """
+
+    _fewest_years: ClassVar[int] = 3
 
     @overload
     def fit(
@@ -107,7 +109,9 @@ class Model(ABC):
         known: dict[str, Any] = {}
         for option in fields(self):
             held = getattr(self, option.name)
-            if isinstance(held, MortalityData):
+            if isinstance(held, Model):
+                known[option.name] = held._until(year)
+            elif isinstance(held, MortalityData):
                 known[option.name] = cut(held)
             elif isinstance(held, Mapping) and any(
                 isinstance(item, MortalityData) for item in flattened(held).values()
@@ -136,8 +140,9 @@ class Model(ABC):
     def _checked_prior(self, data: MortalityData, weights: ArrayLike | None) -> Array:
         prior = _cell_weights(data, weights)
         years = int((prior > 0).any(axis=0).sum())
-        if years < 3:
-            raise DataError(f"{self} needs at least 3 years with data; {data.population.label} has {years}.")
+        if years < self._fewest_years:
+            needed = f"{self._fewest_years} year{'s' * (self._fewest_years > 1)}"
+            raise DataError(f"{self} needs at least {needed} with data; {data.population.label} has {years}.")
         return prior
 
 
