@@ -7,10 +7,11 @@ from mortbook.cli.fetch import fetch
 from mortbook.cli.forecast import forecast
 from mortbook.cli.init import init
 from mortbook.cli.messages import Commands
+from mortbook.cli.reference import reference
 from mortbook.cli.report import report
 
 
-@click.group(cls=Commands, commands=[build, fetch, forecast, report, init])
+@click.group(cls=Commands, commands=[build, fetch, forecast, report, reference, init])
 @click.version_option(package_name="mortbook")
 def main() -> None:
     """Mortality forecasts, and the book that checks them."""

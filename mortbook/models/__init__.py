@@ -2,11 +2,11 @@
 
 from mortbook.models.age_period_cohort import AgePeriodCohort
 from mortbook.models.catalogue import model
-from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.base import Fit, GroupFit, Model
 from mortbook.models.core.bootstrap import Bootstrap
 from mortbook.models.core.future import Forecast, Simulation
 from mortbook.models.core.options import Options
-from mortbook.models.ensemble import Ensemble
+from mortbook.models.ensemble import Ensemble, Reference
 from mortbook.models.key_age import KeyAge
 from mortbook.models.lee_carter import LeeCarter
 from mortbook.models.quantile import QuantileLeeCarter
@@ -17,11 +17,13 @@ __all__ = [
     "Ensemble",
     "Fit",
     "Forecast",
+    "GroupFit",
     "KeyAge",
     "LeeCarter",
     "Model",
     "Options",
     "QuantileLeeCarter",
+    "Reference",
     "Simulation",
     "model",
 ]

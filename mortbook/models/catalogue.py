@@ -10,8 +10,11 @@ from mortbook.models import named
 from mortbook.models.baselines import Baseline
 from mortbook.models.core.base import Model
 from mortbook.models.ensemble import Ensemble
+from mortbook.models.functional import Functional
 from mortbook.models.key_age import KeyAge
 from mortbook.models.lee_carter import LeeCarter
+from mortbook.models.li_lee import LiLee
+from mortbook.models.product_ratio import ProductRatio
 from mortbook.models.quantile import QuantileLeeCarter
 from mortbook.models.relative import Relative
 from mortbook.models.whittaker import Whittaker
@@ -30,6 +33,9 @@ CATALOGUE: dict[str, Callable[..., Model]] = {
     "rh": named.rh,
     "plat": named.plat,
     "key-age": KeyAge,
+    "functional": Functional,
+    "li-lee": LiLee,
+    "product-ratio": ProductRatio,
     "ensemble": Ensemble,
     "relative": Relative,
     "whittaker": Whittaker,

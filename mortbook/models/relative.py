@@ -13,6 +13,7 @@ from mortbook.arrays import Array, frozen
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, listing
 from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.bilinear import require_single_ages
 from mortbook.models.core.counts import PoissonFit
 from mortbook.models.core.future import path_quantiles
 from mortbook.models.core.group import Name, Populations, label, members_of, own_stream
@@ -45,10 +46,13 @@ class Relative(Model):
         reference: A large population, or a mapping of them by sex or by the names of a group. None of its
             years after the data's last is used. If it ends sooner, its forecast fills the gap.
         model: What forecasts the reference.
+        ages: Widen the fit to this first and last age, such as ``(50, 110)``. Where the data have no
+            lives, the ratio is carried on from the nearest that do.
     """
 
     reference: MortalityData | Populations | None = None
     model: Model = field(default_factory=Ensemble)
+    ages: tuple[int, int] | None = None
 
     _fewest_years: ClassVar[int] = 1
 
@@ -57,6 +61,8 @@ class Relative(Model):
             raise DataError("The model 'relative' needs a large population's data. Give it with reference=.")
         if not isinstance(self.model, Model):
             raise DataError(f"model must be a model, such as mortbook.model('lc'), not {self.model!r}.")
+        if self.ages is not None and (np.shape(self.ages) != (2,) or not set(self.ages) <= set(range(121))):
+            raise DataError(f"ages must be a first and a last age up to 120, not {self.ages!r}.")
 
     def __str__(self) -> str:
         names = dict.fromkeys(data.population.name for data in self._references.values())
@@ -68,7 +74,7 @@ class Relative(Model):
 
     def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> "RelativeFit":
         if isinstance(start, RelativeFit) and start.model is self and np.array_equal(start.years, data.years):
-            return RelativeFit(self, data, prior, start.reference)._estimated()
+            return RelativeFit(self, *self._widened(data, prior), start.reference)._estimated()
         return self._fit_together({None: data}, {None: prior})[None]
 
     def _parties(self, group: Populations) -> list[list[Name]]:
@@ -79,9 +85,26 @@ class Relative(Model):
         sound = {name: data.select(ages=(None, min(OLDEST, data.ages[-1]))) for name, data in known.items()}
         fits: Any = {None: self.model.fit(sound[None])} if None in sound else self.model.fit(sound)
         return {
-            name: RelativeFit(self, data, priors[name], _chosen(fits, name, data), number)._estimated()
+            name: RelativeFit(
+                self, *self._widened(data, priors[name]), _chosen(fits, name, data), number
+            )._estimated()
             for number, (name, data) in enumerate(party.items())
         }
+
+    def _widened(self, data: MortalityData, prior: Array) -> tuple[MortalityData, Array]:
+        if self.ages is None:
+            return data, prior
+        population, (first, last) = data.population, self.ages
+        require_single_ages(data, "The option ages")
+        younger = max(data.ages[0] - first, 0)
+        older = 0 if population.open_ended else max(last - data.ages[-1], 0)
+        ages = range(data.ages[0] - younger, data.ages[-1] + older + 1)
+        tables = (
+            pd.DataFrame(cells, data.ages, data.years).reindex(ages) for cells in data.counts(str(self))
+        )
+        facts: dict[str, Any] = {"name": population.name, "sex": population.sex, "source": data.source}
+        wider = MortalityData(*tables, last_width=population.widths[-1], notes=data.notes, **facts)
+        return wider, np.pad(prior, [(younger, older), (0, 0)])
 
 
 def _chosen(fits: Mapping[Name, Fit], name: Name, data: MortalityData) -> Fit:
@@ -136,6 +159,17 @@ class RelativeFit(PoissonFit):
         margins = {"ratio": 0, "lower": -1.96, "upper": 1.96}
         columns = {name: np.exp(self._log_ratio + z * np.sqrt(variance)) for name, z in margins.items()}
         return pd.DataFrame(columns | {"credibility": 1 - variance / before}, pd.Index(self.ages, name="age"))
+
+    @property
+    def standard(self) -> MortalityData:
+        """The reference's rates at these ages and years: observed, or forecast past the end of its data."""
+        population = self.reference.population
+        return MortalityData.from_rates(
+            self._table(self._standard),
+            name=population.name,
+            sex=population.sex,
+            last_width=self.population.widths[-1],
+        )
 
     @property
     def n_params(self) -> int:

@@ -69,7 +69,7 @@ class Whittaker(Model):
                 raise DataError(
                     f"{self} needs deaths in at least 3 {name} of {data.population.label}. {remedy}"
                 )
-        if np.size(self.smoothing) > deaths.ndim:
+        if np.size(self.smoothing or 0) > deaths.ndim:
             raise DataError(f"A curve by age takes one number for smoothing, not {self.smoothing}.")
         smoothing = np.resize(self.smoothing or _most_likely_smoothing(deaths, exposure), deaths.ndim)
         solution = maximise_penalised(deaths.ravel(), exposure.ravel(), _penalty(deaths.shape, smoothing))
@@ -101,7 +101,7 @@ def _most_likely_smoothing(deaths: Array, exposure: Array) -> Array:
         penalty = _penalty(shape, smoothing)
         solution = maximise_penalised(deaths, exposure, penalty, latest)
         theta = latest = solution.log_rates
-        eigenvalues = np.ravel(sum(np.ix_(*map(np.multiply, smoothing, spectra))))  # type: ignore[arg-type]
+        eigenvalues = np.ravel(sum(np.ix_(*map(np.multiply, smoothing, spectra))))
         lack_of_fit = 2 * (exposure @ np.exp(theta) - deaths @ theta)
         complexity = solution.log_determinant - np.log(eigenvalues[eigenvalues > 0]).sum()
         return float(lack_of_fit + theta @ (penalty @ theta) + complexity)
@@ -121,6 +121,7 @@ def _most_likely_smoothing(deaths: Array, exposure: Array) -> Array:
 class WhittakerFit(PoissonFit):
     """A graduation. Its forecast carries each age's graduated trend on, as a random walk."""
 
+    model: Whittaker
     _deaths: Array  # by age, or by age and year
     _exposure: Array
     _smoothing: Array

@@ -24,6 +24,12 @@ _MEANINGS = {
     "k": "Period index",
     "g": "Cohort effect",
     "trend": "Yearly change",
+    "A": "Common level",
+    "B": "Common sensitivity",
+    "K": "Common index",
+    "beta": "Own sensitivity",
+    "kappa": "Own index",
+    "ratio": "Ratio to the reference",
 }
 
 
@@ -39,8 +45,9 @@ def parameters(fits: Fits) -> Figure:
     for label, fit in _labelled(fits).items():
         for name, series in fit.parameters.items():
             found.setdefault(name, {})[label] = series
+    meanings = _MEANINGS | ({"alpha": "Own level"} if {"beta", "beta1"} & found.keys() else {})
     return draw(
-        [Panel(_MEANINGS.get(name.rstrip("0123456789"), ""), name, lines) for name, lines in found.items()]
+        [Panel(meanings.get(name.rstrip("0123456789"), ""), name, lines) for name, lines in found.items()]
     )
 
 

@@ -3,9 +3,10 @@
 from mortbook.jobs.prepare import data_warnings, for_forecasting
 from mortbook.life.closure import closing_rules
 from mortbook.publish.ledger import Replication
-from mortbook.publish.notebook.display import join, plain, quietly, say, show, spread, tabulate
+from mortbook.publish.notebook.display import quietly, say, show, tabulate
 from mortbook.publish.notebook.handover import results_of
 from mortbook.publish.notebook.run import Run
+from mortbook.publish.outputs import join, plain, spread
 
 __all__ = [
     "Replication",

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from mortbook.errors import DataError, listing
-from mortbook.publish.notebook.display import as_caption, emit, tabulate
+from mortbook.publish.notebook.display import emit, tabulate
+from mortbook.publish.outputs import as_caption
 from mortbook.publish.sources import book_sources
 
 COLUMNS = ["paper", "table", "row", "column", "printed", "ours", "tolerance", "verdict", "note", "closeness"]

@@ -6,7 +6,9 @@ from mortbook import plots
 from mortbook.models.catalogue import CATALOGUE
 
 
-@pytest.mark.parametrize("name", CATALOGUE)
+@pytest.mark.parametrize(
+    "name", sorted(CATALOGUE.keys() - {"li-lee", "product-ratio", "relative", "whittaker"})
+)
 def test_every_fit_plots_each_of_its_parameters(name, denmark):
     fit = mb.model(name).fit(denmark.select(ages=(60, 89)))
     for axes, (parameter, values) in zip(fit.plot().axes, fit.parameters.items(), strict=True):

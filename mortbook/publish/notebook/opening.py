@@ -7,16 +7,8 @@ import pandas as pd
 
 from mortbook.data.mortality import MortalityData
 from mortbook.publish.chapters import ANSWER_KEY
-from mortbook.publish.notebook.display import (
-    as_caption,
-    as_image,
-    as_markdown,
-    emit,
-    join,
-    plain,
-    say,
-    tabulate,
-)
+from mortbook.publish.notebook.display import emit, say, tabulate
+from mortbook.publish.outputs import as_caption, as_image, as_markdown, join, plain
 
 
 def introduce(
@@ -54,4 +46,4 @@ def answer(text: str, figure: Any, caption: str) -> None:
     if figure is not None:
         image, metadata = as_image(figure, caption)
         emit(image, metadata | {ANSWER_KEY: True}, display_id="picture", update=True)
-        emit(as_caption(caption), {ANSWER_KEY: True}, display_id="caption", update=True)
+        emit(as_caption(caption) | {"text/plain": ""}, {ANSWER_KEY: True}, display_id="caption", update=True)

@@ -10,7 +10,8 @@ from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError
 from mortbook.evaluation.engine import Forecaster
 from mortbook.models.catalogue import model as named_model
-from mortbook.publish.notebook.display import join, plain, quietly, say
+from mortbook.publish.notebook.display import quietly, say
+from mortbook.publish.outputs import join, plain
 
 Value = TypeVar("Value")
 _BOUNDARY = re.compile(r"\.needs\(|\.resume\(|\bRun\(")
