@@ -41,7 +41,19 @@ reading_options: Any = together(
     _pairs_option("--columns", "ROLE=NAME", "Name a column, as in deaths=Dx."),
     click.option("--measure", help="What the numbers are: deaths, rates or probabilities."),
     click.option("--per", type=float, help="The base of the rates, such as 1000."),
-    click.option("--counts-at", help="When the population was counted: january or mid-year."),
+    click.option("--counts-at", help="When the population was counted: january, december or mid-year."),
+    click.option("--zero", help="A sign for none, such as a dash."),
+    click.option(
+        "--add-up",
+        multiple=True,
+        callback=_listed,
+        metavar="COLUMN",
+        help="Add up the rows that differ in this column.",
+    ),
+    click.option("--open-age", type=int, help="Where the open age group starts, if that varies."),
+    click.option(
+        "--check/--no-check", default=None, help="Whether the numbers must look like mortality. Default: yes."
+    ),
     click.option("--unexposed", help="'missing' leaves out cells with deaths but no exposure."),
     _file_options,
 )

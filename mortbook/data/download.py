@@ -7,7 +7,8 @@ import re
 import shutil
 import tempfile
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from html.parser import HTMLParser
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -58,15 +59,10 @@ def fetch_hmd(
     Returns:
         The files written.
     """
-    import httpx
-
     wanted = [codes] if isinstance(codes, str) else list(codes)
     for code in wanted or [""]:
         check_hmd_code(code)
-    check_count("retries", retries, minimum=0)
-    if not timeout > 0:
-        raise DataError(f"timeout must be a positive number of seconds, not {timeout!r}.")
-    address = _checked_address(base_url or os.environ.get("MORTBOOK_HMD_URL") or HMD_URL)
+    address = base_url or os.environ.get("MORTBOOK_HMD_URL") or HMD_URL
     form = _Credentials(
         Email=user or os.environ.get("HMD_USER", ""), Password=password or os.environ.get("HMD_PASSWORD", "")
     )
@@ -75,11 +71,10 @@ def fetch_hmd(
         raise DataError("HMD needs an account, free at www.mortality.org. Set HMD_USER and HMD_PASSWORD.")
 
     root, written = hmd_folder(folder), []
-    with httpx.Client(base_url=address, timeout=timeout) as client:
-        site = _Site(client, retries, progress)
-        site.log_in(form)
+    with connect(address, timeout, retries, progress) as site:
+        _log_in(site, form)
         for code in dict.fromkeys(code.upper() for code in wanted):
-            files = {f"{code}.{item}.txt": site.document(code, item) for item in ITEMS}
+            files = {f"{code}.{item}.txt": _document(site, code, item) for item in ITEMS}
             try:
                 written += _save_together(root, files)
             except OSError as error:
@@ -100,42 +95,55 @@ class _TokenFinder(HTMLParser):
             self.token = dict(attrs).get("value")
 
 
-class _Site:
-    """One session, whose cookies carry the login."""
+def _log_in(site: Site, form: _Credentials) -> None:
+    status, page = site.request(_LOGIN, "the login page")
+    finder = _TokenFinder()
+    finder.feed(page.decode(errors="replace"))
+    if not finder.token:
+        raise DataError(
+            f"{site.client.base_url.host} did not show HMD's login form (status {status}). "
+            "Download the files in a browser instead, and set MORTBOOK_HMD to their folder."
+        )
+    # A failed login has status 200 too. It shows when a file is asked for.
+    site.request(_LOGIN, "the login", form=_Credentials(form | {_TOKEN: finder.token}))
+
+
+def _document(site: Site, code: str, item: str) -> bytes:
+    name = f"{code}.{item}.txt"
+    status, content = site.request(f"/File/GetDocument/hmd.v6/{code}/STATS/{item}.txt", name, show=True)
+    is_page = re.match(rb"\W*<", content[:200]) is not None
+    asks_for_login = is_page and re.search(rb"""(?i)(name|type)=["']?password""", content)
+    if status in (401, 403) or (status == 200 and asks_for_login):
+        raise DataError(
+            "HMD did not accept the login. Check the e-mail address and the password; "
+            "an account from before mid-2022 must be registered again at www.mortality.org."
+        )
+    if status != 200 or is_page:
+        raise DataError(
+            f"HMD did not send {name} (status {status}). Check the login, and the code {code}: "
+            "not all are ISO codes, as FRATNP, GBR_NP and DEUTNP show."
+        )
+    return content
+
+
+@contextmanager
+def connect(address: str, timeout: float, retries: int, progress: bool) -> Iterator[Site]:
+    import httpx
+
+    check_count("retries", retries, minimum=0)
+    if not timeout > 0:
+        raise DataError(f"timeout must be a positive number of seconds, not {timeout!r}.")
+    with httpx.Client(base_url=_checked_address(address), timeout=timeout) as client:
+        yield Site(client, retries, progress)
+
+
+class Site:
+    """Requests to one site, with retries and a size limit. Its cookies carry a login."""
 
     def __init__(self, client: httpx.Client, retries: int, progress: bool) -> None:
         self.client, self.retries, self.progress = client, retries, progress
 
-    def log_in(self, form: _Credentials) -> None:
-        status, page = self._request(_LOGIN, "the login page")
-        finder = _TokenFinder()
-        finder.feed(page.decode(errors="replace"))
-        if not finder.token:
-            raise DataError(
-                f"{self.client.base_url.host} did not show HMD's login form (status {status}). "
-                "Download the files in a browser instead, and set MORTBOOK_HMD to their folder."
-            )
-        # A failed login has status 200 too. It shows when a file is asked for.
-        self._request(_LOGIN, "the login", form=_Credentials(form | {_TOKEN: finder.token}))
-
-    def document(self, code: str, item: str) -> bytes:
-        name = f"{code}.{item}.txt"
-        status, content = self._request(f"/File/GetDocument/hmd.v6/{code}/STATS/{item}.txt", name, show=True)
-        is_page = re.match(rb"\W*<", content[:200]) is not None
-        asks_for_login = is_page and re.search(rb"""(?i)(name|type)=["']?password""", content)
-        if status in (401, 403) or (status == 200 and asks_for_login):
-            raise DataError(
-                "HMD did not accept the login. Check the e-mail address and the password; "
-                "an account from before mid-2022 must be registered again at www.mortality.org."
-            )
-        if status != 200 or is_page:
-            raise DataError(
-                f"HMD did not send {name} (status {status}). Check the login, and the code {code}: "
-                "not all are ISO codes, as FRATNP, GBR_NP and DEUTNP show."
-            )
-        return content
-
-    def _request(
+    def request(
         self, path: str, what: str, form: _Credentials | None = None, show: bool = False
     ) -> tuple[int, bytes]:
         import httpx
@@ -185,7 +193,7 @@ def _checked_address(address: str) -> str:
     except ValueError:
         is_safe = False
     if not is_safe:
-        raise DataError("base_url= or MORTBOOK_HMD_URL must be an https:// address, to protect the password.")
+        raise DataError("base_url=, MORTBOOK_HMD_URL and MORTBOOK_EUROSTAT_URL must be https:// addresses.")
     return address
 
 

@@ -146,7 +146,8 @@ def read_records(
     table.refuse(age >= OLDEST_AGE, f"the life reaches an age over {OLDEST_AGE}")
     if (is_old := age > _HARDLY_ANYONE).any():
         warn(
-            f"{table.label}: the life passes age {_HARDLY_ANYONE} in {table.rows(is_old)}. Check the birth, and for a missed death."
+            f"{table.label}: the life passes age {_HARDLY_ANYONE} in {table.rows(is_old)}. "
+            "Check the date of birth, and whether a death was missed."
         )
     # From here on, only the dates as numbers are needed.
     kept = replace(

@@ -5,14 +5,17 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from mortbook.data.grid import align, reject
-from mortbook.data.reading import conversion
+from mortbook.data.reading import checks, conversion
+from mortbook.data.reading.ages import with_one_open_group
 from mortbook.data.reading.options import MEASURES
 from mortbook.data.reading.selection import Block, Selection
 from mortbook.data.reading.sources import EXPOSURES
 from mortbook.errors import DataError, listing, warn
 
-# So few live this long that a count on one date can miss all who die in the year. That is no error.
-CENTENARIAN = 100
+Blocks = dict[str | None, Block]
+
+_DAYS = {"january": "1 January", "december": "31 December"}
+_LONGEST_EXPECTANCY = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,52 +30,50 @@ class Numbers:
 def assemble(main: Selection, other: Selection | None, sex: str | None) -> Numbers:
     """The numbers of one sex. What was done to them is added to the notes of ``main``."""
     options, label = main.options, main.table.label
-    blocks = main.blocks(sex)
+    blocks = _without_expectancy(main, main.blocks(sex))
     exposed = _exposure_block(other, sex) if other else _first(blocks, EXPOSURES)
-    block, is_named = _main_block(main, blocks, has_exposure=exposed is not None)
+    block = _main_block(main, blocks, has_exposure=exposed is not None)
     quantity = str(block.meaning.quantity)
-    values, width = conversion.in_order(main.grid(block, quantity), f"{label}: {quantity}")
-    if quantity == "deaths":
-        if options.per is not None:
-            raise DataError(
-                f"{label} holds deaths, so per= does not apply. If they are rates, give measure='rates'."
-            )
-        values = values * _unit(main, block)
-    else:
+    grids = [main.grid(block, quantity), *([(other or main).grid(exposed, "exposure")] if exposed else [])]
+    grids = with_one_open_group(grids, quantity == "deaths", options.open_age, label, main.notes)
+    values, width = conversion.in_order(grids[0], f"{label}: {quantity}")
+    if quantity != "deaths":
         values = _rates(main, block, values, width)
+    elif options.per is not None:
+        raise DataError(
+            f"{label} holds deaths, so per= does not apply. If they are rates, give measure='rates'."
+        )
+    else:
+        values = values * _unit(main, block)
+    if options.check:
+        checks.check_calendar_years(values, label)
     if exposed is None:
         if options.counts_at:
             raise DataError(f"{label} has no population counts, so counts_at= does not apply.")
+        if options.check:
+            checks.check_shape(values, None, label)
         return Numbers(values, None, width)
 
-    exposure, exposure_width = _exposure(other or main, exposed)
+    exposure, exposure_width = _exposure(other or main, exposed, grids[1])
     values, exposure, remarks = align(values, exposure, label)
     main.notes += remarks
+    is_initial = exposed.meaning.quantity == "initial_exposure"
     if quantity != "deaths":
-        is_initial = exposed.meaning.quantity == "initial_exposure"
         values = values * exposure / (1 + values / 2 if is_initial else 1)
         main.notes.append("Deaths are computed from the rates and the exposures.")
-    conversion.check_counts(values, exposure, label, is_named)
-    unexposed = (values > 0) & (exposure == 0)
-    if options.unexposed is None:
-        remedy = "Correct them, or give unexposed='missing' to leave those cells out."
-        reject(unexposed[unexposed.index < CENTENARIAN], f"{label}: deaths with no exposure", remedy)
-        if count := int(unexposed.to_numpy().sum()):
-            warn(
-                f"{label}: {count:,} cell(s) at ages from {CENTENARIAN} have deaths but no exposure, and are left out."
-            )
-    if count := int(unexposed.to_numpy().sum()):
-        values = values.mask(unexposed)
-        main.notes.append(
-            f"Cells with {f'{sex} ' if sex else ''}deaths but no exposure are left out: {count:,}."
-        )
-    if exposed.meaning.quantity == "initial_exposure":
+    if options.check:
+        checks.check_counts(values, exposure, label)
+        checks.check_shape(values, exposure, label)
+        if quantity == "deaths" and "rates" in blocks and not (options.columns or main.table.header.across):
+            _compare_with_rates(main, blocks["rates"], values, exposure)
+    values = _without_unexposed(main, values, exposure, sex)
+    if is_initial:
         exposure = exposure - values / 2
         main.notes.append("Central exposure is the initial exposure less half the deaths.")
     return Numbers(values, exposure, max(width, exposure_width))
 
 
-def _first(blocks: dict[str | None, Block], quantities: tuple[str, ...]) -> Block | None:
+def _first(blocks: Blocks, quantities: tuple[str, ...]) -> Block | None:
     return next((blocks[quantity] for quantity in quantities if quantity in blocks), None)
 
 
@@ -80,49 +81,76 @@ def _holding(block: Block, quantity: str) -> Block:
     return replace(block, meaning=replace(block.meaning, quantity=quantity))
 
 
-def _main_block(main: Selection, blocks: dict[str | None, Block], has_exposure: bool) -> tuple[Block, bool]:
-    """The deaths, rates or probabilities, and whether anything but their place says which they are."""
+def _without_expectancy(main: Selection, blocks: Blocks) -> Blocks:
+    """Ex is exposure to an actuary and life expectancy to a demographer, so the numbers must decide."""
+    exposed, deaths = blocks.get("exposure"), blocks.get("deaths")
+    if not exposed or not exposed.meaning.is_symbol or "exposure" in (main.options.columns or {}):
+        return blocks
+    lived = main.loose_numbers(exposed)
+    if lived.max(axis=None) > _LONGEST_EXPECTANCY:
+        return blocks
+    if _first(blocks, MEASURES[1:]) and (
+        not deaths or main.loose_numbers(deaths).sum().sum() >= lived.sum().sum()
+    ):
+        main.notes.append(
+            "The column e(x) is taken as life expectancy; columns={'exposure': NAME} overrules that."
+        )
+        return {quantity: block for quantity, block in blocks.items() if block not in (exposed, deaths)}
+    return blocks
+
+
+def _main_block(main: Selection, blocks: Blocks, has_exposure: bool) -> Block:
+    """The deaths, rates or probabilities."""
     table, measure = main.table, main.options.measure
-    usable = MEASURES if has_exposure else MEASURES[1:]
-    block = _first(blocks, (measure,) if measure else usable)
+    block = _first(blocks, (measure,) if measure else MEASURES if has_exposure else (*MEASURES[1:], "deaths"))
     if not block and measure and measure != "deaths" and (block := _first(blocks, MEASURES[1:])):
         block = _holding(block, measure)  # Some tables call a probability a rate.
-    quantity = block.meaning.quantity if block else "deaths" if "deaths" in blocks and not measure else None
-    is_named = True
     if not block and None in blocks:
-        quantity = measure or table.stated.quantity or table.hinted.quantity
-        if quantity == "headcount" and has_exposure and not table.stated.on_1_january:
-            quantity = None  # A title may mention the population whose deaths these are.
-        is_named = quantity is not None
-        if not is_named and not has_exposure:
-            raise DataError(
-                f"{table.label} does not say what its numbers are. For deaths, add exposure=FILE or "
-                "exposure_sheet=NAME. Otherwise give measure='rates' (m) or measure='probabilities' (q)."
-            )
-        quantity = quantity or "deaths"
-        block = _holding(blocks[None], quantity)
-        if not measure and quantity in MEASURES[1:] and not table.stated.quantity:
-            main.notes.append(f"The numbers are taken as {quantity}, from the name of the file.")
-    if quantity in EXPOSURES:
-        extra = ", with counts_at='january'" if table.stated.on_1_january else ""
-        raise DataError(
-            f"{table.label} holds exposures or population counts, not deaths. Read the file of deaths, "
-            f"and give this one as exposure={table.sheet.path.name!r}{extra}. "
-            "If it does hold deaths, give measure='deaths'."
-        )
+        block = _holding(blocks[None], measure or _unnamed_quantity(main, blocks[None], has_exposure))
     names = listing((repr(name) for name in table.header.names if name), 12)
-    if quantity == "deaths" and not has_exposure:
-        by_column = f", or columns={{'exposure': NAME}} with one of {names}" if "deaths" in blocks else ""
-        raise DataError(
-            f"{table.label} holds deaths but no exposures. "
-            f"Add exposure=FILE or exposure_sheet=NAME{by_column}."
-        )
     if not block:
         raise DataError(
             f"{table.label}: none of the columns {names} is known to hold {measure or 'deaths or rates'}. "
             "Name them, as in columns={'deaths': NAME, 'exposure': NAME} or columns={'rates': NAME}."
         )
-    return block, is_named
+    if block.meaning.quantity == "deaths" and not has_exposure:
+        by_column = f", or columns={{'exposure': NAME}} with one of {names}" if "deaths" in blocks else ""
+        raise DataError(
+            f"{table.label} holds deaths but no exposures. Add exposure=FILE or exposure_sheet=NAME{by_column}."
+        )
+    return block
+
+
+def _unnamed_quantity(main: Selection, block: Block, has_exposure: bool) -> str:
+    """What the title or the file's name says that the numbers are, if the numbers can be that."""
+    table = main.table
+    quantity = table.stated.quantity or table.hinted.quantity
+    if quantity in MEASURES[1:]:
+        if not table.stated.quantity:
+            main.notes.append(f"The numbers are taken as {quantity}, from the name of the file.")
+        return str(quantity)
+    if checks.are_fractions(main.loose_numbers(block)):
+        raise DataError(
+            f"{table.label}: the numbers are mostly small fractions, like rates. Say what they are with "
+            "measure='rates' (m) or measure='probabilities' (q)."
+            + " If they are deaths, give measure='deaths'."
+            * has_exposure
+        )
+    if quantity == "headcount" and has_exposure and table.stated.counted not in _DAYS:
+        quantity = None  # A title may mention the population whose deaths these are.
+    if quantity in EXPOSURES:
+        extra = f", with counts_at={table.stated.counted!r}" if table.stated.counted in _DAYS else ""
+        raise DataError(
+            f"{table.label} seems to hold exposures or population counts, not deaths. Read the file of deaths, "
+            f"and give this one as exposure={table.sheet.path.name!r}{extra}. "
+            "Otherwise give measure='deaths', measure='rates' or measure='probabilities'."
+        )
+    if not quantity and not has_exposure:
+        raise DataError(
+            f"{table.label} does not say what its numbers are. For deaths, add exposure=FILE or "
+            "exposure_sheet=NAME. Otherwise give measure='rates' (m) or measure='probabilities' (q)."
+        )
+    return "deaths"
 
 
 def _exposure_block(other: Selection, sex: str | None) -> Block:
@@ -135,7 +163,7 @@ def _exposure_block(other: Selection, sex: str | None) -> Block:
             "or name its column with columns={'exposure': NAME}."
         )
     quantity = table.stated.quantity or table.hinted.quantity
-    return _holding(blocks[None], quantity if quantity in EXPOSURES else "exposure")
+    return _holding(blocks[None], str(quantity) if quantity in EXPOSURES else "unnamed")
 
 
 def _unit(selection: Selection, block: Block) -> int:
@@ -154,33 +182,82 @@ def _rates(main: Selection, block: Block, values: pd.DataFrame, width: float) ->
     if per != 1:
         values = values / per
         main.notes.append(f"Values per {per:,g} are divided by {per:,g}.")
+    is_chosen = options.measure or block.meaning.quantity in (options.columns or {})
+    if options.check and not is_chosen and not block.table.header.across:
+        rates = main.loose_numbers(block).to_numpy()[:, 0] / per
+        if rival := checks.rival_counts(rates, main.columns_beside(block)):
+            name, counts = (
+                block.table.header.names[block.positions[0]],
+                dict(zip(("deaths", "exposure"), rival, strict=True)),
+            )
+            raise DataError(
+                f"{label}: {rival[0]!r} over {rival[1]!r} looks like a death rate, but is not {name!r}, which may be "
+                f"a standard table's. Choose columns={counts} or columns={ {block.meaning.quantity: name} }."
+            )
     if block.meaning.quantity == "probabilities":
         main.notes.append(
             "Death probabilities q became central rates, with deaths spread evenly over each age."
         )
-        return conversion.rates_from_probabilities(values, width, label)
-    if options.per != 1:
-        conversion.check_scale(values, label)
+        rates = conversion.rates_from_probabilities(values, width, label)
+        if options.check and options.per != 1 and len(rates) > 2:
+            checks.check_scale(rates, label)
+        return rates
+    if options.check and options.per != 1:
+        checks.check_scale(values, label)
     if options.measure is None:
-        conversion.check_not_probabilities(values, label)
+        checks.check_not_probabilities(values, label)
     return values
 
 
-def _exposure(selection: Selection, block: Block) -> tuple[pd.DataFrame, float]:
-    table, counts_at = selection.table, selection.options.counts_at
-    grid = selection.grid(block, "exposure") * _unit(selection, block)
-    is_headcount = block.meaning.quantity == "headcount"
-    dated = block.meaning.on_1_january or (
-        is_headcount and (table.stated.on_1_january or table.hinted.on_1_january)
+def _compare_with_rates(main: Selection, block: Block, deaths: pd.DataFrame, exposure: pd.DataFrame) -> None:
+    stated = main.loose_numbers(block).iloc[:, 0]
+    ages, years = (
+        pd.Series(block.table.labels[axis]).str.extract(r"(\d+)")[0].astype(float) for axis in ("age", "year")
     )
-    if counts_at == "january":
-        grid = conversion.exposure_from_january(grid, table.label)
-        selection.notes.append("Exposure is the mean of the counts on 1 January of the year and of the next.")
-    elif dated and counts_at is None:
-        raise DataError(
-            f"{table.label} holds counts on 1 January, which are not exposures. "
-            "Give counts_at='january' to average each year's count with the next."
+    ratio = checks.compare_rates(
+        stated.groupby([ages, years]).mean().unstack().reindex_like(deaths), deaths, exposure
+    )
+    if not 0.8 < ratio < 1.25:
+        main.notes.append(
+            f"The file's rates are {ratio:.3g} times its deaths over its exposure, and are not used."
         )
-    elif is_headcount:
+        warn(f"{main.table.label}: {main.notes[-1]} Check the units, or choose with columns=.")
+
+
+def _exposure(selection: Selection, block: Block, grid: pd.DataFrame) -> tuple[pd.DataFrame, float]:
+    table, counts_at = selection.table, selection.options.counts_at
+    grid = grid * _unit(selection, block)
+    is_count = block.meaning.quantity in ("headcount", "unnamed")
+    dated = block.meaning.counted or (table.counted if is_count else None)
+    if is_count and table.sheet.is_eurostat:
+        dated, counts_at = "january", counts_at or "january"
+    if dated in _DAYS and counts_at not in (dated, "mid-year"):
+        raise DataError(
+            f"{table.label} holds counts on {_DAYS[dated]}, which are not exposures. "
+            f"Give counts_at={dated!r} to average the counts that open and close each year."
+        )
+    if counts_at in _DAYS:
+        grid = conversion.exposure_from_counts(grid, counts_at, table.label)
+        selection.notes.append(
+            f"Exposure is the mean of the counts on {_DAYS[counts_at]} that open and close the year."
+        )
+    elif block.meaning.quantity == "headcount":
         selection.notes.append("The population is taken as that at mid-year, and used as the exposure.")
     return conversion.in_order(grid, f"{table.label}: exposure")
+
+
+def _without_unexposed(
+    main: Selection, deaths: pd.DataFrame, exposure: pd.DataFrame, sex: str | None
+) -> pd.DataFrame:
+    unexposed, label = (deaths > 0) & (exposure == 0), main.table.label
+    if not (count := int(unexposed.to_numpy().sum())):
+        return deaths
+    if main.options.unexposed is None:
+        remedy = "Correct them, or give unexposed='missing' to leave those cells out."
+        reject(unexposed[unexposed.index < checks.CENTENARIAN], f"{label}: deaths with no exposure", remedy)
+        warn(
+            f"{label}: {count:,} cell(s) at ages from {checks.CENTENARIAN} have deaths but no exposure, "
+            "and are left out."
+        )
+    main.notes.append(f"Cells with {f'{sex} ' if sex else ''}deaths but no exposure are left out: {count:,}.")
+    return deaths.mask(unexposed)

@@ -1,22 +1,28 @@
 """Finds the row of column names, and works out what each column holds."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from mortbook.data.reading.labels import TOTAL, UNKNOWN, age_label, year_label
+from mortbook.data.reading.labels import TOTAL, UNKNOWN, age_label, is_span_of_years, year_label
 from mortbook.data.reading.numerals import is_number
 from mortbook.data.reading.options import DIMENSIONS, QUANTITIES
 from mortbook.data.reading.sheets import Sheet
 from mortbook.data.reading.words import (
     Meaning,
     dimension_of,
+    is_life_table,
     is_value,
+    is_year_of_birth,
     meaning_of_name,
     plain,
     same,
     sexes_of,
 )
 from mortbook.errors import DataError, listing
+
+GROUPED_YEARS = "Grouped years are not supported: use a table by single calendar years."
+BY_COHORT = "Use the period table, by calendar year."
 
 _MOST_TITLE_ROWS = 100
 PARSERS: dict[str, Callable[[str], str | None]] = {"year": year_label, "age": age_label}
@@ -53,6 +59,14 @@ def find_header(sheet: Sheet, columns: Mapping[str, str]) -> Header:
             return header
     if not filled:
         raise NoTableError(f"{sheet.label} is empty.")
+    for row in (sheet.rows[number] for number in filled[:_MOST_TITLE_ROWS]):
+        spans = [cell for cell in row if is_span_of_years(cell)]
+        if spans and (spans[1:] or any(map(is_number, row)) or "age" in map(dimension_of, row)):
+            raise NoTableError(f"{sheet.label} has periods such as {spans[0]!r}. {GROUPED_YEARS}")
+        if any(map(is_year_of_birth, row)) and "age" in map(dimension_of, row):
+            raise NoTableError(
+                f"{sheet.label}: no row names a column of years, other than years of birth. {BY_COHORT}"
+            )
     widest = max((sheet.rows[number] for number in filled[:10]), key=lambda row: sum(map(bool, row)))
     raise NoTableError(
         f"{sheet.label}: no row names a column of years and one of ages, or heads a matrix of ages by "
@@ -78,7 +92,14 @@ def _dimensions(names: list[str], columns: Mapping[str, str]) -> dict[str, int]:
         role: names.index(name) for role, name in columns.items() if role in DIMENSIONS and name in names
     }
     # A column called Year has a better claim than one called t or Period.
-    for position, name in sorted(enumerate(names), key=lambda item: plain(item[1]) not in DIMENSIONS):
+    for position, name in sorted(
+        enumerate(names),
+        key=lambda item: (
+            is_year_of_birth(item[1]),
+            plain(item[1]) not in DIMENSIONS,
+            "date" in plain(item[1]),
+        ),
+    ):
         if not _role(name, columns) and (dimension := dimension_of(name)):
             found.setdefault(dimension, position)
     return found
@@ -132,10 +153,19 @@ def _join_tiers(sheet: Sheet, number: int, dimensions: dict[str, int]) -> tuple[
     return number, number, sheet.rows[number]
 
 
+def notional_columns(names: Sequence[str]) -> set[str]:
+    """In a life table: the deaths and years lived of its notional cohort, and its life expectancy."""
+    symbols = {name: plain(name).replace(" ", "") for name in names}
+    has_rates = any(meaning_of_name(name).quantity in ("rates", "probabilities") for name in names)
+    if not is_life_table(names) and not (has_rates and "ex" in names):
+        return set()
+    return {name for name, symbol in symbols.items() if re.fullmatch(r"n?dx|ex?|.*personyearslived", symbol)}
+
+
 def _values(names: list[str], dimensions: dict[str, int], columns: Mapping[str, str]) -> dict[int, Meaning]:
     free = {position: name for position, name in enumerate(names) if position not in dimensions.values()}
     words = {plain(name) for name in names}
-    is_life_table = bool(words & {"lx", "tx"} or ("ex" in names and words & {"mx", "qx"}))
+    notional = notional_columns(names)
     sexes = sexes_of(free.values())
     by_sex = "sex" not in dimensions and ({"female", "male"} <= set(sexes.values()) or "m" not in words)
     by_sex = by_sex and bool({"female", "male"} & set(sexes.values()))
@@ -153,8 +183,8 @@ def _values(names: list[str], dimensions: dict[str, int], columns: Mapping[str, 
             continue  # Naming a column has already chosen the sex.
         elif by_sex and sexes[name]:
             values[position] = Meaning(sex=sexes[name])
-        elif is_life_table and plain(name) in ("dx", "ex", "d x", "e x", "ndx"):
-            continue  # These are the deaths in a notional cohort, and its life expectancy.
+        elif name in notional:
+            continue
         elif (meaning.quantity and meaning.quantity not in given) or is_value(name):
             values[position] = meaning
     if not values and len(unnamed := [position for position, name in free.items() if name]) == 1:

@@ -1,14 +1,14 @@
 """The options of ``read``, checked once."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 from typing import TypedDict
 
 from mortbook.data.mortality import SEXES
-from mortbook.errors import DataError, check_choice
+from mortbook.errors import DataError, check_choice, check_count
 
 DIMENSIONS = ("year", "age", "sex", "population")
 MEASURES = ("deaths", "rates", "probabilities")
@@ -33,6 +33,10 @@ class Keywords(TypedDict, total=False):
     decimal: str | None
     encoding: str | None
     sex_codes: Mapping[str, str] | None
+    zero: str | None
+    add_up: str | Sequence[str] | None
+    open_age: int | None
+    check: bool
 
 
 @dataclass(frozen=True)
@@ -51,12 +55,24 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     sex_codes: Mapping[str, str] | None = None
+    zero: str | None = None
+    add_up: str | Sequence[str] | None = None
+    open_age: int | None = None
+    check: bool = True
+
+    @property
+    def added_columns(self) -> list[str]:
+        return (
+            list(self.add_up)
+            if isinstance(self.add_up, list | tuple)
+            else [str(self.add_up)] * bool(self.add_up)
+        )
 
     def __post_init__(self) -> None:
         for name, choices in (
             ("sex", (*SEXES, "both")),
             ("measure", MEASURES),
-            ("counts_at", ("january", "mid-year")),
+            ("counts_at", ("january", "december", "mid-year")),
             ("unexposed", ("missing",)),
             ("decimal", (".", ",")),
         ):
@@ -73,5 +89,9 @@ class Options:
             check_choice("A key of columns", role, (*DIMENSIONS, *QUANTITIES))
         for sex in (self.sex_codes or {}).values():
             check_choice("A value of sex_codes", sex, SEXES)
+        if self.open_age is not None:
+            check_count("open_age", self.open_age)
+        if self.zero is not None and self.zero == self.missing:
+            raise DataError(f"zero= and missing= are both {self.zero!r}. A sign can mean only one of them.")
         if self.per is not None and not (isinstance(self.per, Real) and 0 < float(self.per) < math.inf):
             raise DataError(f"per must be a positive number, such as per=1000, not {self.per!r}.")

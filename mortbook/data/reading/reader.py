@@ -1,6 +1,6 @@
 """``read``: from a user's file to ``MortalityData``."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, Literal, Unpack, overload
@@ -41,6 +41,10 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     sex_codes: Mapping[str, str] | None = None,
+    zero: str | None = None,
+    add_up: str | Sequence[str] | None = None,
+    open_age: int | None = None,
+    check: bool = True,
 ) -> MortalityData | dict[str, MortalityData]:
     """Read deaths and exposures, or death rates, from a text file or an Excel workbook.
 
@@ -48,7 +52,7 @@ def read(
     file needs no option. The result's ``notes`` say what was inferred, converted or left out.
 
     Args:
-        path: A CSV, text or .xlsx file of at most 200 MB.
+        path: A CSV, text, .xlsx or .xls file, or a .zip or .gz of one, of at most 200 MB unpacked.
         sex: ``"female"``, ``"male"``, ``"total"``, or ``"both"`` for a dictionary of females and males.
             For a file that has no sexes, only a label.
         population: Which to read, if a column names several.
@@ -62,34 +66,22 @@ def read(
         where: Keeps the rows with these values, such as ``{"cause": "All"}``.
         measure: What the numbers are: ``"deaths"``, ``"rates"`` (m) or ``"probabilities"`` (q).
         per: The base of rates or probabilities, such as 1000.
-        counts_at: ``"january"`` turns population counts on 1 January into exposures. ``"mid-year"`` uses
-            counts as they are.
+        counts_at: ``"january"`` or ``"december"`` turns population counts on 1 January or 31 December into
+            exposures. ``"mid-year"`` uses counts as they are.
         unexposed: ``"missing"`` leaves out cells that have deaths but no exposure.
         missing: A further sign for a missing number, such as ``"-"``.
         decimal: ``"."`` or ``","``, for a file whose numbers do not show which.
         encoding: The code page of a file that is not Unicode or Windows-1252, such as ``"cp1250"``.
         sex_codes: What the codes in the column of sexes mean, such as ``{"1": "male", "2": "female"}``.
+        zero: A sign for none, such as ``"-"``.
+        add_up: A column, or a list of them, whose rows are added together, such as ``"Smoker"``.
+        open_age: Where the open age group starts, if that varies in the file. By default the lowest start.
+        check: False accepts numbers that do not look like human mortality by calendar year.
 
     Raises:
         DataError: The file is faulty or ambiguous. The message names the cells, or the option to give.
     """
-    options = Options(
-        sex=sex,
-        population=population,
-        columns=columns,
-        where=where,
-        measure=measure,
-        per=per,
-        counts_at=counts_at,
-        unexposed=unexposed,
-        missing=missing,
-        decimal=decimal,
-        encoding=encoding,
-        sex_codes=sex_codes,
-    )
-    tables, notes = open_tables(
-        as_path(path), sheet, as_path(exposure) if exposure else None, exposure_sheet, options
-    )
+    tables, options, notes = _open(**locals())
     if sex != "both":
         return _one_sex(tables, options, sex, name, notes)
     for table in tables:
@@ -137,12 +129,17 @@ def sexes_in(path: str | Path, **options: Any) -> list[str]:
         path: The file.
         **options: Those of ``read``.
     """
-    chosen = Options(**{field.name: options.get(field.name) for field in fields(Options)})
-    exposure = as_path(options["exposure"]) if options.get("exposure") else None
-    tables, _ = open_tables(
-        as_path(path), options.get("sheet"), exposure, options.get("exposure_sheet"), chosen
-    )
+    tables, chosen, _ = _open(path, **options)
     return Selection(tables[0], chosen).sexes
+
+
+def _open(path: str | Path, **given: Any) -> tuple[list[Table], Options, list[str]]:
+    options = Options(**{field.name: given[field.name] for field in fields(Options) if field.name in given})
+    exposure = as_path(given["exposure"]) if given.get("exposure") else None
+    tables, notes = open_tables(
+        as_path(path), given.get("sheet"), exposure, given.get("exposure_sheet"), options
+    )
+    return tables, options, notes
 
 
 def _check_population(main: Selection, other: Selection | None) -> None:

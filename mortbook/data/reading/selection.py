@@ -6,12 +6,22 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from mortbook.arrays import Array, Mask
 from mortbook.data.mortality import BOTH, SEXES
-from mortbook.data.reading.labels import settle_ages
-from mortbook.data.reading.numerals import decimal_mark, parse_numbers
+from mortbook.data.reading.ages import above_open_group, without_overlaps
+from mortbook.data.reading.header import notional_columns
+from mortbook.data.reading.labels import TOTAL, year_label
+from mortbook.data.reading.numerals import decimal_mark, is_error, parse_numbers
 from mortbook.data.reading.options import Options
 from mortbook.data.reading.table import Table, each
-from mortbook.data.reading.words import Meaning, country_in, meaning_of_name, same, sexes_in_column
+from mortbook.data.reading.words import (
+    Meaning,
+    country_in,
+    is_life_table,
+    meaning_of_name,
+    same,
+    sexes_in_column,
+)
 from mortbook.errors import DataError, listing, warn
 
 
@@ -30,6 +40,7 @@ class Selection:
     def __init__(self, table: Table, options: Options) -> None:
         self.options = options
         self.whole = table
+        self._known: dict[tuple[object, ...], tuple[Array, Mask]] = {}
         self.notes = list(table.notes)
         self.country = country_in(table.title)
         self.dimensions = dict(table.header.dimensions)
@@ -39,6 +50,12 @@ class Selection:
                 self.notes.append(f"Only rows where {name} is {wanted} are used.")
                 if self.dimensions.get("sex") == position:
                     del self.dimensions["sex"]
+        self.added = [
+            at
+            for at, own in enumerate(table.header.names)
+            if any(same(own, name) for name in options.added_columns)
+        ]
+        self.dimensions = {role: at for role, at in self.dimensions.items() if at not in self.added}
         self.population = None
         if (column := self.dimensions.get("population")) is not None:
             if options.population is not None:
@@ -103,7 +120,10 @@ class Selection:
             if len(texts) > 50:
                 continue
             # A single letter is more likely a flag, such as e for estimated.
-            meanings = {text: meaning_of_name(text) for text in texts if len(text) > 1}
+            notional = notional_columns(list(texts))
+            meanings = {
+                text: meaning_of_name(text) for text in texts if len(text) > 1 and text not in notional
+            }
             quantities = {text: meaning.quantity for text, meaning in meanings.items() if meaning.quantity}
             if not quantities:
                 continue
@@ -136,16 +156,78 @@ class Selection:
             return listing(f"age {ages[age]} in {years[year]}" for age, year in places)
 
         if counts.max() > 1:
-            rows = np.flatnonzero(slots == np.argmax(counts > 1)) // len(block.positions)
-            raise DataError(f"{table.label}: duplicate cells at {named(counts > 1)}. {_remedy(table, rows)}")
-        if counts.min() == 0:
-            note = f"{table.label} has no row for {named(counts == 0)}: these cells are missing."
-            if note not in self.notes:
-                self.notes.append(note)
-                warn(note)
-        cells = np.full(len(counts), np.nan)
-        cells[slots] = numbers.ravel()
-        return settle_ages(pd.DataFrame(cells.reshape(len(ages), -1), index=ages, columns=years), self.notes)
+            self._check_addition(block, role, slots, numbers.ravel(), named(counts > 1))
+        cells = np.where(counts > 0, np.bincount(slots, numbers.ravel(), len(counts)), np.nan)
+        grid = pd.DataFrame(cells.reshape(len(ages), -1), index=ages, columns=years)
+        if (absent := (counts == 0) & ~above_open_group(grid).to_numpy().ravel()).any():
+            self._warn(f"{table.label} has no row for {named(absent)}: these cells are missing.")
+        return without_overlaps(grid, self.notes)
+
+    def loose_numbers(self, block: Block) -> pd.DataFrame:
+        """The numbers of a block as they stand, with NaN for any that cannot be read."""
+        return pd.DataFrame(self._parsed(block)[0])
+
+    def _parsed(self, block: Block) -> tuple[Array, Mask]:
+        key = (block.table, *block.positions)
+        if key not in self._known:
+            texts = block.table.cells[:, block.positions]
+            if self.options.zero is not None:
+                texts = np.where(texts == str(self.options.zero), "0", texts)
+            self._known[key] = parse_numbers(texts, self._decimal, self.options.missing)
+        return self._known[key]
+
+    def columns_beside(self, block: Block) -> dict[str, np.ndarray]:
+        """The other columns of a long table that could be counts: numbers that are not just age and year."""
+        table, header = block.table, block.table.header
+        if is_life_table(header.names):
+            return {}
+        axes = [
+            pd.Series(labels).str.extract(r"(\d+)")[0].astype(float).fillna(0)
+            for labels in table.labels.values()
+        ]
+        design = np.column_stack([np.ones(len(table.cells)), *axes])
+        columns = {}
+        for at in [
+            at for at in (*header.values, *header.others) if at not in block.positions and header.names[at]
+        ][:30]:
+            numbers = self.loose_numbers(replace(block, positions=[at]))[0].to_numpy()
+            known = np.isfinite(numbers)
+            if known.mean() > 0.5:
+                fitted = design[known] @ np.linalg.lstsq(design[known], numbers[known])[0]
+                if numbers[known].max() > 2200 or not np.allclose(fitted, numbers[known]):
+                    columns[header.names[at]] = numbers
+        return columns
+
+    def _warn(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+            warn(note)
+
+    def _check_addition(
+        self, block: Block, role: str, slots: np.ndarray, numbers: np.ndarray, places: str
+    ) -> None:
+        """Rows may share a cell only if they are counts, and differ in a column that is to be added up."""
+        table, width = block.table, len(block.positions)
+        keys = pd.DataFrame({"slot": slots} | {at: np.repeat(table.cells[:, at], width) for at in self.added})
+        if (repeated := keys.duplicated(keep=False).to_numpy()).any():
+            rows = np.flatnonzero(repeated & (slots == slots[repeated][0])) // width
+            raise DataError(f"{table.label}: duplicate cells at {places}. {_remedy(table, rows, self.added)}")
+        if role in ("rates", "probabilities"):
+            raise DataError(f"{table.label} holds {role}, which do not add up. Choose rows with where=.")
+        for at in self.added:
+            name, texts = table.header.names[at], pd.unique(table.cells[:, at])
+            if totals := [
+                text for text in texts if year_label(text) == TOTAL or same(text.partition(" ")[0], "all")
+            ]:
+                raise DataError(
+                    f"{table.label}: adding up {name!r} would count its total too. Give where={ {name: totals[0]} }."
+                )
+            self.notes.append(f"The rows of each {name} ({listing(texts)}) are added up.")
+        if role == "exposure" and pd.Series(numbers).groupby(slots).nunique().max() == 1:
+            self._warn(
+                f"The rows added up in {table.label} repeat one exposure. If they are causes of death in one "
+                "population, it is counted several times: give it once, as exposure=FILE."
+            )
 
     def _numbers(self, block: Block, role: str) -> np.ndarray:
         table = block.table
@@ -156,18 +238,29 @@ class Selection:
                 f"Choose one by a name of its own, as in columns={{{role!r}: {names[0]!r}}}."
             )
         texts = table.cells[:, block.positions]
-        numbers, unreadable = parse_numbers(texts, self._decimal, self.options.missing)
-        if unreadable.any():
-            places = (
+
+        def places(cells: np.ndarray) -> str:
+            return listing(
                 f"{texts[row, column][:30]!r} in row {table.row_numbers[row]} under {names[column]!r}"
-                for row, column in np.argwhere(unreadable)
+                for row, column in np.argwhere(cells)
             )
+
+        numbers, unreadable = self._parsed(block)
+        if unreadable.any():
+            sign = texts[unreadable][0][:30]
             raise DataError(
-                f"{table.label}: cannot read the number {listing(places)}. Correct it, write 0 if it "
-                f"means none, or give missing={texts[unreadable][0][:30]!r} if it means not known."
+                f"{table.label}: cannot read the number {places(unreadable)}. Correct it, or give "
+                f"zero={sign!r} if it means none, or missing={sign!r} if it means not known."
             )
         if np.isnan(numbers).all():
             raise DataError(f"{table.label} has no numbers for the {role}. Save formulas with their values.")
+        lost = np.isnan(numbers) & (texts != self.options.missing)
+        lost[lost] = [is_error(text) for text in texts[lost]]
+        if lost.any():
+            self._warn(
+                f"{table.label} has spreadsheet errors, or formulas saved without their values: {places(lost)}. "
+                "These cells are missing. Mend or recalculate them, and save again."
+            )
         return numbers
 
 
@@ -195,11 +288,14 @@ def _matching(table: Table, position: int, wanted: object, option: str) -> Table
     return table.keep(rows)
 
 
-def _remedy(table: Table, rows: np.ndarray) -> str:
+def _remedy(table: Table, rows: np.ndarray, added: list[int]) -> str:
     """How to choose among rows that give the same cell."""
-    for position in table.header.others:
+    for position in [at for at in table.header.others if at not in added]:
         name, offered = table.header.names[position], pd.unique(table.cells[:, position])
         if name and len(set(table.cells[rows, position])) > 1 and len(offered) <= len(table.cells) / 2:
             choice = {name: offered[0]}
-            return f"They differ in {name!r} ({listing(offered)}). Choose one, as in where={choice}."
+            return (
+                f"They differ in {name!r} ({listing(offered)}). Choose one, as in where={choice}, "
+                f"or add them together with add_up={name!r}."
+            )
     return f"Keep one of each; the first is in rows {listing(np.unique(table.row_numbers[rows]))}."

@@ -33,6 +33,7 @@ class Sheet:
     """A space for any run of blanks, and None in a workbook."""
     ends_abruptly: bool = False
     notes: tuple[str, ...] = ()
+    is_eurostat: bool = False
 
     @cached_property
     def rows(self) -> list[list[str]]:

@@ -5,11 +5,14 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from mortbook.data.reading.header import NoTableError
+from mortbook.data.reading.eurostat import as_plain_table
+from mortbook.data.reading.header import GROUPED_YEARS, NoTableError
+from mortbook.data.reading.labels import year_label
+from mortbook.data.reading.numerals import is_number
 from mortbook.data.reading.options import Options
-from mortbook.data.reading.sheets import load_sheets
+from mortbook.data.reading.sheets import Sheet, load_sheets
 from mortbook.data.reading.table import Table, find_table
-from mortbook.data.reading.words import is_hmd_title, same
+from mortbook.data.reading.words import dimension_of, is_hmd_title, same
 from mortbook.errors import DataError, listing
 
 EXPOSURES = ("exposure", "initial_exposure", "headcount")
@@ -52,7 +55,9 @@ def describe_source(tables: list[Table]) -> str:
 
 
 def _tables(path: Path, chosen: str | None, options: Options, option: str) -> list[Table]:
-    sheets = load_sheets(path, chosen, options.encoding, option)
+    sheets = _stack_years(
+        [as_plain_table(sheet) for sheet in load_sheets(path, chosen, options.encoding, option)]
+    )
     tables = []
     for sheet in sheets:
         try:
@@ -69,6 +74,46 @@ def _tables(path: Path, chosen: str | None, options: Options, option: str) -> li
         raise DataError(f"{path.name} has no sheets.")
     # With no table anywhere, the fullest sheet has the most useful error.
     return tables or [find_table(max(sheets, key=lambda sheet: len(sheet.rows)), options)]
+
+
+def _stack_years(sheets: list[Sheet]) -> list[Sheet]:
+    """Join sheets that each hold the ages of one year, and are named after it, into one long table."""
+    parts = []
+    for sheet in sheets:
+        years = re.findall(r"(?<!\d)[12]\d{3}(?!\d)", sheet.name)
+        at = next((at for at, row in enumerate(sheet.rows[:100]) if "age" in map(dimension_of, row)), None)
+        if (
+            years
+            and at is not None
+            and not any(
+                dimension_of(name) == "year" or (year_label(name) or "").isdigit() for name in sheet.rows[at]
+            )
+        ):
+            if years[1:] or re.search(r"\d{4}[-–_]\d\d", sheet.name):
+                raise DataError(f"{sheet.label} is for several years. {GROUPED_YEARS}")
+            parts.append((sheet, years[0], at))
+    if not parts:
+        return sheets
+    first, _, start = parts[0]
+    rows = [*first.rows[:start], ["Year", *first.rows[start]]]
+    for sheet, year, at in parts:
+        if sheet.rows[at] != first.rows[start] or sheet.name.replace(year, "") != first.name.replace(
+            parts[0][1], ""
+        ):
+            raise DataError(
+                f"{sheet.label} is not laid out or named like {first.name!r}, so a sheet per year cannot be read. "
+                "Put the years in one table, with a column for the year."
+            )
+        rows += [[year, *row] for row in sheet.rows[at + 1 :] if any(map(is_number, row[1:]))]
+    note = f"Each of the sheets {listing(sheet.name for sheet, _, _ in parts)} gives one year."
+    stacked = replace(
+        first,
+        stream=rows.copy,
+        name=first.name.replace(parts[0][1], "").strip(),
+        notes=(note,),
+        ends_abruptly=False,
+    )
+    return [stacked]
 
 
 def _only(tables: list[Table], option: str) -> Table:
@@ -92,7 +137,11 @@ def _as_pair(tables: list[Table]) -> list[Table] | None:
 def _check_names(tables: list[Table], options: Options) -> None:
     """An option that names a column which is not there must not pass unnoticed."""
     names = [name for table in tables for name in table.header.names if name]
-    for option, given in (("columns", (options.columns or {}).values()), ("where", options.where or {})):
+    for option, given in (
+        ("columns", (options.columns or {}).values()),
+        ("where", options.where or {}),
+        ("add_up", options.added_columns),
+    ):
         if unknown := [name for name in given if not any(same(name, own) for own in names)]:
             raise DataError(
                 f"{tables[0].label} has no column {listing(map(repr, unknown))}, which {option}= names. "

@@ -9,12 +9,19 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import IntArray, Mask
-from mortbook.data.reading.header import PARSERS, Header, find_header
-from mortbook.data.reading.labels import TOTAL, UNKNOWN, age_label, year_label
+from mortbook.data.reading.header import BY_COHORT, GROUPED_YEARS, PARSERS, Header, find_header
+from mortbook.data.reading.labels import TOTAL, UNKNOWN, age_label, is_span_of_years, year_label
 from mortbook.data.reading.numerals import is_number
 from mortbook.data.reading.options import Options
 from mortbook.data.reading.sheets import Sheet
-from mortbook.data.reading.words import Meaning, is_by_cohort, meaning_of_title
+from mortbook.data.reading.words import (
+    Meaning,
+    day_in,
+    is_by_cohort,
+    is_year_of_birth,
+    meaning_of_title,
+    plain,
+)
 from mortbook.errors import DataError, listing
 
 _EXAMPLES = {
@@ -50,6 +57,24 @@ class Table:
         """What the file's name suggests."""
         return meaning_of_title(self.sheet.stem)
 
+    @cached_property
+    def counted(self) -> str | None:
+        """The day of the year that the years, the headings, the title or the file's name give."""
+        header = self.header
+        at = header.dimensions.get("year")
+        years = (
+            [header.names[position] for position in header.across]
+            if at is None
+            else pd.unique(self.cells[:, at])
+        )
+        days = {day_in(plain(re.sub(r"[ T]00:00.*", "", year))) for year in years}
+        if len(days) > 1 and days & {"january", "december"}:
+            raise DataError(f"{self.label} has counts on different days of the year. Keep those of one day.")
+        remarks = [self.cells[0, position] for position in header.others if not self.sheet.is_eurostat]
+        texts = [*header.names, self.sheet.name, *(text for text in remarks if re.search("[a-z]{3}", text))]
+        stated = (day_in(plain(text)) for text in texts)
+        return days.pop() or next(filter(None, stated), None) or self.stated.counted or self.hinted.counted
+
     def keep(self, rows: Mask) -> "Table":
         labels = {dimension: column[rows] for dimension, column in self.labels.items()}
         return replace(self, cells=self.cells[rows], row_numbers=self.row_numbers[rows], labels=labels)
@@ -65,9 +90,21 @@ def find_table(sheet: Sheet, options: Options) -> Table:
     header = find_header(sheet, {role: str(name) for role, name in (options.columns or {}).items()})
     glue = ", " if sheet.delimiter == "," else " "
     title = " ".join(glue.join(filter(None, row)) for row in sheet.rows[: header.first_row]).strip()[:2000]
-    if is_by_cohort(f"{title} {sheet.name} {sheet.stem}"):
+    # A column of years of birth beside the calendar years does no harm, and explains a title that names them.
+    has_both = any(is_year_of_birth(header.names[at]) for at in header.others) and not header.across
+    axes = [
+        name
+        for at, name in enumerate(header.names)
+        if at not in header.values and (header.across or at not in header.others)
+    ]
+    axes += sheet.rows[header.first_row - 1][1:] if header.across and header.first_row else []
+    is_by_birth = any(map(is_year_of_birth, axes)) or (
+        is_by_cohort(f"{title} {sheet.name} {sheet.stem}") and not has_both
+    )
+    if is_by_birth and options.check:
         raise DataError(
-            f"{sheet.label} is arranged by year of birth. Use the period table, by calendar year."
+            f"{sheet.label} is arranged by year of birth. {BY_COHORT} "
+            "If its years are calendar years, give check=False."
         )
 
     heading = sheet.rows[header.first_row : header.last_row + 1]
@@ -77,6 +114,7 @@ def find_table(sheet: Sheet, options: Options) -> Table:
         if any(row) and row not in heading and not (row[0].startswith("#") and not row[0][1:2].isdigit())
     ]
     _drop_footnotes(sheet, header, numbers)
+    notes = (*sheet.notes, *_drop_workings(sheet, header, numbers))
     if numbers and not any(is_number(cell) or age_label(cell) for cell in sheet.rows[numbers[0] - 1]):
         # A row of units or a subheading says what a title would.
         title = " ".join([title, *filter(None, sheet.rows[numbers.pop(0) - 1])]).strip()
@@ -85,7 +123,7 @@ def find_table(sheet: Sheet, options: Options) -> Table:
     cells = _rectangle(sheet, header, numbers)
     if sheet.ends_abruptly and numbers[-1] == len(sheet.rows):
         _check_last_number(sheet, cells)
-    return _with_labels(Table(sheet, header, title, cells, np.array(numbers), {}, sheet.notes))
+    return _with_labels(Table(sheet, header, title, cells, np.array(numbers), {}, notes))
 
 
 def _drop_footnotes(sheet: Sheet, header: Header, numbers: list[int]) -> None:
@@ -102,6 +140,27 @@ def _drop_footnotes(sheet: Sheet, header: Header, numbers: list[int]) -> None:
         if len(numbers) > 1 and row[0] and row[0] == sheet.rows[numbers[-2] - 1][0] and sheet.ends_abruptly:
             return  # The start of one more row of data, which is reported as too short.
         numbers.pop()
+
+
+def _drop_workings(sheet: Sheet, header: Header, numbers: list[int]) -> list[str]:
+    """Remove sums and shares that someone worked out below the total, or below a blank row."""
+    axes = {axis: header.dimensions[axis] for axis in PARSERS if axis in header.dimensions}
+    start = None
+    for index in range(len(numbers) - 1, 0, -1):
+        row = sheet.rows[numbers[index] - 1]
+        texts = {axis: "".join(row[at : at + 1]) for axis, at in axes.items()}
+        labels = [PARSERS[axis](text) for axis, text in texts.items()]
+        if TOTAL in labels or year_label(row[0]) == TOTAL:
+            start = index + 1
+        elif any(labels):
+            break
+        elif numbers[index - 1] < numbers[index] - 1 and not re.search(r"\d", "".join(texts.values())):
+            start = index
+    if start is None or start == len(numbers):
+        return []
+    dropped = numbers[start:]
+    del numbers[start:]
+    return [f"Rows below the table in {sheet.label} are left out: {listing(dropped)}."]
 
 
 def _rectangle(sheet: Sheet, header: Header, numbers: list[int]) -> np.ndarray:
@@ -163,6 +222,8 @@ def _with_labels(table: Table) -> Table:
         if len(bad := np.flatnonzero(pd.isna(column))):
             texts = table.cells[:, header.dimensions[axis]]
             places = listing(f"{texts[row][:40]!r} in row {table.row_numbers[row]}" for row in bad)
+            if axis == "year" and is_span_of_years(texts[bad[0]]):
+                raise DataError(f"{table.label} has periods such as {places}. {GROUPED_YEARS}")
             raise DataError(
                 f"{table.label}: cannot read the {axis} {places}. {_EXAMPLES[axis]}, or remove the row."
             )

@@ -3,15 +3,20 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 BIRTH = r"birth|born|birthdate|naissance|nacimiento|nascimento|nascita|geburt|urodzenia"
+_YEAR_OF_BIRTH = (
+    rf"\b({BIRTH}|yob|birthyear|cohorte?|coorte|kohorte|generation|generacion|jahrgang|geburtsjahr\w*|geboortejaar"
+    r"|f[oø]dsels\w*|fodelse\w*)\b"
+)
 _DIMENSIONS = {
     "year": r"(calendar |cal |reference )?(years?|yr)|year of death|(time )?period|time|t|periodo|ano|anno"
-    r"|annee|jahr|jaar|ar|aar|rok",
+    r"|annee|jahr|jaar|ar|aar|rok|vuosi|perioden|ref date|(reference )?date|stichtag",
     "age": r"(attained |single |(single|five|ten) year )?ages?( ?(groups?|band|class|interval|last birthday"
-    r"|at death|in years|years|start|grp|x))?|x|edad|alter|eta|idade|leeftijd|alder|wiek",
-    "sex": r"sex|gender|sexo|sexe|sesso|geschlecht|geslacht|kon|køn",
+    r"|at (time of )?death|in years|years|start|grp|x))?|x|edad|alter|eta|idade|leeftijd|alder|wiek|ika|vek"
+    r"|altersgruppen?|altersjahre?|grupo de edad|groupe d age",
+    "sex": r"sex|gender|sexo|sexe|sesso|geschlecht|geslacht|kon|køn|kjønn|płec|sukupuoli|pohlavi",
     "population": r"pop ?name|population (name|code)|(country|region|state|location|area)( ?(name|code))?"
     r"|cntry|geo|entity|pais|pays|land",
 }
@@ -32,17 +37,26 @@ _QUANTITIES = {
     "initial_exposure": r"initial (exposures?|exposed)( risk)?",
     "exposure": r"exposures?( risk)?|exposed( risk)?|expos?|e ?x ?[tc]?|etr|(person|life) ?years( lived)?"
     r"|pyrs|py|exposicion|exposition",
-    "headcount": r"pop|population|poblacion|popolazione|bevolkerung|bevolking",
-    "deaths": r"deaths?|d ?x ?t?|dths?|died|defunciones|muertes|deces|decessi|obitos|sterbefalle|gestorbene",
+    "headcount": r"pop|population|poblacion|popolazione|bevolkerung|bevolking|populacao|befolkning|folkmangd|einwohner",
+    "deaths": r"deaths?|d ?x ?t?|dths?|died|defunciones|muertes|deces|decessi|obitos|sterbefalle|gestorbene"
+    r"|todesfalle|overledenen|sterfte|morti|døde|doda|zgony",
 }
 # Letters that name a column, but mean nothing in a title.
 _SYMBOLS = {"d": "deaths", "e": "exposure", "exp": "exposure", "m": "rates", "q": "probabilities"}
 _PER = r"\b(?:per|por|pour|je) (1(?: ?0)+|thousand|mille|mil|cent)\b"
 _THOUSANDS = r"\b(?:in )?(?:thousands|1? ?000 ?s)\b|\b(?:in|x) 1 ?000\b"
-_JANUARY = r"\b(?:(?:on |at )?1 ?(?:st |er |de )?(?:jan|january|enero|janvier)|jan(?:uary)? ?1(?:st)?)\b"
+_DAYS = {
+    "january": r"0?1 ?(st |er |de )?(jan[a-z]*|enero|gennaio)|jan(uary)? ?0?1(st)?|0?1 0?1(?= \d{4}|$)|(?<=\d{4} )01 01"
+    r"|(start|beginning) of (the )?year|jahresanfang|pjan",
+    "december": r"31 ?(st |de )?(de[cz]|dic)[a-z]*|dec(ember)? ?31(st)?|31 12|12 31"
+    r"|end of (the )?year|year ?end|jahresende",
+    "mid-year": r"0?1 ?(st |er |de )?(jul[a-z]*|juillet)|july? ?0?1(st)?|30 ?(th )?jun[a-z]*|june? ?30(th)?"
+    r"|0?1 0?7|0?7 0?1|30 0?6|0?6 30|mid ?year",
+}
+_DAY = rf"\b((as )?(on|at|of|am|au|al|a|op|per) )?({'|'.join(_DAYS.values())})\b"
 _FILLERS = (
     r"\b(number|num|no|n|of|to|at|de|the|total|counts?|central|observed|actual|crude|age specific|registered"
-    r"|mid ?year|mean|average|resident|size|estimates?)\b"
+    r"|mean|average|resident|size|estimates?)\b"
 )
 _VALUE = r"(obs )?values?|valor|valeur|wert|total|counts?|number|n"
 _HMD_TITLE = re.compile(
@@ -60,7 +74,10 @@ class Meaning:
     sex: str | None = None
     per: float | None = None
     in_thousands: bool = False
-    on_1_january: bool = False
+    counted: str | None = None
+    """The day of a count: "january", "december" or "mid-year"."""
+    is_symbol: bool = False
+    """Whether the name is a mere letter or two, such as Ex, which other tables use for other things."""
 
 
 def unaccented(text: str) -> str:
@@ -119,14 +136,16 @@ def sexes_in_column(
 def meaning_of_name(name: str) -> Meaning:
     """Every word must be known, so that 'expected deaths' and 'log rate' are not taken for the real thing."""
     words = plain(name)
-    rest = re.sub(f"{_PER}( population| persons| people)?|{_THOUSANDS}|{_JANUARY}", " ", words)
+    rest = re.sub(f"{_PER}( population| persons| people)?|{_THOUSANDS}|{_DAY}", " ", words)
     sex = _mentioned(_SEXES, words, ("female", "male")) or _mentioned(_SEXES, words, ("total",))
     rest = re.sub(rf"\b({'|'.join(_SEXES.values())})\b", " ", rest)
     rest = " ".join(re.sub(_FILLERS, " ", rest).split())
     if suffixed := re.fullmatch(r"(.+) ([fm])", rest):
         rest, sex = suffixed[1], _INITIALS[suffixed[2]]
     quantity = _SYMBOLS.get(rest) or _match(_QUANTITIES, rest)
-    return _with_units(words, quantity, sex) if quantity or not rest else Meaning()
+    if rest and not quantity:
+        return Meaning()
+    return replace(_with_units(words, quantity, sex), is_symbol=0 < len(rest.replace(" ", "")) <= 2)
 
 
 def meaning_of_title(title: str) -> Meaning:
@@ -137,7 +156,7 @@ def meaning_of_title(title: str) -> Meaning:
     if table := re.search(r"\b([fmb])ltper\b", words):
         sex = _INITIALS[table[1]]
     if hmd and hmd[2].lower() == "population size":
-        return Meaning("headcount", on_1_january=True)
+        return Meaning("headcount", counted="january")
     rest = re.sub(f"{_PER} population", "", words)
     found = [quantity for quantity, form in _QUANTITIES.items() if re.search(rf"\b({form})\b", rest)]
     # 'Death rates' are rates and 'initial exposure' is initial, but 'deaths and exposures' settles nothing.
@@ -158,8 +177,34 @@ def is_hmd_title(title: str) -> bool:
 
 
 def is_by_cohort(title: str) -> bool:
-    forms = r"cohort \d+x\d+|by (birth cohort|year of birth)|cohort (life tables?|death rates)"
-    return re.search(rf"\b({forms}|[fmb]ltcoh|c(mx|exposures) \dx\d+)\b", plain(title)) is not None
+    forms = (
+        r"cohort \d+x\d+|cohort (life tables?|death rates)|[fmb]ltcoh|c(mx|exposures) \dx\d+|generationensterbetafel"
+        r"|(by|par|por|per|nach|naar)( \w+){0,3} (birth (cohort|year)|year of birth|cohorte?|generation|geburtsjahr\w*"
+        r"|geboortejaar|(annee|ano|anno) d[ei] (naissance|nacimiento|nascita))"
+    )
+    return re.search(rf"\b({forms})\b", plain(title)) is not None
+
+
+def is_year_of_birth(name: str) -> bool:
+    words = plain(name)
+    return re.search(_YEAR_OF_BIRTH, words) is not None and "at birth" not in words
+
+
+def is_life_table(names: Iterable[str]) -> bool:
+    """Whether some of these columns follow a notional cohort: its survivors, or the years that they live."""
+    return any(
+        re.fullmatch(r"n? ?[lt] ?x|(number )?surviv\w+( to age x)?|superviv\w+", plain(name))
+        for name in names
+    )
+
+
+def day_in(words: str) -> str | None:
+    """The day of the year that some plain words name, if they name just one."""
+    return _mentioned(_DAYS, words, tuple(_DAYS))
+
+
+def without_day(words: str) -> str:
+    return re.sub(rf"{_DAY}( de\b)?|\bt?00 00( 00)?$", "", words.replace("t00 ", " 00 ")).strip()
 
 
 def _with_units(words: str, quantity: str | None, sex: str | None) -> Meaning:
@@ -168,7 +213,7 @@ def _with_units(words: str, quantity: str | None, sex: str | None) -> Meaning:
         base = stated[1].replace(" ", "")
         per = float(base) if base.isdigit() else 100.0 if base == "cent" else 1000.0
     quantity = "rates" if per and quantity == "deaths" else quantity
-    return Meaning(quantity, sex, per, bool(re.search(_THOUSANDS, words)), bool(re.search(_JANUARY, words)))
+    return Meaning(quantity, sex, per, bool(re.search(_THOUSANDS, words)), day_in(words))
 
 
 def _match(forms: dict[str, str], words: str) -> str | None:

@@ -1,0 +1,48 @@
+"""Rewrites Eurostat's TSV and SDMX-CSV layouts as plain tables."""
+
+import re
+from dataclasses import replace
+
+from mortbook.data.reading.sheets import Sheet
+from mortbook.errors import DataError
+
+_PACKED = re.compile(r"(?i)[\w,]+\\time(_period)?")
+_FLAGS = re.compile(r"^(:|-?\d[\d.,]*)\s*(?:@?[A-Za-z]{1,4})$")
+_LABEL = re.compile(r"^([\w.]+): ?\S.*")
+
+
+def as_plain_table(sheet: Sheet) -> Sheet:
+    """The sheet with a column for each key and no flags, if it is one of Eurostat's."""
+    for number, row in enumerate(sheet.rows[:20]):
+        if any(_PACKED.fullmatch(cell) for cell in row):
+            body = _unpacked(sheet.rows[number:])
+        elif {"TIME_PERIOD", "OBS_VALUE", "GEO"} <= {cell.upper().partition(":")[0] for cell in row}:
+            body = [
+                [_LABEL.sub(r"\1", cell) if ":" in cell else cell for cell in row]
+                for row in sheet.rows[number:]
+            ]
+        else:
+            continue
+        origin = " ".join(
+            [sheet.stem, sheet.name, *(cell for row in sheet.rows[number : number + 2] for cell in row)]
+        )
+        if "demo_mager" in origin.lower():
+            raise DataError(
+                f"{sheet.label} has deaths by the age reached during the year, that is, by year of birth. "
+                "Use demo_magec, which is by age last birthday."
+            )
+        keys = ",".join(body[0]).lower()
+        # Eurostat counts populations by age on 1 January only. Its table of them puts age before sex.
+        is_population = "demo_pjan" in origin.lower() or "unit,age,sex,geo" in keys
+        rows = sheet.rows[:number] + body
+        return replace(sheet, stream=rows.copy, is_eurostat=is_population or "unit,sex,age,geo" in keys)
+    return sheet
+
+
+def _unpacked(rows: list[list[str]]) -> list[list[str]]:
+    """The first column packs the keys, as in ``A,NR,M,Y60,NL``, and a number may end in flags: ``69 p``."""
+    at = next(position for position, cell in enumerate(rows[0]) if "\\" in cell)
+    rows = [
+        [*row[:at], *"".join(row[at : at + 1]).partition("\\")[0].split(","), *row[at + 1 :]] for row in rows
+    ]
+    return [[_FLAGS.sub(r"\1", cell) for cell in row] for row in rows]
