@@ -89,7 +89,7 @@ def test_a_small_populations_own_trend_counts_for_less():
 
 @pytest.mark.parametrize("origin", [1995, 2003])
 def test_no_year_of_the_reference_after_the_origin_matters(origin, denmark):
-    women, data = mb.load_denmark("female"), denmark.select(years=(None, origin))
+    women, data = mb.load_denmark("female").select(ages=(0, 98)), denmark.select(years=(None, origin))
     spoilt = women.deaths
     spoilt.loc[:, origin + 1 :] *= 3
     latecomers = [women.select(years=(origin + 1, None))] * 3
@@ -210,6 +210,11 @@ def test_the_longer_a_rise_lasts_the_more_of_it_stays():
     fits, kept = zip(*map(rise, (1, 3, 5, 6, 12)), strict=True)
     assert [len(fit.shock_years) for fit in fits] == [1, 3, 5, 0, 0]
     assert kept[0] < 0.02 < kept[1] < kept[2] < np.log(1.2) <= min(kept[3:])
+
+
+def test_little_stays_of_a_long_war():
+    war = population(times=dict.fromkeys(range(2015, 2020), 4))
+    assert 0 < (log_forecast(war) - log_forecast(population())).loc[30, 2049] < 0.25
 
 
 def test_a_peak_on_top_of_a_lasting_rise_is_still_a_shock():

@@ -1,9 +1,9 @@
 """The ensemble, fitted. Each member forecasts
 
-    log m(x, T + h) = a(x) + Σ [R(x, j) + persistence(j) lead(x, j)] + remaining(h) excess(x),
+    log m(x, T + h) = a(x) + Σ [R(x, j) + persistence(j) lead(x, j)] + remaining(x, h),
 
 summed over the years j since the last calm one. a is the level in that year, R the reference's trend, lead the
-credible part of the population's own trend less R, and excess what a shock that is under way adds.
+credible part of the population's own trend less R, and remaining what is left of a shock that is under way.
 """
 
 from dataclasses import dataclass, fields
@@ -122,8 +122,8 @@ class EnsembleFit(Fit):
         doubts = [borrowing.DISAGREEMENT * lead, np.zeros_like(lead)]
         if self._duration:
             ahead = self._steps(self._observed, horizon)[-horizon:]
-            means = means + np.outer(self._excess, shocks.remaining(self._duration, ahead))
-            doubts[1] = np.outer(self._excess, shocks.doubt(ahead))
+            means = means + shocks.remaining(self._excess, self._duration, ahead)
+            doubts[1] = shocks.doubt(self._excess, ahead)
         return means, doubts if self._loan or self.model.shocks is not None else []
 
     def _kept_apart(self, horizon: int) -> Array:
@@ -250,5 +250,6 @@ class EnsembleFit(Fit):
         text = f"{listing(self.shock_years, limit=30)}: kept out of the trend"
         if not self._duration:
             return text
-        excess, staying = np.expm1(self._overall(self._excess)), shocks.staying(self._duration)
-        return f"{text}; the last year's excess of {excess:.0%} fades, and {staying:.0%} of it stays"
+        parts = np.array([self._excess, shocks.staying(self._excess, self._duration)])
+        excess, staying = np.expm1(self._overall(parts))
+        return f"{text}; the last year's excess of {excess:z.0%} fades to {staying:z.0%}"

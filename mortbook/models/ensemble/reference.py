@@ -16,9 +16,11 @@ from mortbook.data.surface import Population
 from mortbook.errors import DataError, listing
 from mortbook.files import atomically
 from mortbook.models.core.group import members_of
+from mortbook.models.core.regrouping import middle_ages
 from mortbook.models.ensemble.sexes import sex_of
 
 KNOTS = np.array([0, 1, 5, 10, 15, 20, 25, 30, 40, 50, 60, 70, 80, 90, 100])  # closer where log rates bend
+FEWEST_DEATHS = 5  # around a knot in a year; the log of fewer is mostly chance
 # The ten countries of the book's chapters: all with low mortality, and with good data since 1950.
 COUNTRIES = ("AUS", "BEL", "CAN", "ESP", "FRATNP", "GBR_NP", "ITA", "JPN", "SWE", "USA")
 FIRST_YEAR = 1950
@@ -103,9 +105,8 @@ international = cache(Reference.load)
 
 
 def central_ages(population: Population) -> Array:
-    """About where each age group's deaths fall. In an open group, that is halfway to 95."""
-    ages, widths = population.ages, population.widths
-    return np.where(np.isinf(widths), np.maximum(ages, (ages + 95) / 2), ages + (widths - 1) / 2)
+    """The middle of each age group, as an age last birthday, like the knots."""
+    return middle_ages(population) - 0.5
 
 
 def _mean(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -115,7 +116,7 @@ def _mean(tables: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _log_rates_at_knots(data: MortalityData) -> pd.DataFrame:
-    """A broken line through each year's log rates, by Poisson likelihood. NaN where a knot has no deaths."""
+    """A broken line through each year's log rates, by Poisson likelihood. NaN where deaths are too few."""
     ages = central_ages(data.population)
     used = np.isfinite(data.values) & (ages <= KNOTS[-1])[:, None]
     rates = np.where(used, data.values, 0)
@@ -135,4 +136,4 @@ def _log_rates_at_knots(data: MortalityData) -> pd.DataFrame:
         score = (expected * fitted + deaths - expected).T @ basis
         at_knots = np.linalg.solve(information, score[:, :, None])[:, :, 0]
         fitted = basis @ at_knots.T
-    return pd.DataFrame(np.where(deaths.T @ basis >= 1, at_knots, np.nan), data.years, KNOTS)
+    return pd.DataFrame(np.where(deaths.T @ basis >= FEWEST_DEATHS, at_knots, np.nan), data.years, KNOTS)

@@ -13,6 +13,7 @@ from mortbook.models.ensemble.trends import robust_deviation
 STRIKING = 3.0  # a shock starts with an excess that chance hardly ever gives
 RAISED = 1.0  # and goes on for as long as there is a visible one
 LONGEST = 5  # years; what outlasts a world war or COVID-19 is a change of level
+LARGEST_CHANGE = 0.25  # in log rates; an excess beyond this is the event itself, and will end with it
 FADING = 0.5  # of the excess is left a year later, as in the Dutch table AG2022
 
 
@@ -27,9 +28,9 @@ def find_shocks(
         chance: The level's variance from chance deaths.
         suspects: Years that were shocks elsewhere, and so need less evidence here.
     """
-    changes = np.diff(level) / np.diff(years)
-    deviation = max(robust_deviation(changes), LEAST_VOLATILITY, np.sqrt(2 * chance))
-    height = dict(zip(years.tolist(), (level - np.median(changes) * years) / deviation, strict=True))
+    detrended = level - np.median(np.diff(level) / np.diff(years)) * years
+    deviation = max(robust_deviation(np.diff(detrended)), LEAST_VOLATILITY, np.sqrt(2 * chance))
+    height = dict(zip(years.tolist(), detrended / deviation, strict=True))
     calm, waiting = list(height)[:3], list(height)[3:]
     run: list[int] = []
     while waiting:
@@ -51,16 +52,18 @@ def find_shocks(
     return [year for year in height if year not in calm]
 
 
-def staying(duration: int) -> float:
-    """The share of an excess that never goes. The longer it has lasted, the likelier it is a change of level."""
-    return min(duration - 1, LONGEST - 1) / LONGEST
+def staying(excess: Array, duration: int) -> Array:
+    """The part of an excess that never goes. The longer it has lasted, the likelier it is a change of level."""
+    share = min(duration - 1, LONGEST - 1) / LONGEST
+    return share * np.clip(excess, -LARGEST_CHANGE, LARGEST_CHANGE)
 
 
-def remaining(duration: int, ahead: IntArray) -> Array:
-    """The share of the latest excess that is left in the years ahead."""
-    return staying(duration) + (1 - staying(duration)) * FADING**ahead
+def remaining(excess: Array, duration: int, ahead: IntArray) -> Array:
+    """What is left of it, by age and year ahead."""
+    stays = staying(excess, duration)
+    return stays[:, None] + np.outer(excess - stays, FADING**ahead)
 
 
-def doubt(ahead: IntArray) -> Array:
-    """The standard deviation of that share. It may be anything from 0 to 1, so this is a uniform law's."""
-    return (1 - FADING**ahead) / np.sqrt(12)
+def doubt(excess: Array, ahead: IntArray) -> Array:
+    """The standard deviation of that. Any share from none to all may stay, so it is a uniform law's."""
+    return np.outer(excess, 1 - FADING**ahead) / np.sqrt(12)
