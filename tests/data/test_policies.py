@@ -86,6 +86,9 @@ WAYS = {
     "title and total": lambda table: (
         f"Members at 31 December\n\n{table.to_csv(index=False)}Total,,,,,12\nSource: us\n"
     ),
+    "a row of units": lambda table: table.to_csv(index=False).replace("\n", "\n,date,date,date,date,£\n", 1),
+    "wide digits": lambda table: table.to_csv().replace("1", "１"),
+    "planned ends": lambda table: table.fillna({"exit": pd.Timestamp("2095")}).to_csv(),
     "other names": lambda table: table.to_csv(
         index=False, header=["Gender", "Date of Birth", "StartDate", "date_left", "DOD", "Annual pension (£)"]
     ),
@@ -202,6 +205,7 @@ GOOD = "Ann Other,1951-07-23,2010-01-01,,2015-01-01\n"
             "swapped",
             None,
         ),
+        ("status,birth,entry,exit,death\nLapsed,1951-07-23,2010-01-01,,\n", "no date of exit in row 2", None),
         (HEAD, "no records", None),
         ("", "no row names", None),
     ],
@@ -222,6 +226,11 @@ def test_a_file_that_keeps_only_recent_deaths_is_noticed(save):
         read_policies(save(HEAD + rows))
     with warnings.catch_warnings(action="error"):
         read_policies(save(HEAD + rows), period=(2015, 2015))
+
+
+def test_dates_that_may_be_exits_are_not_ignored_in_silence(save):
+    with pytest.warns(MortalityWarning, match="If 'gone' holds dates of leaving"):
+        read_policies(save("name,birth,entry,gone,death\n" + GOOD + "b,1950-01-01,2010-01-01,2011-01-01,\n"))
 
 
 def test_the_flags_are_the_options(save):

@@ -256,6 +256,12 @@ def test_a_lone_spanish_m_is_not_taken_for_male(save):
         ("Bevolking op 1 januari\n" + matrix("Exposure"), "b.csv", "january"),
         ("Lives in force at year-end\n" + matrix("Exposure"), "b.csv", "december"),
         (matrix("Exposure"), "pop_1jan.csv", "january"),
+        (matrix("Exposure") + "Note: population on 31 December\n", "b.csv", "december"),
+        (
+            SMALL[["Year", "Age"]].assign(pop=SMALL["Exposure"], on=SMALL["Year"].map("1/1/{}".format)),
+            "b.csv",
+            "january",
+        ),
         (SMALL.drop(columns="Deaths").rename(columns={"Exposure": "Population 31 Dec"}), "b.csv", "december"),
         (
             SMALL.drop(columns="Deaths").rename(columns={"Exposure": "pop"}).assign(when="1 January"),
@@ -402,3 +408,41 @@ def test_the_size_limit_is_on_what_is_unpacked(save, monkeypatch, pack):
 def test_a_cell_lost_in_a_spreadsheet_gets_a_warning(save, kind, odd):
     with pytest.warns(MortalityWarning, match="in row 3 under 'Deaths'"):
         assert read(save(workbook(kind, odd))).deaths.isna().sum().sum() == 1
+
+
+def test_life_expectancy_is_known_by_its_numbers_under_any_name(save):
+    table = pd.read_csv(CASES / "02a_life_table_brackets.csv").rename(columns={"e(x)": "Exposure"})
+    with pytest.warns(MortalityWarning, match="is life expectancy"):
+        assert not read(save(table)).has_counts
+
+
+@pytest.mark.parametrize(
+    "reshape", [lambda table: table.assign(lx=88000), lambda table: table.melt(["Year", "Age"])]
+)
+def test_a_standard_table_in_other_layouts(save, reshape):
+    path = save(reshape(SMALL.rename(columns={"Deaths": "A1"}).assign(A1=SMALL["Deaths"] + 0.5, qx=Q * 1.3)))
+    with pytest.raises(DataError, match="standard table"):
+        read(path)
+    assert read(path, columns={"deaths": "A1", "exposure": "Exposure"}).deaths.iloc[0, 0] == 1996.5
+
+
+@pytest.mark.parametrize("columns", [{"mx": RATES}, {"deaths": RATES * 1e4, "exposure": 1e4}])
+def test_zeros_at_all_the_oldest_ages_are_missing(save, columns):
+    table = AGES.assign(**columns)
+    table.iloc[-5:, 2] = 0
+    with pytest.warns(MortalityWarning, match="only zeros from age 85"):
+        assert read(save(table)).rates.isna().sum().sum() == 5
+
+
+def test_letters_for_sexes_in_the_names_of_columns(save):
+    assert read(save("year,age,mx_h,mx_m\n2000,60,0.02,0.01\n"), sex="male").rates.iloc[0, 0] == 0.02
+    path = save("year,age,V,M,T\n2000,60,0.02,0.01,0.015\n")
+    with pytest.raises(DataError, match="either sex"):
+        read(path, sex="male")
+    assert read(path, sex="male", columns={"rates": "V"}).rates.iloc[0, 0] == 0.02
+
+
+def test_codes_that_are_given_the_wrong_way_round_are_noticed(save):
+    path = save(pd.concat([AGES.assign(sex=1, mx=RATES), AGES.assign(sex=2, mx=RATES * 0.6)]))
+    with pytest.warns(MortalityWarning, match="women's rates are above men's"):
+        read(path, sex="both", sex_codes={1: "female", 2: "male"})

@@ -95,7 +95,9 @@ LONG = {
     ),
     "two rows of names": two_tiers,
     "a column of measures": lambda table: csv(table.melt(["sex", "year", "age"])),
-    "other columns": lambda table: csv(table.assign(expected_deaths=1, mx=0.5, comment="none")),
+    "other columns": lambda table: csv(
+        table.assign(expected_deaths=1, mx=table.deaths / table.exposure, comment="none")
+    ),
 }
 
 

@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from operator import itemgetter
 
@@ -13,7 +14,7 @@ from mortbook.arrays import IntArray, Mask
 from mortbook.data.reading.sheets import Sheet
 from mortbook.data.reading.table import each
 from mortbook.data.reading.words import BIRTH, dimension_of, plain, same
-from mortbook.errors import DataError, listing
+from mortbook.errors import DataError, listing, warn
 
 ROLES = ("birth", "entry", "exit", "death", "status", "sex", "amount")
 DEATH = (
@@ -25,7 +26,8 @@ _NAMES = {
     "birth": rf"{BIRTH}|d ?o ?b|dobth|geburts|geboorte",
     "entry": r"entry|entered|start(ed)?|join(ed|ing)?|commence(ment|d)|issued?|inception|doe|entree|eintritts?"
     r"|beginn|ingangs|alta|entrada",
-    "exit": r"exit(ed)?|end(ed)?|left|leaving|terminat(ion|ed)|cessation|dox|sortie|austritts?|ende|eind|baja|salida",
+    "exit": r"exit(ed)?|end(ed)?|left|leaving|lapse|withdrawal|terminat(ion|ed)|cessation"
+    r"|dox|sortie|austritts?|ende|eind|baja|salida",
     "death": rf"{DEATH}|dod|dodth|todes|sterbe|overlijdens|event",
     "status": r"(exit |vital )?(status|reason)( exit| leaving)?|(cause|mode|type) exit|exit (cause|type)|statut"
     r"|estado",
@@ -34,6 +36,7 @@ _NAMES = {
 }
 _FILLERS = r"\b(date|dt|of|at|for|on|de|d|di|fecha|data|member|policy|is|flag|indicator)\b|datum\b"
 _MOST_TITLE_ROWS = 100
+_DATE = r"\d\d?[-/. ]\w{1,9}[-/., ]+\d\d|[a-z]{3} \d\d?, \d{4}|\b(?:19|20)\d\d(?:\d{4}|[.,]\d+)?\b"
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,21 +69,25 @@ def read_columns(
     cells, numbers = _body(sheet, heading, names, used)
     column = dict(zip(used, cells.T, strict=True))
 
-    # Totals and footnotes follow the last row that has a date of birth or of entry.
-    end = len(cells)
-    while end and not any(
-        re.match(r"(?i)'?([a-z]{3,9}\.? )?\d[^=]{,32}$", column[positions[role]][end - 1])
-        for role in ("birth", "entry")
-    ):
-        end -= 1
+    def is_record(row: int) -> bool:
+        dates = (column[positions[role]][row] for role in ("birth", "entry"))
+        return any(re.match(r"(?i)'?([a-z]{3,9}\.? )?\d.{,32}$", date) for date in dates)
+
+    # A row of units may come before the records, and totals and footnotes after them.
+    end = next((row + 1 for row in reversed(range(len(cells))) if is_record(row)), 0)
     if not end:
         raise DataError(f"{sheet.label} has column names but no records with dates.")
-    notes += sheet.notes
-    if end < len(cells):
-        notes.append(f"The rows from {numbers[end]} on have no date of birth or entry, and are left out.")
     kept = np.arange(len(cells)) < end
+    kept[0] = any(map(str.isdigit, "".join(cells[0])))
+    notes += sheet.notes
+    if not kept.all():
+        notes.append(
+            f"Rows around the records, with no date of birth or entry, are left out: {listing(numbers[~kept])}."
+        )
+    if "exit" not in positions:
+        _warn_of_other_dates(sheet, heading, names, used)
     for position, wanted in filters.items():
-        kept &= each(lambda text, wanted=wanted: same(text, wanted), column[position]).astype(bool)  # type: ignore[misc]
+        kept &= each(partial(same, wanted), column[position]).astype(bool)
         if not kept.any():
             raise DataError(
                 f"{sheet.label}: no record has {wanted!r} under {names[position]!r}. Check where=."
@@ -111,9 +118,9 @@ def _role(name: str) -> str | None:
 
 def _find_header(sheets: list[Sheet], given: Mapping[str, str]) -> tuple[Sheet, int, list[str]]:
     def claims(row: list[str]) -> int:
-        if any(re.fullmatch(r"[\d\W]{5,}", cell) for cell in row) and not given:
-            return 0  # A record may hold words such as "Dead" too, and must not be quoted as the names.
-        return sum(bool(_role(cell)) or any(same(cell, name) for name in given.values()) for cell in row)
+        count = sum(bool(_role(cell)) or any(same(cell, name) for name in given.values()) for cell in row)
+        # A record may hold words such as "Dead" too, and must not be quoted as the names.
+        return 0 if count < 3 and any(re.search(_DATE, cell) for cell in row) else count
 
     found = []
     for sheet in sheets:
@@ -173,6 +180,23 @@ def _positions(sheet: Sheet, names: list[str], given: Mapping[str, str]) -> dict
             f"the date of {' or '.join(absent)}. Give columns={{{example}}}.{status}"
         )
     return positions
+
+
+def _warn_of_other_dates(sheet: Sheet, heading: int, names: list[str], used: list[int]) -> None:
+    """With no column of exits, a life that has left would count as exposed for ever."""
+    sample = list(islice(sheet.stream(), heading, heading + 1000))
+    dated = []
+    for position, name in enumerate(names):
+        cells = [row[position] for row in sample if position < len(row) and re.search(r"\d", row[position])]
+        if position not in used and 2 * sum(
+            bool(re.match(_DATE + r"|\d{4}-", cell, re.I)) for cell in cells
+        ) > len(cells):
+            dated.append(repr(name))
+    if dated:
+        warn(
+            f"{sheet.label} has no known column of exits, so lives leave only by death. If {listing(dated)} "
+            "holds dates of leaving, give columns={'exit': NAME}."
+        )
 
 
 def _body(sheet: Sheet, heading: int, names: list[str], used: list[int]) -> tuple[np.ndarray, IntArray]:

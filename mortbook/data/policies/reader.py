@@ -28,6 +28,7 @@ Period = tuple[int | str | datetime.date | None, int | str | datetime.date | Non
 
 _YES = {"1", "1 0", "y", "yes", "true", "t", "ja", "oui", "si"}
 _NO = {"0", "0 0", "n", "no", "false", "f", "nein", "nee", "non", "", "na"}
+_LEFT = r"^(lapsed?|surrender(ed)?|withdraw(n|al)|transferred out|cancell?ed|matured|expired|commuted)$"
 _HARDLY_ANYONE = 115
 
 
@@ -137,10 +138,12 @@ def read_records(
 
     start = float(entry.min()) if start is None else start
     if end is None:
-        end = float(max(entry.max(), left.max(where=np.isfinite(left), initial=0)))
-        if np.isinf(left).any():
+        # An exit that is still to come is the planned end of a policy, and says nothing about the study.
+        has_happened = died | (left < datetime.date.today().year + 1)
+        end = float(max(entry.max(), left.max(where=has_happened, initial=0)))
+        if not has_happened.all():
             notes.append(
-                f"The study ends at the last date in the file, in {int(end)}; period= sets another end."
+                f"The study ends on the last entry, exit or death in the file, in {int(end)}; period= sets another end."
             )
     age = np.where(entry < end, np.minimum(left, end) - birth, 0)
     table.refuse(age >= OLDEST_AGE, f"the life reaches an age over {OLDEST_AGE}")
@@ -207,6 +210,12 @@ def _exits(table: Columns, dates: dict[str, Array], dead: object, notes: list[st
     is_dead = _dead_by_status(table, dead, "death" in dates, notes)
     death = np.where(is_dead & np.isnan(death), exit, death)
     table.refuse(is_dead & np.isnan(death), "the status is death, but there is no date for it")
+    if "status" in table.texts:
+        has_left = each(lambda text: bool(re.search(_LEFT, plain(text))), table.texts["status"]).astype(bool)
+        table.refuse(
+            has_left & np.isnan(exit) & np.isnan(death),
+            "the status is that of a life that has left, but there is no date of exit",
+        )
     is_later = (death > exit) & ~is_dead
     if is_later.any():
         notes.append(f"Deaths after the life had left are not counted: {is_later.sum():,}.")

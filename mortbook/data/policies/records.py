@@ -25,28 +25,32 @@ _CURRENCY = re.compile(r"^(?:[£$€¥]|[A-Z]{3})\s*(?=\d)|(?<=\d)\s*(?:[£$€�
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Records:
-    """When each life was born, entered and left, as decimal years, and the period of the study.
+    """A file of lives, read once: the deaths and exposure of a study, and the lives in force at its end.
 
-    ``exit`` is infinite for a life that has not left. Sexes and amounts are checked only when they are used.
+    ``read_records`` makes it. Sexes and amounts are checked only when they are used.
     """
 
-    birth: Array
-    entry: Array
-    exit: Array
-    died: Mask
+    _birth: Array
+    _entry: Array
+    _exit: Array
+    """Infinite for a life that has not left."""
+    _died: Mask
     start: float
+    """The start of the study, as a decimal year."""
     end: float
+    """The end of the study, as a decimal year: 2020.0 is the end of 2019."""
     name: str
     notes: tuple[str, ...]
-    columns: Columns
-    options: Options
+    _columns: Columns
+    _options: Options
 
     def __len__(self) -> int:
-        return len(self.birth)
+        return len(self._birth)
 
     @property
     def has_amounts(self) -> bool:
-        return "amount" in self.columns.texts
+        """Whether the file has a column of amounts."""
+        return "amount" in self._columns.texts
 
     @property
     def sexes(self) -> list[str]:
@@ -60,10 +64,10 @@ class Records:
     def experience(
         self, sex: str | None = None, by: str = "lives"
     ) -> MortalityData | dict[str, MortalityData]:
-        """Deaths and exact exposure within the period. Both sexes get the same ages and years."""
+        """Deaths and exact exposure within the period, as ``read_policies`` gives them."""
         check_choice("sex", sex, (*SEXES, "both", None))
         check_choice("by", by, ("lives", "amounts"))
-        label = self.columns.label
+        label = self._columns.label
         if by == "amounts" and not self.has_amounts:
             raise DataError(
                 f"{label} has no known column of amounts. Name it with columns={{'amount': NAME}}."
@@ -77,10 +81,10 @@ class Records:
                 f"sex='both' needs a column of sexes in {label}. Name it with columns={{'sex': NAME}}."
             )
         anyone = np.any(list(groups.values()), axis=0)
-        first, last = np.maximum(self.entry, self.start)[anyone], np.minimum(self.exit, self.end)[anyone]
+        first, last = np.maximum(self._entry, self.start)[anyone], np.minimum(self._exit, self.end)[anyone]
         ages, years = (
             (math.floor((first - origin).min() + 1e-9), math.floor((last - origin).max() - 1e-9))
-            for origin in (self.birth[anyone], 0)
+            for origin in (self._birth[anyone], 0)
         )
         tables = {one: self._table(rows, one, by, ages, years) for one, rows in groups.items()}
         return {one: tables[one] for one in BOTH} if sex == "both" else tables[sex]
@@ -88,19 +92,19 @@ class Records:
     def in_force(self) -> pd.DataFrame:
         """The sex, exact age and amount of the lives in force at the end. The amount is 1 if there is none."""
         # Many files close the lives in force on the last day of the study.
-        rows = (self.entry <= self.end) & np.where(
-            self.died, self.exit > self.end, self.exit > self.end - 1.5 * DAY
+        rows = (self._entry <= self.end) & np.where(
+            self._died, self._exit > self.end, self._exit > self.end - 1.5 * DAY
         )
         amount = self._amounts(rows) if self.has_amounts else 1.0
-        return pd.DataFrame({"sex": self._sex[rows], "age": self.end - self.birth[rows], "amount": amount})
+        return pd.DataFrame({"sex": self._sex[rows], "age": self.end - self._birth[rows], "amount": amount})
 
     def _observed(self, sex: str | None) -> Mask:
-        rows = np.minimum(self.exit, self.end) > np.maximum(self.entry, self.start) + 1e-8
+        rows = np.minimum(self._exit, self.end) > np.maximum(self._entry, self.start) + 1e-8
         if sex in BOTH and self.sexes:
             rows &= self._sex == sex
         if not rows.any():
             raise DataError(
-                f"{self.columns.label} has no {f'{sex} ' * (sex in BOTH)}lives in the period. Check sex= and period=."
+                f"{self._columns.label} has no {f'{sex} ' * (sex in BOTH)}lives in the period. Check sex= and period=."
             )
         return rows
 
@@ -108,11 +112,11 @@ class Records:
         self, rows: Mask, sex: str | None, by: str, ages: tuple[int, int], years: tuple[int, int]
     ) -> MortalityData:
         birth, first, last = (
-            self.birth[rows],
-            np.maximum(self.entry[rows], self.start),
-            np.minimum(self.exit[rows], self.end),
+            self._birth[rows],
+            np.maximum(self._entry[rows], self.start),
+            np.minimum(self._exit[rows], self.end),
         )
-        died = (self.died & (self.exit <= self.end))[rows]
+        died = (self._died & (self._exit <= self.end))[rows]
         amounts = self._amounts(rows) if by == "amounts" else np.ones(len(birth))
         exposure = time_lived(birth, first, last, years, OLDEST_AGE, amounts).loc[ages[0] : ages[1]]
         # A death at the very instant of a birthday or a new year belongs with the time that led up to it.
@@ -124,7 +128,7 @@ class Records:
         if by == "amounts":
             if died.any() and not amounts[died].any():
                 raise DataError(
-                    f"{self.columns.label}: every death has an amount of 0. Give the amounts before death."
+                    f"{self._columns.label}: every death has an amount of 0. Give the amounts before death."
                 )
             # Divided by this, the amount that dies at an age has the variance of a Poisson count.
             squares = time_lived(birth, first, last, years, OLDEST_AGE, amounts**2).loc[ages[0] : ages[1]]
@@ -136,7 +140,7 @@ class Records:
             exposure,
             name=self.name,
             sex=sex,
-            source=self.columns.label,
+            source=self._columns.label,
             notes=notes,
         )
         if by == "amounts":
@@ -146,11 +150,11 @@ class Records:
 
     @cached_property
     def _sex(self) -> np.ndarray:
-        columns = self.columns
+        columns = self._columns
         if "sex" not in columns.texts:
             return np.full(len(self), None)
         texts, name = columns.texts["sex"], columns.names["sex"]
-        sexes = each(sexes_in_column(name, pd.unique(texts), self.options.sex_codes).get, texts)
+        sexes = each(sexes_in_column(name, pd.unique(texts), self._options.sex_codes).get, texts)
         columns.refuse(
             (sexes != "female") & (sexes != "male"),
             f"cannot tell the sex under {name!r}",
@@ -160,7 +164,7 @@ class Records:
 
     @cached_property
     def _amount(self) -> Array:
-        columns = self.columns
+        columns = self._columns
         codes, texts = pd.factorize(columns.texts["amount"])
         cells = np.array(
             [
@@ -170,17 +174,17 @@ class Records:
             dtype=object,
         )[:, None]
         try:
-            decimal = self.options.decimal or decimal_mark(cells, columns.delimiter, columns.label)
+            decimal = self._options.decimal or decimal_mark(cells, columns.delimiter, columns.label)
         except DataError:  # Its message quotes an amount.
             raise DataError(
                 f"{columns.label}: the amounts under {columns.names['amount']!r} do not show one decimal mark. "
                 "Give decimal='.' or decimal=','."
             ) from None
-        return parse_numbers(cells, decimal, self.options.missing)[0][codes, 0]
+        return parse_numbers(cells, decimal, self._options.missing)[0][codes, 0]
 
     def _amounts(self, rows: Mask) -> Array:
-        problem = f"the amount under {self.columns.names['amount']!r} is empty, negative or no number"
-        self.columns.refuse(rows & ~(np.isfinite(self._amount) & (self._amount >= 0)), problem)
+        problem = f"the amount under {self._columns.names['amount']!r} is empty, negative or no number"
+        self._columns.refuse(rows & ~(np.isfinite(self._amount) & (self._amount >= 0)), problem)
         return self._amount[rows]
 
 

@@ -10,12 +10,12 @@ from mortbook.data.reading.ages import with_one_open_group
 from mortbook.data.reading.options import MEASURES
 from mortbook.data.reading.selection import Block, Selection
 from mortbook.data.reading.sources import EXPOSURES
+from mortbook.data.reading.words import is_life_table, plain
 from mortbook.errors import DataError, listing, warn
 
 Blocks = dict[str | None, Block]
 
 _DAYS = {"january": "1 January", "december": "31 December"}
-_LONGEST_EXPECTANCY = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,39 +38,71 @@ def assemble(main: Selection, other: Selection | None, sex: str | None) -> Numbe
     grids = with_one_open_group(grids, quantity == "deaths", options.open_age, label, main.notes)
     values, width = conversion.in_order(grids[0], f"{label}: {quantity}")
     if quantity != "deaths":
-        values = _rates(main, block, values, width)
+        values = _rates(main, block, None if other else exposed, values, width)
     elif options.per is not None:
         raise DataError(
             f"{label} holds deaths, so per= does not apply. If they are rates, give measure='rates'."
         )
     else:
         values = values * _unit(main, block)
-    if options.check:
-        checks.check_calendar_years(values, label)
-    if exposed is None:
-        if options.counts_at:
-            raise DataError(f"{label} has no population counts, so counts_at= does not apply.")
-        if options.check:
-            checks.check_shape(values, None, label)
-        return Numbers(values, None, width)
-
-    exposure, exposure_width = _exposure(other or main, exposed, grids[1])
-    values, exposure, remarks = align(values, exposure, label)
-    main.notes += remarks
-    is_initial = exposed.meaning.quantity == "initial_exposure"
-    if quantity != "deaths":
+    exposure = None
+    if exposed:
+        exposure, exposure_width = _exposure(other or main, exposed, grids[1])
+        values, exposure, remarks = align(values, exposure, label)
+        width = max(width, exposure_width)
+        main.notes += remarks
+        if quantity != "deaths" and options.check and checks.is_life_expectancy(exposure, values):
+            main.warn(f"What {label} gives as exposure is life expectancy, so only the rates are used.")
+            exposure = None
+    elif options.counts_at:
+        raise DataError(f"{label} has no population counts, so counts_at= does not apply.")
+    is_initial = exposed is not None and exposed.meaning.quantity == "initial_exposure"
+    if exposure is not None and quantity != "deaths":
         values = values * exposure / (1 + values / 2 if is_initial else 1)
         main.notes.append("Deaths are computed from the rates and the exposures.")
     if options.check:
+        values = _checked(main, values, exposure, blocks.get("rates") if quantity == "deaths" else None)
+    if exposure is not None:
+        values = _without_unexposed(main, values, exposure, sex)
+        if is_initial:
+            exposure = exposure - values / 2
+            main.notes.append("Central exposure is the initial exposure less half the deaths.")
+    return Numbers(values, exposure, width)
+
+
+def _checked(
+    main: Selection, values: pd.DataFrame, exposure: pd.DataFrame | None, rates: Block | None
+) -> pd.DataFrame:
+    """The values, if they look like mortality and agree with any ``rates`` beside them."""
+    label = main.table.label
+    checks.check_calendar_years(values, label)
+    if (age := checks.first_age_of_false_zeros(values, exposure)) is not None:
+        main.warn(
+            f"{label} has only zeros from age {age}. They are taken as missing; check=False keeps them."
+        )
+        values = values[values.index < age].reindex_like(values)
+    if exposure is not None:
         checks.check_counts(values, exposure, label)
-        checks.check_shape(values, exposure, label)
-        if quantity == "deaths" and "rates" in blocks and not (options.columns or main.table.header.across):
-            _compare_with_rates(main, blocks["rates"], values, exposure)
-    values = _without_unexposed(main, values, exposure, sex)
-    if is_initial:
-        exposure = exposure - values / 2
-        main.notes.append("Central exposure is the initial exposure less half the deaths.")
-    return Numbers(values, exposure, max(width, exposure_width))
+        if rates and not (main.options.columns or main.table.header.across):
+            _compare_with_rates(main, rates, values, exposure)
+    checks.check_shape(values, exposure, label)
+    return values
+
+
+def _refuse_standard_table(main: Selection, block: Block, exposed: Block | None, per: float) -> None:
+    rates, named = main.loose_numbers(block).to_numpy()[:, 0] / per, exposed.name if exposed else None
+    columns = main.columns_beside(block)
+    if is_life_table(columns):  # Its own columns stand in ratios that are rates of a kind.
+        columns = {name: cells for name, cells in columns.items() if named and not plain(name).endswith("x")}
+    if rival := checks.rival_counts(rates, columns, named):
+        counts, own = (
+            dict(zip(("deaths", "exposure"), rival, strict=True)),
+            {block.meaning.quantity: block.name},
+        )
+        raise DataError(
+            f"{main.table.label}: {rival[0]!r} over {rival[1]!r} looks like a death rate, but is not "
+            f"{block.name!r}, which may be a standard table's. Choose columns={counts} or columns={own}."
+        )
 
 
 def _first(blocks: Blocks, quantities: tuple[str, ...]) -> Block | None:
@@ -87,7 +119,7 @@ def _without_expectancy(main: Selection, blocks: Blocks) -> Blocks:
     if not exposed or not exposed.meaning.is_symbol or "exposure" in (main.options.columns or {}):
         return blocks
     lived = main.loose_numbers(exposed)
-    if lived.max(axis=None) > _LONGEST_EXPECTANCY:
+    if lived.max(axis=None) > checks.LONGEST_EXPECTANCY:
         return blocks
     if _first(blocks, MEASURES[1:]) and (
         not deaths or main.loose_numbers(deaths).sum().sum() >= lived.sum().sum()
@@ -176,7 +208,9 @@ def _unit(selection: Selection, block: Block) -> int:
     return 1
 
 
-def _rates(main: Selection, block: Block, values: pd.DataFrame, width: float) -> pd.DataFrame:
+def _rates(
+    main: Selection, block: Block, exposed: Block | None, values: pd.DataFrame, width: float
+) -> pd.DataFrame:
     options, label = main.options, main.table.label
     per = options.per or block.meaning.per or main.table.stated.per or 1
     if per != 1:
@@ -184,16 +218,7 @@ def _rates(main: Selection, block: Block, values: pd.DataFrame, width: float) ->
         main.notes.append(f"Values per {per:,g} are divided by {per:,g}.")
     is_chosen = options.measure or block.meaning.quantity in (options.columns or {})
     if options.check and not is_chosen and not block.table.header.across:
-        rates = main.loose_numbers(block).to_numpy()[:, 0] / per
-        if rival := checks.rival_counts(rates, main.columns_beside(block)):
-            name, counts = (
-                block.table.header.names[block.positions[0]],
-                dict(zip(("deaths", "exposure"), rival, strict=True)),
-            )
-            raise DataError(
-                f"{label}: {rival[0]!r} over {rival[1]!r} looks like a death rate, but is not {name!r}, which may be "
-                f"a standard table's. Choose columns={counts} or columns={ {block.meaning.quantity: name} }."
-            )
+        _refuse_standard_table(main, block, exposed, per)
     if block.meaning.quantity == "probabilities":
         main.notes.append(
             "Death probabilities q became central rates, with deaths spread evenly over each age."
@@ -211,17 +236,15 @@ def _rates(main: Selection, block: Block, values: pd.DataFrame, width: float) ->
 
 def _compare_with_rates(main: Selection, block: Block, deaths: pd.DataFrame, exposure: pd.DataFrame) -> None:
     stated = main.loose_numbers(block).iloc[:, 0]
-    ages, years = (
-        pd.Series(block.table.labels[axis]).str.extract(r"(\d+)")[0].astype(float) for axis in ("age", "year")
-    )
+    ages, years = block.table.axes()
     ratio = checks.compare_rates(
         stated.groupby([ages, years]).mean().unstack().reindex_like(deaths), deaths, exposure
     )
     if not 0.8 < ratio < 1.25:
-        main.notes.append(
-            f"The file's rates are {ratio:.3g} times its deaths over its exposure, and are not used."
+        main.warn(
+            f"The rates in {main.table.label} are {ratio:.3g} times its deaths over its exposure, and are not "
+            "used. Check the units, or choose with columns=."
         )
-        warn(f"{main.table.label}: {main.notes[-1]} Check the units, or choose with columns=.")
 
 
 def _exposure(selection: Selection, block: Block, grid: pd.DataFrame) -> tuple[pd.DataFrame, float]:

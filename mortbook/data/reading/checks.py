@@ -10,6 +10,7 @@ from mortbook.errors import DataError, warn
 
 # So few live this long that a count on one date can miss all who die in the year. That is no error.
 CENTENARIAN = 100
+LONGEST_EXPECTANCY = 100
 
 _USUAL_BASES = np.array([100, 1_000, 10_000, 100_000])
 _OVERRULE = "If the numbers are right as they are, give check=False."
@@ -75,7 +76,10 @@ def check_shape(values: pd.DataFrame, exposure: pd.DataFrame | None, label: str)
             f"{label}: mortality is under a thirtieth of an ordinary population's. Unless it is from one cause, "
             "check the units of the exposure, per= and columns=."
         )
-    if len(ages) < 3 or ages[-1] - ages[0] < 15:
+    is_old = ages >= 65
+    if died[is_old].sum() > 200 + 8 * _ordinary(ages[is_old]) @ lived[is_old] and is_old.sum() > 2:
+        warn(f"{label}: mortality from age 65 is over 8 times an ordinary population's. Check the units.")
+    if len(ages) < 3 or ages[-1] < max(ages[0] + 15, 60):  # In a war, the rates of men fall from 20 to 50.
         return
     third = len(ages) // 3
     (young, young_time), (old, old_time) = (
@@ -116,10 +120,11 @@ def compare_rates(stated: pd.DataFrame, deaths: pd.DataFrame, exposure: pd.DataF
     return next((ratio / base for base in _USUAL_BASES if 0.8 < ratio / base < 1.25), ratio)
 
 
-def rival_counts(rates: Array, columns: dict[str, Array]) -> tuple[str, str] | None:
+def rival_counts(rates: Array, columns: dict[str, Array], named: str | None) -> tuple[str, str] | None:
     """Two columns that look like deaths and exposure, but do not give the rates beside them.
 
     Those rates are then likely to be a standard table's, and the deaths to be the real experience.
+    ``named`` is the column that is known to hold the exposure, if any is.
     """
     rivals, explained = [], set()
     for (top, deaths), (bottom, exposure) in permutations(columns.items(), 2):
@@ -132,9 +137,42 @@ def rival_counts(rates: Array, columns: dict[str, Array]) -> tuple[str, str] | N
             np.abs(died - rate * (lived + half * died)).sum() < 0.02 * died.sum() for half in (-0.5, 0, 0.5)
         ):
             explained |= {top, bottom}
-        elif not (died % 1).any():
+        elif bottom == named or not (named or (died % 1).any()):
             rivals.append((top, bottom))
     return next((pair for pair in rivals if pair[0] not in explained), None)
+
+
+def is_life_expectancy(exposure: pd.DataFrame, rates: pd.DataFrame) -> bool:
+    """Life expectancy falls by 1 - m e with each year of age. No exposure does that by chance."""
+    if len(rates) < 4 or exposure.max(axis=None) > LONGEST_EXPECTANCY:
+        return False
+    later = exposure.shift(-1)
+    fall = (exposure - later).iloc[:-1].div(np.diff(exposure.index), axis=0)
+    return bool((fall - 1 + rates * (exposure + later) / 2).abs().median(axis=None) < 0.05)
+
+
+def first_age_of_false_zeros(values: pd.DataFrame, exposure: pd.DataFrame | None) -> int | None:
+    """Where zeros start that run to the last age in every year, and stand for 'not known': the old do die."""
+    has_deaths = np.flatnonzero((values > 0).any(axis=1))
+    rest = values.iloc[has_deaths[-1] + 1 :] if len(has_deaths) else values.iloc[:0]
+    if not (rest == 0).any(axis=None) or not 70 <= rest.index[0] < CENTENARIAN:
+        return None
+    if exposure is None:
+        is_false = (values.iloc[has_deaths[-5:]] > 0).all(axis=None)
+    else:
+        is_false = (
+            _ordinary(rest.index.to_numpy()) @ exposure.where(rest == 0).loc[rest.index].sum(axis=1) > 50
+        )
+    return int(rest.index[0]) if is_false else None
+
+
+def check_sexes(female: pd.DataFrame, male: pd.DataFrame, label: str) -> None:
+    """Women outlive men in every population, so the reverse at nearly all ages points to swapped codes."""
+    ratio = (male.mean(axis=1) / female.mean(axis=1)).loc[40:85].dropna()
+    if len(ratio) >= 15 and (ratio < 0.9).mean() > 0.9:
+        warn(
+            f"{label}: women's rates are above men's at nearly every adult age. Check the codes, and sex_codes=."
+        )
 
 
 def _by_age(deaths: pd.DataFrame, exposure: pd.DataFrame) -> tuple[pd.Series, pd.Series]:

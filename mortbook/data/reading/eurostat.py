@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 
 from mortbook.data.reading.sheets import Sheet
+from mortbook.data.reading.words import plain
 from mortbook.errors import DataError
 
 _PACKED = re.compile(r"(?i)[\w,]+\\time(_period)?")
@@ -16,7 +17,7 @@ def as_plain_table(sheet: Sheet) -> Sheet:
     for number, row in enumerate(sheet.rows[:20]):
         if any(_PACKED.fullmatch(cell) for cell in row):
             body = _unpacked(sheet.rows[number:])
-        elif {"TIME_PERIOD", "OBS_VALUE", "GEO"} <= {cell.upper().partition(":")[0] for cell in row}:
+        elif {"time period", "obs value", "geo"} <= {plain(cell.partition(":")[0]) for cell in row}:
             body = [
                 [_LABEL.sub(r"\1", cell) if ":" in cell else cell for cell in row]
                 for row in sheet.rows[number:]
@@ -43,6 +44,6 @@ def _unpacked(rows: list[list[str]]) -> list[list[str]]:
     """The first column packs the keys, as in ``A,NR,M,Y60,NL``, and a number may end in flags: ``69 p``."""
     at = next(position for position, cell in enumerate(rows[0]) if "\\" in cell)
     rows = [
-        [*row[:at], *"".join(row[at : at + 1]).partition("\\")[0].split(","), *row[at + 1 :]] for row in rows
+        [*"".join(row[at : at + 1]).partition("\\")[0].split(","), *row[:at], *row[at + 1 :]] for row in rows
     ]
     return [[_FLAGS.sub(r"\1", cell) for cell in row] for row in rows]

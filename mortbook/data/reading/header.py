@@ -128,7 +128,7 @@ def _long(sheet: Sheet, number: int, following: list[list[str]], columns: Mappin
         cells = [row[position] for row in following if position < len(row)]
         if plain(name) in ("population", "pop") and cells and all(_is_name(cell) for cell in cells):
             dimensions.setdefault("population", position)
-    return Header(first, last, names, dimensions, _values(names, dimensions, columns), {})
+    return Header(first, last, names, dimensions, _values(sheet, names, dimensions, columns), {})
 
 
 def _is_name(cell: str) -> bool:
@@ -155,14 +155,40 @@ def _join_tiers(sheet: Sheet, number: int, dimensions: dict[str, int]) -> tuple[
 
 def notional_columns(names: Sequence[str]) -> set[str]:
     """In a life table: the deaths and years lived of its notional cohort, and its life expectancy."""
-    symbols = {name: plain(name).replace(" ", "") for name in names}
-    has_rates = any(meaning_of_name(name).quantity in ("rates", "probabilities") for name in names)
-    if not is_life_table(names) and not (has_rates and "ex" in names):
+    if not is_life_table(names):
         return set()
-    return {name for name, symbol in symbols.items() if re.fullmatch(r"n?dx|ex?|.*personyearslived", symbol)}
+    found = {
+        name for name in names if re.fullmatch(r"n?dx|ex?|.*personyearslived", plain(name).replace(" ", ""))
+    }
+    # Beside dx and ex, Dx and Ex are the real counts.
+    return {name for name in found if name.islower() or name.lower() not in found}
 
 
-def _values(names: list[str], dimensions: dict[str, int], columns: Mapping[str, str]) -> dict[int, Meaning]:
+def _with_sexes_spelled(names: list[str], label: str, is_chosen: bool) -> dict[str, str]:
+    """Write out a last letter that stands for a sex, as in deaths_h and deaths_m, where M is mujeres."""
+    parts = {name: plain(name).rpartition(" ")[::2] for name in names}
+    letters = {
+        name: last
+        for name, (rest, last) in parts.items()
+        if last in tuple("fmhvwk") and (not rest or meaning_of_name(rest).quantity)
+    }
+    sexes = sexes_of(letters.values())
+    if "m" in sexes and not sexes["m"] and not is_chosen:
+        raise DataError(
+            f"{label}: the letters in the columns {listing(map(repr, letters))} may stand for either sex. "
+            "Name those of one sex, as in columns={'deaths': NAME, 'exposure': NAME} or columns={'rates': NAME}."
+        )
+    spelled = {
+        name: f"{parts[name][0]} {sexes[last]}"
+        for name, last in letters.items()
+        if parts[name][0] and len(sexes) > 1 and sexes[last]
+    }
+    return {name: spelled.get(name, name) for name in names}
+
+
+def _values(
+    sheet: Sheet, names: list[str], dimensions: dict[str, int], columns: Mapping[str, str]
+) -> dict[int, Meaning]:
     free = {position: name for position, name in enumerate(names) if position not in dimensions.values()}
     words = {plain(name) for name in names}
     notional = notional_columns(names)
@@ -170,13 +196,14 @@ def _values(names: list[str], dimensions: dict[str, int], columns: Mapping[str, 
     by_sex = "sex" not in dimensions and ({"female", "male"} <= set(sexes.values()) or "m" not in words)
     by_sex = by_sex and bool({"female", "male"} & set(sexes.values()))
     given = {role for role, name in columns.items() if name in names}
+    spelled = _with_sexes_spelled(list(free.values()), sheet.label, is_chosen=bool(given & set(QUANTITIES)))
     if given & {"exposure", "initial_exposure"}:
         given |= {"exposure", "initial_exposure", "headcount"}
     if given & {"rates", "probabilities"}:
         given |= {"deaths", "rates", "probabilities"}
     values = {}
     for position, name in free.items():
-        meaning = meaning_of_name(name)
+        meaning = meaning_of_name(spelled[name])
         if role := _role(name, columns):
             values[position] = replace(meaning, quantity=role, sex=None)
         elif given & set(QUANTITIES) and (sexes[name] or meaning.sex in ("female", "male")):

@@ -7,6 +7,7 @@ from typing import Any, Literal, Unpack, overload
 
 from mortbook.data.mortality import BOTH, MortalityData
 from mortbook.data.reading.assembly import Numbers, assemble
+from mortbook.data.reading.checks import check_sexes
 from mortbook.data.reading.options import Keywords, Options
 from mortbook.data.reading.selection import Selection
 from mortbook.data.reading.sheets import as_path
@@ -91,7 +92,10 @@ def read(
                 f"sex='both' needs females and males, but {table.label} {held}. Name the column of sexes "
                 "with columns={'sex': NAME}, or read each sex on its own and put them in a dictionary."
             )
-    return {one: _one_sex(tables, options, one, name, notes) for one in BOTH}
+    both = {one: _one_sex(tables, options, one, name, notes) for one in BOTH}
+    if check:
+        check_sexes(both["female"].rates, both["male"].rates, tables[0].label)
+    return both
 
 
 def _one_sex(

@@ -17,7 +17,6 @@ from mortbook.data.reading.table import Table, each
 from mortbook.data.reading.words import (
     Meaning,
     country_in,
-    is_life_table,
     meaning_of_name,
     same,
     sexes_in_column,
@@ -32,6 +31,10 @@ class Block:
     table: Table
     positions: list[int]
     meaning: Meaning
+    name: str = ""
+    """Its heading, or its label in a column of measures."""
+    siblings: tuple["Block", ...] = ()
+    """What the other labels in a column of measures head."""
 
 
 class Selection:
@@ -108,7 +111,8 @@ class Selection:
             if not by_sex or (meaning.sex or "total") == sex:
                 positions.setdefault(meaning.quantity, []).append(position)
         blocks = {
-            quantity: Block(table, at, table.header.values[at[0]]) for quantity, at in positions.items()
+            quantity: Block(table, at, table.header.values[at[0]], table.header.names[at[0]])
+            for quantity, at in positions.items()
         }
         return (self._by_measure(blocks[None]) or blocks) if None in blocks else blocks
 
@@ -120,19 +124,27 @@ class Selection:
             if len(texts) > 50:
                 continue
             # A single letter is more likely a flag, such as e for estimated.
+            named = {str(name): role for role, name in (self.options.columns or {}).items() if name in texts}
             notional = notional_columns(list(texts))
             meanings = {
                 text: meaning_of_name(text) for text in texts if len(text) > 1 and text not in notional
             }
-            quantities = {text: meaning.quantity for text, meaning in meanings.items() if meaning.quantity}
-            if not quantities:
+            meanings = {
+                text: own
+                for text, own in meanings.items()
+                if own.quantity and own.quantity not in named.values()
+            }
+            meanings |= {text: replace(meaning_of_name(text), quantity=role) for text, role in named.items()}
+            if not meanings:
                 continue
-            if others := [repr(text) for text in texts if text not in quantities]:
+            if others := [repr(text) for text in texts if text not in meanings]:
                 self.notes.append(f"Rows of {listing(others)} are left out.")
-            of_row = each(quantities.get, table.cells[:, position])
+            column = table.cells[:, position]
+            parts = tuple(replace(block, table=table.keep(column == text), name=text) for text in texts)
+            of_row = each({text: own.quantity for text, own in meanings.items()}.get, column)
             return {
-                quantity: replace(block, table=table.keep(of_row == quantity), meaning=meanings[text])
-                for text, quantity in quantities.items()
+                own.quantity: Block(table.keep(of_row == own.quantity), block.positions, own, text, parts)
+                for text, own in meanings.items()
             }
         return {}
 
@@ -160,7 +172,7 @@ class Selection:
         cells = np.where(counts > 0, np.bincount(slots, numbers.ravel(), len(counts)), np.nan)
         grid = pd.DataFrame(cells.reshape(len(ages), -1), index=ages, columns=years)
         if (absent := (counts == 0) & ~above_open_group(grid).to_numpy().ravel()).any():
-            self._warn(f"{table.label} has no row for {named(absent)}: these cells are missing.")
+            self.warn(f"{table.label} has no row for {named(absent)}: these cells are missing.")
         return without_overlaps(grid, self.notes)
 
     def loose_numbers(self, block: Block) -> pd.DataFrame:
@@ -179,26 +191,29 @@ class Selection:
     def columns_beside(self, block: Block) -> dict[str, np.ndarray]:
         """The other columns of a long table that could be counts: numbers that are not just age and year."""
         table, header = block.table, block.table.header
-        if is_life_table(header.names):
-            return {}
-        axes = [
-            pd.Series(labels).str.extract(r"(\d+)")[0].astype(float).fillna(0)
-            for labels in table.labels.values()
+        beside = [
+            Block(table, [at], Meaning(), header.names[at])
+            for at in (*header.values, *header.others)
+            if at not in block.positions
         ]
-        design = np.column_stack([np.ones(len(table.cells)), *axes])
+        beside += [
+            other
+            for other in block.siblings
+            if other.name != block.name
+            and all(np.array_equal(other.table.labels[axis], own) for axis, own in table.labels.items())
+        ]
+        design = np.column_stack([np.ones(len(table.cells)), *table.axes()])
         columns = {}
-        for at in [
-            at for at in (*header.values, *header.others) if at not in block.positions and header.names[at]
-        ][:30]:
-            numbers = self.loose_numbers(replace(block, positions=[at]))[0].to_numpy()
+        for other in [other for other in beside if other.name][:30]:
+            numbers = self.loose_numbers(other)[0].to_numpy()
             known = np.isfinite(numbers)
             if known.mean() > 0.5:
                 fitted = design[known] @ np.linalg.lstsq(design[known], numbers[known])[0]
                 if numbers[known].max() > 2200 or not np.allclose(fitted, numbers[known]):
-                    columns[header.names[at]] = numbers
+                    columns[other.name] = numbers
         return columns
 
-    def _warn(self, note: str) -> None:
+    def warn(self, note: str) -> None:
         if note not in self.notes:
             self.notes.append(note)
             warn(note)
@@ -224,7 +239,7 @@ class Selection:
                 )
             self.notes.append(f"The rows of each {name} ({listing(texts)}) are added up.")
         if role == "exposure" and pd.Series(numbers).groupby(slots).nunique().max() == 1:
-            self._warn(
+            self.warn(
                 f"The rows added up in {table.label} repeat one exposure. If they are causes of death in one "
                 "population, it is counted several times: give it once, as exposure=FILE."
             )
@@ -257,7 +272,7 @@ class Selection:
         lost = np.isnan(numbers) & (texts != self.options.missing)
         lost[lost] = [is_error(text) for text in texts[lost]]
         if lost.any():
-            self._warn(
+            self.warn(
                 f"{table.label} has spreadsheet errors, or formulas saved without their values: {places(lost)}. "
                 "These cells are missing. Mend or recalculate them, and save again."
             )

@@ -142,7 +142,14 @@ def _check_names(tables: list[Table], options: Options) -> None:
         ("where", options.where or {}),
         ("add_up", options.added_columns),
     ):
-        if unknown := [name for name in given if not any(same(name, own) for own in names)]:
+        unknown = [name for name in given if not any(same(name, own) for own in names)]
+        if option == "columns":  # A quantity may be named in a column of measures.
+            unknown = [
+                name
+                for name in unknown
+                if not any(name in table.cells[:, table.header.others].ravel().tolist() for table in tables)
+            ]
+        if unknown:
             raise DataError(
                 f"{tables[0].label} has no column {listing(map(repr, unknown))}, which {option}= names. "
                 f"It has {listing(map(repr, dict.fromkeys(names)), 15)}."

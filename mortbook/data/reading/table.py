@@ -70,10 +70,29 @@ class Table:
         days = {day_in(plain(re.sub(r"[ T]00:00.*", "", year))) for year in years}
         if len(days) > 1 and days & {"january", "december"}:
             raise DataError(f"{self.label} has counts on different days of the year. Keep those of one day.")
-        remarks = [self.cells[0, position] for position in header.others if not self.sheet.is_eurostat]
-        texts = [*header.names, self.sheet.name, *(text for text in remarks if re.search("[a-z]{3}", text))]
+        # Beside the first row, a remark or a date in that row's year may give the day.
+        clue = "[a-z]{3}" + (f"|{self.labels['year'][0][:4]}" if at is not None else "")
+        remarks = [text for text in self.cells[0, header.others] if re.search(clue, text)]
+        footnotes = [
+            " ".join(row)
+            for row in self.sheet.rows[self.row_numbers[-1] :][-10:]
+            if not any(map(is_number, row[1:]))
+        ]
+        texts = [
+            *header.names,
+            self.sheet.name,
+            *remarks,
+            *(note for note in footnotes if meaning_of_title(note).quantity == "headcount"),
+        ]
         stated = (day_in(plain(text)) for text in texts)
         return days.pop() or next(filter(None, stated), None) or self.stated.counted or self.hinted.counted
+
+    def axes(self) -> list[np.ndarray]:
+        """In a long table, the first age and the year of each row, as numbers."""
+        return [
+            each(lambda label: re.sub(r"\D.*", "", label) or -1, self.labels[axis]).astype(int)
+            for axis in ("age", "year")
+        ]
 
     def keep(self, rows: Mask) -> "Table":
         labels = {dimension: column[rows] for dimension, column in self.labels.items()}
@@ -90,18 +109,7 @@ def find_table(sheet: Sheet, options: Options) -> Table:
     header = find_header(sheet, {role: str(name) for role, name in (options.columns or {}).items()})
     glue = ", " if sheet.delimiter == "," else " "
     title = " ".join(glue.join(filter(None, row)) for row in sheet.rows[: header.first_row]).strip()[:2000]
-    # A column of years of birth beside the calendar years does no harm, and explains a title that names them.
-    has_both = any(is_year_of_birth(header.names[at]) for at in header.others) and not header.across
-    axes = [
-        name
-        for at, name in enumerate(header.names)
-        if at not in header.values and (header.across or at not in header.others)
-    ]
-    axes += sheet.rows[header.first_row - 1][1:] if header.across and header.first_row else []
-    is_by_birth = any(map(is_year_of_birth, axes)) or (
-        is_by_cohort(f"{title} {sheet.name} {sheet.stem}") and not has_both
-    )
-    if is_by_birth and options.check:
+    if options.check and _is_by_birth(sheet, header, title):
         raise DataError(
             f"{sheet.label} is arranged by year of birth. {BY_COHORT} "
             "If its years are calendar years, give check=False."
@@ -124,6 +132,17 @@ def find_table(sheet: Sheet, options: Options) -> Table:
     if sheet.ends_abruptly and numbers[-1] == len(sheet.rows):
         _check_last_number(sheet, cells)
     return _with_labels(Table(sheet, header, title, cells, np.array(numbers), {}, notes))
+
+
+def _is_by_birth(sheet: Sheet, header: Header, title: str) -> bool:
+    names = [header.names[at] for role, at in header.dimensions.items() if role in PARSERS]
+    if header.across:  # The years of a matrix are named in its corner, or above them.
+        names += header.names[:1] + (sheet.rows[header.first_row - 1][1:] if header.first_row else [])
+    # A column of years of birth beside the calendar years does no harm, and explains a title that names them.
+    has_both = not header.across and any(is_year_of_birth(header.names[at]) for at in header.others)
+    return any(map(is_year_of_birth, names)) or (
+        not has_both and is_by_cohort(f"{title} {sheet.name} {sheet.stem}")
+    )
 
 
 def _drop_footnotes(sheet: Sheet, header: Header, numbers: list[int]) -> None:

@@ -8,7 +8,10 @@ from pathlib import Path
 
 from mortbook.errors import DataError
 
-INVISIBLE = "\ufeff\u200b\x1a"
+# Invisible marks go, and the wide digits and signs of East Asian keyboards become the usual ones.
+_PLAIN = dict.fromkeys(map(ord, "\ufeff\u200b\x1a")) | {
+    code: code - 0xFEE0 for code in [0xFF0B, *range(0xFF0D, 0xFF1A)]
+}
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -46,9 +49,11 @@ def decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, tuple
     if markup := re.match(r'\W*?(?:(<[?A-Za-z][^<>]*>\s*<)|[{\[][\s{\[]*"[^"]*"\s*:)', text[:1000]):
         kind = "XML" if markup[1] else "JSON"
         raise DataError(f"{path.name} is {kind}, and {kind} tables are not read. Save it as CSV.")
-    for character in INVISIBLE:
-        text = text.replace(character, "")
-    return text, notes
+    return tidy(text), notes
+
+
+def tidy(text: str) -> str:
+    return text.translate(_PLAIN) if re.search("[\ufeff\u200b\x1a\uff0b-\uff19]", text) else text
 
 
 def delimiter_of(lines: list[str]) -> str:

@@ -128,7 +128,7 @@ def sexes_in_column(
     sexes = sexes_of(labels)
     others = {sex for label, sex in sexes.items() if plain(label) not in ("m", "")}
     # With no women beside it, M may be mujer: if the column is Spanish, or the men have another label.
-    if "female" not in sexes.values() and (plain(name) == "sexo" or None in others):
+    if "female" not in sexes.values() and (plain(name) == "sexo" or others & {None, "male"}):
         return {label: None if plain(label) == "m" else sex for label, sex in sexes.items()}
     return sexes
 
@@ -178,7 +178,8 @@ def is_hmd_title(title: str) -> bool:
 
 def is_by_cohort(title: str) -> bool:
     forms = (
-        r"cohort \d+x\d+|cohort (life tables?|death rates)|[fmb]ltcoh|c(mx|exposures) \dx\d+|generationensterbetafel"
+        r"cohort \d+x\d+|cohort (life tables?|death rates|mortality)|born in each year|[fmb]ltcoh"
+        r"|c(mx|exposures) \dx\d+|generationensterbetafel"
         r"|(by|par|por|per|nach|naar)( \w+){0,3} (birth (cohort|year)|year of birth|cohorte?|generation|geburtsjahr\w*"
         r"|geboortejaar|(annee|ano|anno) d[ei] (naissance|nacimiento|nascita))"
     )
@@ -187,7 +188,9 @@ def is_by_cohort(title: str) -> bool:
 
 def is_year_of_birth(name: str) -> bool:
     words = plain(name)
-    return re.search(_YEAR_OF_BIRTH, words) is not None and "at birth" not in words
+    return re.search(_YEAR_OF_BIRTH, words) is not None and not re.search(
+        r"(at|(country|place|region) of) birth", words
+    )
 
 
 def is_life_table(names: Iterable[str]) -> bool:

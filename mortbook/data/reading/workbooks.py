@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mortbook.data.reading.text import INVISIBLE
+from mortbook.data.reading.text import tidy
 
 UNCALCULATED = "#FORMULA!"
 """Stands for a formula that was saved without its value. It has the form of a spreadsheet's errors."""
@@ -72,4 +72,4 @@ def _text(value: object) -> str:
     if isinstance(value, float):
         # With an exponent, a stored 1.234 cannot be taken for a typed one that may mean 1234.
         return str(int(value)) if value.is_integer() else np.format_float_scientific(value)
-    return "" if value is None else str(value).strip().strip(INVISIBLE)
+    return "" if value is None else tidy(str(value)).strip()
