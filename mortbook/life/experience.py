@@ -21,7 +21,7 @@ class Experience(pd.DataFrame):
 
     def plot(self) -> "Figure":  # type: ignore[override]
         """Each ratio with its interval."""
-        from mortbook.plots.intervals import intervals
+        from mortbook.plots import intervals
 
         return intervals(self["ratio"], self["lower"], self["upper"], "Actual over expected", level=1)
 

@@ -10,6 +10,7 @@ from mortbook.plots.figures import (
     wins,
 )
 from mortbook.plots.layout import Panel, draw
+from mortbook.plots.ranges import intervals
 from mortbook.plots.skill import percentile_shares, scores_by_horizon
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "fitted_rates",
     "forecast_fan",
     "indicator_fan",
+    "intervals",
     "lines",
     "parameters",
     "percentile_shares",

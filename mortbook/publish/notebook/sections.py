@@ -36,8 +36,8 @@ def _skip(lines: list[str]) -> list[str]:
     return lines if any(map(_BOUNDARY.search, lines)) else []
 
 
-def usable(models: Mapping[str, Value], data: MortalityData) -> dict[str, Value]:
-    recent = data.select(years=(int(data.years[-_TRIAL_YEARS:][0]), None))
+def usable(models: Mapping[str, Value], data: MortalityData | Mapping[str, MortalityData]) -> dict[str, Value]:
+    recent: Any = {name: _recent(one) for name, one in data.items()} if isinstance(data, Mapping) else _recent(data)
     reasons = {}
     for label, entrant in models.items():
         model: Any = entrant.model if isinstance(entrant, Forecaster) else entrant
@@ -49,3 +49,7 @@ def usable(models: Mapping[str, Value], data: MortalityData) -> dict[str, Value]
     if reasons:
         say(f"These data do not allow {join(reasons)}. {plain(next(iter(reasons.values())))}")
     return {label: entrant for label, entrant in models.items() if label not in reasons}
+
+
+def _recent(data: MortalityData) -> MortalityData:
+    return data.select(years=(int(data.years[-_TRIAL_YEARS:][0]), None))

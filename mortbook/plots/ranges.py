@@ -11,7 +11,10 @@ from mortbook.plots.style import BLACK, BLUE, SETTINGS, WIDTH, BookFigure, assig
 def intervals(
     centre: pd.Series, lower: pd.Series, upper: pd.Series, x: str, level: float | None = None
 ) -> Figure:
-    """Rows are named by the index. Where it has several levels, the first sets the colour."""
+    """A dot and a bar for each row, along an axis labelled ``x``, with a dashed line at ``level``.
+
+    Rows are named by the index. Where it has several levels, the first sets the colour.
+    """
     names = [key if isinstance(key, tuple) else (key,) for key in centre.index]
     looks = assign_looks(list(dict.fromkeys(str(name[0]) for name in names)))
     colours = [looks[str(name[0])][0] if len(name) > 1 else BLUE for name in names]
