@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -13,6 +13,25 @@ from mortbook.timeseries.auto import auto_arima
 from mortbook.timeseries.walk import RandomWalk
 
 ProcessChoice = Literal["random-walk", "auto"] | tuple[int, int, int] | Callable[[Array], Arima]
+
+
+class Process(Protocol):
+    """The future of a set of indexes. Arrays have one row per index."""
+
+    def mean(self, horizon: int) -> Array: ...
+
+    def covariance(self, horizon: int, drift_uncertainty: bool) -> Array: ...
+
+    def paths(
+        self,
+        horizon: int,
+        n: int,
+        rng: np.random.Generator,
+        *,
+        drift_uncertainty: bool,
+        innovations: str,
+        noise: bool,
+    ) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +72,6 @@ class SeparateArimas:
                     np.sqrt(np.abs(extra)), rng.standard_normal(n)
                 )
         return paths
-
-
-Process = RandomWalk | SeparateArimas
 
 
 def fit_process(

@@ -9,11 +9,12 @@ import pandas as pd
 
 from mortbook.arrays import Array, Mask, frozen, one_blas_thread
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError, listing
+from mortbook.errors import DataError
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.links import Link, from_link, log_from_link, to_link
 from mortbook.models.core.observations import deaths_with_residuals, redraw_deaths
 from mortbook.models.core.options import Options
+from mortbook.models.core.plausibility import FEW_DEATHS, named_ages, thin_remedy
 from mortbook.models.core.projection import CohortFuture, LinearProjection
 from mortbook.solvers.constraints import normalise, seen_cohorts
 from mortbook.solvers.families import Counts, Family
@@ -152,17 +153,30 @@ class BilinearFit(Fit):
     def cautions(self) -> list[str]:
         found = [f"The fit did not converge: {self._failure}."] if self._failure else []
         found += self.model._cautions(self)
-        if len(empty := self.ages[np.isnan(self._estimates.loadings).any(axis=0)]):
-            found.append(f"Ages {listing(empty)} have no usable cell, so no rates. Select or pool ages.")
-        if isinstance(self._family, Counts):
-            rate = self._family.mean(self._predictor.surface())
-            vanishing = (self._used_weights > 0) & (rate < 1e-6) & (rate * self._family.exposure < 1e-5)
-            if self._predictor.free_loadings and len(thin := self.ages[vanishing.any(axis=1)]):
-                found.append(
-                    f"Ages {listing(thin)} have too few deaths for this model: some fitted rates are all "
-                    "but zero, and their forecasts mean nothing. Select or pool ages."
-                )
+        if (empty := np.isnan(self._estimates.loadings).any(axis=0)).any():
+            ages = named_ages(self.data, empty).capitalize()
+            found.append(f"{ages} have no usable cell, so no rates. Select or pool ages.")
+        if (thin := self._wild_ages()).any():
+            found.append(
+                f"{named_ages(self.data, thin).capitalize()} have too few deaths for this model: their fitted "
+                f"rates are wild, and their forecasts mean nothing. {thin_remedy(self.data, thin)}"
+            )
         return found
+
+    def _wild_ages(self) -> Mask:
+        """Where a few deaths happen to fall early or late, the likelihood is best with an extreme b."""
+        family, used = self._family, self._used_weights > 0
+        if not isinstance(family, Counts) or not self._predictor.free_loadings:
+            return np.zeros(len(self.ages), dtype=bool)
+        eta, deaths = self._predictor.surface(), (family.deaths * used).sum(axis=1)
+        rate = family.mean(eta)
+        vanishing = (used & (rate < 1e-6) & (rate * family.exposure < 1e-5)).any(axis=1)
+        thin = deaths < FEW_DEATHS * used.sum(axis=1)
+        if not (self._predictor.bilinear_terms and thin.any()):
+            return vanishing
+        swing = np.ptp(eta[:, used.any(axis=0)], axis=1)
+        usual = np.quantile(swing, 0.5, weights=deaths, method="inverted_cdf")
+        return vanishing | (thin & (swing > np.log(10) + 2 * usual))
 
     @property
     def _link(self) -> Link:
@@ -231,7 +245,9 @@ class BilinearFit(Fit):
             process = fit_process(series, options.cohort, lookback=options.cohort_lookback)
             cells = cohort_of_cell(len(self.ages), len(self.years) + horizon)
             estimated = np.where(cells <= newest, predictor.cohort[np.minimum(cells, newest)], 0.0)
-            everywhere = CohortFuture(predictor.cohort_loading, process, np.maximum(cells - newest, 0))
+            everywhere = CohortFuture(
+                predictor.cohort_loading, process, np.maximum(cells - newest, 0), _weakness(predictor)
+            )
             cohorts = replace(everywhere, ahead=everywhere.ahead[:, -horizon:])
             known += predictor.cohort_loading[:, None] * estimated[:, -horizon:]
             # The jump-off must see the youngest cohorts as the projection does.
@@ -289,3 +305,17 @@ class BilinearFit(Fit):
             _failure=solution.failure,
             _mean_shift=self.model._mean_shift(family, predictor),
         )
+
+
+def _weakness(predictor: Predictor) -> str:
+    """How a model with a cohort effect goes wrong."""
+    if not predictor.has_static_term:
+        return (
+            "With no term for each age, the cohort effect takes up the curve of mortality over age, and carries "
+            "it along as the cohorts grow old. Use a model that has one, such as 'plat', 'apc' or 'lc'."
+        )
+    remedy = "cohort_trend=False" if predictor.bilinear_terms else "a larger clip"
+    return (
+        "Trends in the cohort effect and the period indexes cancel in the fit, but not in the future. "
+        f"Try {remedy}, or a model without cohorts, such as 'lc'."
+    )

@@ -1,29 +1,129 @@
-"""Whether a forecast looks like mortality at all."""
+"""Whether a forecast looks like the future of its data, and if not, why.
+
+The limits are wide. They catch a model that has gone wrong, not one that is merely bold.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from mortbook.arrays import Array
+from mortbook.arrays import Array, Mask
 from mortbook.data.mortality import MortalityData
 from mortbook.models.core.projection import Projection
 
-WILD_PACE = 0.04  # in log rates a year, at the ages where people die
+FEW_DEATHS = 20  # a year, at one age
+OLDEST = 100  # from here on deaths count as few, whatever their number
+FASTEST_FALL = 0.04  # in log rates a year, unless the data show more
+HIGHEST_RATE = 2.0  # real rates level off below 1
+LOST_YEARS = 0.25  # of life expectancy
+# Factors by which a rate may stray: from the last observed ones, and then from what its trend allows.
+AT_THE_START, ON_THE_WAY, WITH_FEW_DEATHS = 4.0, 1.5, 2.0
 
 
 def doubts(data: MortalityData, fitted: Array, weights: Array, projection: Projection) -> list[str]:
-    """Indexes whose trends cancel in the fit need not cancel in the future, and then rates run wild."""
-    first, last = np.flatnonzero(weights.any(axis=0))[[0, -1]]
-    deaths = np.nansum(data.counts()[0], axis=1) if data.has_counts else np.ones(len(fitted))
-    future = projection.centre()
-    horizon = future.shape[1]
+    """What is implausible in the central forecast, with the likely cause and the remedy."""
+    future = np.maximum(projection.centre(), 1e-300)
+    with np.errstate(all="ignore"):  # an age with no data gives NaN, which raises no doubt
+        past = _Past.of(data, weights > 0)
+        astray = ~past.thin & (np.abs(np.log(future[:, 0] / past.latest)) > past.leeway)
+        wild = _runs_wild(future, past)
+        symptoms = _falling_expectancy(data, future, past)
+    if (wild & ~past.thin).any():
+        symptoms.append(
+            f"at {named_ages(data, wild & ~past.thin)} the forecast rates turn against their trend in the data, "
+            "or change far faster than they did"
+        )
+    if symptoms:
+        cause = projection.weakness or (
+            "The trend leans on the first and last years. Leave out unusual ones with data.exclude."
+        )
+        if past.thin[-1] and not past.thin.all():
+            cause += (
+                f" Few deaths at the oldest ages can also upset a whole model. {thin_remedy(data, past.thin)}"
+            )
+        return [f"{'; '.join(symptoms)}. Do not trust this forecast. {cause}"]
+    found = []
+    if astray.any():
+        found.append(
+            f"at {named_ages(data, astray)} the forecast starts more than {AT_THE_START:g} times above or below "
+            "the last observed rates, because the model does not fit there. Select other ages or fewer years "
+            "(M5 to M8 are meant for ages over 50), or use jump_off='observed'."
+        )
+    if wild.any():
+        found.append(
+            f"the forecast rates run wild at {named_ages(data, wild)}, where there are too few deaths for this "
+            f"model. {thin_remedy(data, wild)}"
+        )
+    return found
 
-    def pace(start: Array, end: Array, years: int) -> float:
-        change = np.abs(np.log(np.maximum(end, 1e-300)) - np.log(np.maximum(start, 1e-300)))
-        return float(np.nansum(deaths * change) / max(deaths.sum(), 1e-300) / years)
 
-    ahead = pace(fitted[:, last], future[:, -1], len(data.years) - 1 - last + horizon)
-    if horizon >= 5 and ahead > max(WILD_PACE, 2 * pace(fitted[:, first], fitted[:, last], last - first)):
-        return [
-            "the forecast rates change far faster than they did in the data, so do not trust them. "
-            "Try fewer ages or a simpler model; for Renshaw-Haberman, cohort_trend=False."
-        ]
+def named_ages(data: MortalityData, chosen: Mask) -> str:
+    """Such as "ages 7, 9–11, 104–110"."""
+    runs = np.split(data.ages[chosen], np.flatnonzero(np.diff(np.flatnonzero(chosen)) > 1) + 1)
+    return "ages " + ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def thin_remedy(data: MortalityData, thin: Mask) -> str:
+    """What to do about these ages, which have too few deaths."""
+    ages, advice = data.ages, []
+    if (thin & (ages >= 85)).any() and (below := ages[ages < ages[thin & (ages >= 85)][0]]).size:
+        last = below[below <= OLDEST].max(initial=below[0])
+        advice.append(f"data.pool({last})" if data.has_counts else f"data.select(ages=(None, {last}))")
+    if (thin & (ages < 50)).any() and (above := ages[ages > ages[thin & (ages < 50)][-1]]).size:
+        advice.append(f"data.select(ages=({above[0]}, None))")
+    smoother = ", or a model that smooths over ages, such as 'ensemble'" * bool((thin & (ages < 85)).any())
+    return f"Use {' and '.join(advice) or 'wider age groups'}{smoother}."
+
+
+@dataclass(frozen=True)
+class _Past:
+    """What the data say of each age, whatever the model."""
+
+    early: Array  # the rate over the first half of the years
+    late: Array
+    trend: Array  # in log rates a year, less what chance could explain
+    latest: Array  # the rate over the last three years
+    leeway: float  # how far the first forecast may lie from it, in log rates
+    thin: Mask
+
+    @classmethod
+    def of(cls, data: MortalityData, used: Mask) -> "_Past":
+        tables = data.counts() if data.has_counts else (data.values, np.ones(used.shape))
+        years = np.flatnonzero(used.any(axis=0))
+        deaths, exposure = (np.where(used, table, 0)[:, years] for table in tables)
+        half = max(len(years) // 2, 1)
+        periods = slice(half), slice(-half, None), slice(-3, None)
+        counts = np.array([deaths[:, period].sum(axis=1) for period in periods])
+        early, late, latest = counts / [exposure[:, period].sum(axis=1) for period in periods]
+        if data.has_counts:
+            thin, chance = counts[:2].min(axis=0) < FEW_DEATHS * half, np.sqrt((1 / counts[:2]).sum(axis=0))
+        else:
+            thin, chance = (deaths == 0).any(axis=1), 0.0
+        change, apart = np.log(late / early), years[-half:].mean() - years[:half].mean()
+        trend = np.sign(change) * np.maximum(np.abs(change) - chance, 0) / apart
+        leeway = np.log(AT_THE_START) + FASTEST_FALL * (len(data.years) - 1 - years[-1])
+        return cls(
+            early, late, np.where(np.isfinite(trend), trend, 0), latest, leeway, thin | (data.ages >= OLDEST)
+        )
+
+
+def _runs_wild(future: Array, past: _Past) -> Mask:
+    """Counted from the first forecast year, so that the jump-off plays no part."""
+    change, steps = np.log(future / future[:, :1]), np.arange(future.shape[1])
+    margin = np.log(np.where(past.thin, WITH_FEW_DEATHS, ON_THE_WAY))[:, None]
+    highest = margin + np.outer(np.maximum(2 * past.trend, 0), steps)
+    lowest = -margin - np.outer(np.maximum(-2 * past.trend, FASTEST_FALL), steps)
+    return ((change > highest) | (change < lowest) | (future > HIGHEST_RATE)).any(axis=1)
+
+
+def _falling_expectancy(data: MortalityData, future: Array, past: _Past) -> list[str]:
+    """From the youngest age, and from 65, over the ages that have deaths enough to tell."""
+    widths = np.where(np.isfinite(data.population.widths), data.population.widths, 1)
+    rates = np.column_stack([past.early, past.late, future])
+    for age in dict.fromkeys([data.ages[0], *data.ages[data.ages >= 65][:1]]):
+        kept = (data.ages >= age) & ~past.thin & np.isfinite(rates).all(axis=1)
+        hazard = widths[kept, None] * rates[kept]
+        lived = widths[kept] @ np.exp(hazard / 2 - hazard.cumsum(axis=0))
+        if lived[1] > lived[0] and lived[2:].max() - lived[-1] > LOST_YEARS:
+            return [f"life expectancy at {age} falls in the forecast though it rose in the data"]
     return []

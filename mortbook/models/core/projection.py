@@ -35,6 +35,11 @@ class Projection(ABC):
         """The mean and standard deviation of each projected index, by the name of its parameter."""
         return {}
 
+    @property
+    def weakness(self) -> str:
+        """If the model has a known way of going wrong: the cause and the remedy."""
+        return ""
+
 
 @dataclass(frozen=True, eq=False)
 class CohortFuture:
@@ -44,6 +49,7 @@ class CohortFuture:
     process: Process
     ahead: np.ndarray
     """For each cell, how far its cohort is past the last estimated one; 0 if it was estimated."""
+    weakness: str = ""
 
     def spread(self, by_cohort: Array, power: int = 1) -> Array:
         """Lay values for the new cohorts (and perhaps paths) out by age and year."""
@@ -108,6 +114,10 @@ class LinearProjection(Projection):
     @property
     def horizon(self) -> int:
         return self.known.shape[1]
+
+    @property
+    def weakness(self) -> str:
+        return self.cohorts.weakness if self.cohorts else ""
 
     def centre(self) -> Array:
         return from_link(self._mean() + self.mean_shift, self.link)

@@ -1,0 +1,93 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import mortbook as mb
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+def gompertz(ages, lives, seed=0, trend=-0.015, years=range(1990, 2020)):
+    exposure = pd.DataFrame(float(lives), ages, years)
+    rates = np.exp(-10 + 0.09 * np.array(ages)[:, None] + trend * np.arange(len(years)))
+    return mb.MortalityData(0 * exposure + np.random.default_rng(seed).poisson(exposure * rates), exposure)
+
+
+def said(work):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        work()
+    return " ".join(str(item.message) for item in caught)
+
+
+def test_m6_on_swedish_females_is_caught_with_its_cause(outside):
+    data = mb.read_hmd(outside("data/hmd"), "SWE", "female").select((55, 89), (1975, 2019))
+    with pytest.warns(mb.MortalityWarning, match="life expectancy .* falls.*curve of mortality over age"):
+        mb.model("m6").fit(data).forecast(50)
+    assert not said(lambda: mb.model("plat").fit(data).forecast(50))
+
+
+def test_a_curve_over_age_alone_makes_m6_run_backwards_and_every_verb_says_so():
+    straight = gompertz(range(55, 90), 1e6)
+    curve = np.exp(0.001 * (straight.ages - 72) ** 2)
+    data = mb.MortalityData(straight.deaths.mul(curve, axis=0), straight.exposure)
+    fit = mb.model("m6").fit(data)
+    for verb in (fit.forecast, fit.simulate, fit.bootstrap(2, seed=1).simulate):
+        with pytest.warns(mb.MortalityWarning, match="falls in the forecast.*cohort effect takes up"):
+            verb(50)
+    assert not said(lambda: mb.model("m6").fit(straight).forecast(50))
+
+
+def test_a_shock_in_the_last_year_that_reverses_the_trend_is_caught_and_the_remedy_works():
+    calm = gompertz(range(55, 90), 1e5, years=range(2008, 2021))
+    data = mb.MortalityData(calm.deaths * np.where(calm.years == 2020, 1.35, 1), calm.exposure)
+    assert "data.exclude" in said(lambda: mb.LeeCarter().fit(data).forecast(30))
+    assert not said(lambda: mb.LeeCarter().fit(data.exclude(2020)).forecast(30))
+
+
+def test_a_model_that_does_not_fit_some_ages_names_them(denmark):
+    with pytest.warns(mb.MortalityWarning, match=r"at ages? 0\b.* starts more than 4 times"):
+        mb.model("m5").fit(denmark).forecast(5)
+
+
+def test_an_age_whose_few_deaths_all_came_late_is_named_and_the_remedy_works():
+    sound = gompertz(range(20, 90), 1e5)
+    deaths = sound.deaths.copy()
+    deaths.loc[21] = np.isin(sound.years, [2012, 2017, 2018, 2019]) * 1.0
+    data = mb.MortalityData(deaths, sound.exposure)
+    with pytest.warns(mb.MortalityWarning, match=r"Ages 21 have too few deaths.*select\(ages=\(22, None\)\)"):
+        fit = mb.LeeCarter().fit(data)
+    with pytest.warns(mb.MortalityWarning, match="run wild at ages 21,"):
+        fit.forecast(30)
+    assert not said(lambda: mb.LeeCarter().fit(data.select(ages=(22, None))).forecast(30))
+
+
+def test_the_oldest_ages_are_named_and_pooling_mends_them(outside):
+    data = mb.read_hmd(outside("data/hmd-more"), "HUN", "male").select(years=(1971, 2020))
+    with pytest.warns(mb.MortalityWarning, match=r"110 have too few deaths.*data.pool\(100\)"):
+        mb.LeeCarter().fit(data)
+    assert not said(lambda: mb.LeeCarter().fit(data.pool(100)).forecast(50))
+
+
+@pytest.mark.parametrize("horizon", [1, 5, 30])
+def test_a_noisy_jump_off_is_no_cause_for_doubt(horizon):
+    fit = mb.LeeCarter().fit(gompertz(range(40, 50), 3000, years=range(2000, 2012)))
+    observed, fitted = (
+        said(lambda how=how: fit.forecast(horizon, jump_off=how)) for how in ("observed", "fitted")
+    )
+    assert observed == fitted
+    assert "far faster" not in observed
+
+
+@given(
+    seed=st.integers(0, 999),
+    trend=st.floats(-0.05, 0.01),
+    name=st.sampled_from(["lc", "m5", "apc", "random-walk"]),
+    horizon=st.integers(1, 60),
+)
+def test_a_steady_trend_up_or_down_raises_no_doubt(seed, trend, name, horizon):
+    assert not said(lambda: mb.model(name).fit(gompertz(range(55, 90), 1e6, seed, trend)).forecast(horizon))
