@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,6 +11,7 @@ import yaml
 
 from mortbook.data.mortality import SEXES
 from mortbook.errors import DataError
+from mortbook.jobs.forecast import Selection
 
 OUTPUT = click.Path(dir_okay=False, path_type=Path)
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -32,6 +34,19 @@ class Span(click.ParamType):
 def years_listed(ctx: click.Context, param: click.Parameter, values: Sequence[str]) -> list[int]:
     spans = [Span().convert(part, param, ctx) for value in values for part in value.split(",")]
     return [year for first, last in spans for year in range(first, last + 1)]
+
+
+def shock_years(ctx: click.Context, param: click.Parameter, text: str) -> str | list[int] | None:
+    word = text.strip().lower()
+    return "auto" if word == "auto" else None if word in ("none", "off") else years_listed(ctx, param, [text])
+
+
+def closure_rule(ctx: click.Context, param: click.Parameter, text: str | None) -> str | float | None:
+    if text in (None, "open", "kannisto"):
+        return text
+    if not re.fullmatch(r"\d+(\.\d+)?", text or ""):
+        raise click.BadParameter(f"{text!r} is not open, kannisto or a number of years.")
+    return float(text or 0)
 
 
 def pairs(ctx: click.Context, param: click.Parameter, values: Sequence[str]) -> dict[str, str]:
@@ -65,7 +80,7 @@ hmd_option = click.option(
 )
 sex_option = click.option("--sex", type=click.Choice(SEXES), help="Which sex to use.")
 selection_options: Any = together(
-    sex_option,
+    click.option("--sex", type=click.Choice([*SEXES, "both"]), help="Default: both, if there are both."),
     click.option("--ages", type=Span(), help="Ages to use. Default: all, with the thin oldest ones pooled."),
     click.option("--years", type=Span(), help="Years to use. Default: the last 50."),
     click.option(
@@ -74,6 +89,25 @@ selection_options: Any = together(
         callback=years_listed,
         metavar="YEARS",
         help="Years to ignore, such as 2020-2022.",
+    ),
+    click.option(
+        "--shocks",
+        default="auto",
+        show_default=True,
+        callback=shock_years,
+        metavar="YEARS",
+        help="Years of pandemic or war, whose excess fades: auto, none, or such as 2020-2022.",
+    ),
+    click.option(
+        "--reference",
+        metavar="SOURCE",
+        help="A large population to tie a small one to: an HMD code, a file, or denmark.",
+    ),
+    click.option(
+        "--closure",
+        callback=closure_rule,
+        metavar="RULE",
+        help="The oldest ages: kannisto, open, or the years lived past the last. Default: kannisto if needed.",
     ),
     click.option(
         "--horizon", type=click.IntRange(1, 200), default=30, show_default=True, help="Years to project."
@@ -87,6 +121,13 @@ selection_options: Any = together(
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value not in (None, {})}
+
+
+def selection(file: str, options: dict[str, Any]) -> Selection:
+    """The data that the flags choose. Any option that is not a field of ``Selection`` is one for reading."""
+    chosen = {field.name: options[field.name] for field in fields(Selection) if field.name in options}
+    reading = {name: value for name, value in options.items() if name not in chosen}
+    return Selection(file, read_options=given(reading), **chosen)
 
 
 def check_output(output: Path, suffixes: tuple[str, ...], *inputs: str | None) -> None:

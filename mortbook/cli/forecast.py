@@ -5,21 +5,11 @@ from typing import Any
 
 import click
 
-from mortbook.cli.arguments import (
-    OUTPUT,
-    check_output,
-    given,
-    selection_options,
-    typed_pairs,
-)
+from mortbook.cli.arguments import OUTPUT, check_output, selection, selection_options, typed_pairs
 from mortbook.cli.reading import reading_options
-from mortbook.data.source import load
-from mortbook.errors import warn
-from mortbook.jobs.export import SUFFIXES, write_tables
-from mortbook.jobs.forecast import expectancy_name, forecast_tables
-from mortbook.jobs.prepare import data_warnings, for_forecasting
+from mortbook.jobs.forecast import SUFFIXES, run_forecast
+from mortbook.jobs.project import Wanted
 from mortbook.models.catalogue import CATALOGUE
-from mortbook.models.catalogue import model as named_model
 
 
 @click.command()
@@ -55,6 +45,9 @@ from mortbook.models.catalogue import model as named_model
     show_default=True,
     help="Paths behind the intervals of life expectancy.",
 )
+@click.option(
+    "--generational", is_flag=True, help="Add q by year of birth, and improvement rates, to age 120."
+)
 @selection_options
 @reading_options
 def forecast(
@@ -66,37 +59,18 @@ def forecast(
     expectancy_at: tuple[int, ...],
     level: float,
     paths: int,
-    sex: str | None,
-    ages: tuple[int, int] | None,
-    years: tuple[int, int] | None,
-    leave_out: list[int],
+    generational: bool,
+    shocks: str | list[int] | None,
+    closure: str | float | None,
     horizon: int,
     seed: int,
-    hmd: Path | None,
-    **reading: Any,
+    **data: Any,
 ) -> None:
     """Write projected death rates and life expectancy, with intervals.
 
     FILE is a table of deaths and exposures or of rates, an HMD code, or denmark.
     """
-    check_output(output, SUFFIXES, file, reading["exposure"])
-    data = for_forecasting(load(file, sex, hmd, **given(reading)), ages, years, leave_out)
-    for caution in data_warnings(data):
-        warn(caution)
-    fit = named_model(model, **model_option).fit(data)
-    chosen = sorted(set(expectancy_at) or {int(data.ages[0]), 65} & set(data.ages.tolist()))
-    tables = forecast_tables(fit, horizon, chosen, level, paths, seed, forecast_option)
-    write_tables(tables, fit, output)
-    click.echo(
-        f"{fit.model} for {data.population.label}, ages {data.population.age_range}, {data.years[0]}–{data.years[-1]}."
-    )
-    for note in data.notes:
-        click.echo(note)
-    for year, age, central, lower, upper in (
-        tables["Life expectancy"].groupby("age").tail(1).itertuples(index=False)
-    ):
-        click.echo(
-            f"At {age} in {year}, {expectancy_name(fit)} is {central:.1f} ({100 * level:g}% interval "
-            f"{lower:.1f} to {upper:.1f})"
-        )
-    click.echo(f"Wrote {output}")
+    check_output(output, SUFFIXES, file, data["exposure"], data["reference"])
+    wanted = Wanted(horizon, level, paths, seed, expectancy_at, closure, generational, forecast_option)
+    account = run_forecast(selection(file, data), model, model_option, shocks, wanted, output)
+    click.echo("\n".join([*account, f"Wrote {output}"]))

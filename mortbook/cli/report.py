@@ -5,15 +5,8 @@ from typing import Any
 
 import click
 
-from mortbook.cli.arguments import (
-    OUTPUT,
-    check_output,
-    given,
-    selection_options,
-)
+from mortbook.cli.arguments import OUTPUT, check_output, selection, selection_options
 from mortbook.cli.reading import reading_options
-from mortbook.data.source import load
-from mortbook.jobs.prepare import for_forecasting
 
 
 @click.command()
@@ -34,14 +27,11 @@ def report(
     file: str,
     output: Path,
     interest: float,
-    sex: str | None,
-    ages: tuple[int, int] | None,
-    years: tuple[int, int] | None,
-    leave_out: list[int],
+    shocks: str | list[int] | None,
+    closure: str | float | None,
     horizon: int,
     seed: int,
-    hmd: Path | None,
-    **reading: Any,
+    **data: Any,
 ) -> None:
     """Write one HTML page that applies the whole book to a population.
 
@@ -49,24 +39,12 @@ def report(
     """
     from mortbook.publish.site.report import write_report
 
-    check_output(output, (".html", ".htm"), file, reading["exposure"])
+    check_output(output, (".html", ".htm"), file, data["exposure"], data["reference"])
+    chosen = selection(file, data)
     # Reading here as well stops bad input before a kernel is started.
-    data = for_forecasting(load(file, sex, hmd, **given(reading)), ages, years, leave_out)
-    ranges = dict(
-        zip(
-            ["min_age", "max_age", "first_year", "last_year"],
-            [*(ages or [None] * 2), *(years or [None] * 2)],
-            strict=True,
-        )
+    population, *others = (table.population for table in chosen.load()[0].values())
+    settings = {"horizon": horizon, "interest": interest, "seed": seed, "shocks": shocks, "closure": closure}
+    write_report(
+        output, population.name if others else population.label, chosen.parameters | settings, chosen.hmd
     )
-    parameters = {
-        "source": file,
-        "sex": sex,
-        "read_options": given(reading),
-        "leave_out": leave_out,
-        "horizon": horizon,
-        "interest": interest,
-        "seed": seed,
-    }
-    write_report(output, data.population.label, parameters | ranges, hmd)
     click.echo(f"Wrote {output}")

@@ -1,40 +1,47 @@
-"""Writes tables for a spreadsheet."""
+"""Writes tables for a spreadsheet, whole or not at all. Text stays text, and never runs as a formula."""
 
 import re
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import pandas as pd
 
 from mortbook.files import atomically
-from mortbook.jobs.forecast import expectancy_name
-from mortbook.models.core.base import Fit
 
-SUFFIXES = (".csv", ".xlsx")
+WIDEST_COLUMN = 90  # characters
 
 
-def write_tables(tables: dict[str, pd.DataFrame], fit: Fit, target: Path) -> None:
-    """A workbook has a sheet for each table. A CSV file has both kinds of result, told apart by ``measure``."""
+def write_csv(table: pd.DataFrame, target: Path) -> None:
+    """A spreadsheet runs a field that starts like a formula, unless an apostrophe comes first."""
+    safe = _with_text(table, lambda text: re.sub(r"^(?=\s*[=+\-@]|[\t\r])", "'", text))
     with atomically(target) as partial:
-        if target.suffix.lower() == ".xlsx":
-            _write_workbook(tables, partial)
-            return
-        results = {"death rate": tables["Death rates"], expectancy_name(fit): tables["Life expectancy"]}
-        rows = pd.concat(results, names=["measure"]).reset_index("measure")
-        # A spreadsheet runs a CSV field that starts like a formula, unless an apostrophe comes first.
-        name = re.sub(r"^(?=\s*[=+\-@]|[\t\r])", "'", fit.population.name)
-        labels = {"population": name, "sex": fit.population.sex, "model": str(fit.model)}
-        rows.assign(**labels)[[*labels, *rows]].to_csv(partial, index=False, float_format="%.6g")
+        safe.to_csv(partial, index=False, float_format="%.6g")
 
 
-def _write_workbook(tables: dict[str, pd.DataFrame], path: Path) -> None:
+def write_workbook(tables: Mapping[str, pd.DataFrame], target: Path) -> None:
+    """A sheet for each table, by its title. The index is not written."""
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-    with pd.ExcelWriter(path, engine="openpyxl") as workbook:
+    with atomically(target) as partial, pd.ExcelWriter(partial, engine="openpyxl") as workbook:
         for title, table in tables.items():
-            table.replace(ILLEGAL_CHARACTERS_RE, " ", regex=True).to_excel(
-                workbook, sheet_name=title, index=False, freeze_panes=(1, 0)
-            )
-        about = workbook.sheets["About"]
-        about.column_dimensions["A"].width, about.column_dimensions["B"].width = 30, 90
-        for cell in about["B"]:
-            cell.data_type = "s"  # or a leading "=" would make it a formula
+            safe = _with_text(table, lambda text: ILLEGAL_CHARACTERS_RE.sub(" ", text))
+            safe.to_excel(workbook, sheet_name=title, index=False, freeze_panes=(1, 0))
+            sheet = workbook.sheets[title]
+            for column in sheet.iter_cols():
+                texts = [cell for cell in column if isinstance(cell.value, str)]
+                for cell in texts:
+                    cell.data_type = "s"  # or a leading "=" would make it a formula
+                longest = max([10, *(len(cell.value) for cell in texts)])
+                sheet.column_dimensions[column[0].column_letter].width = min(longest + 2, WIDEST_COLUMN)
+
+
+def _with_text(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
+    """Change every text in the headings and the cells."""
+
+    def changed(value: object) -> object:
+        return change(value) if isinstance(value, str) else value
+
+    def column(cells: pd.Series) -> pd.Series:
+        return cells if pd.api.types.is_numeric_dtype(cells) else cells.map(changed)
+
+    return table.reset_index(drop=True).apply(column).rename(columns=changed)

@@ -1,57 +1,131 @@
-"""A forecast as tables."""
+"""``mortbook forecast``, from end to end: read, prepare, fit, project, write."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from mortbook.errors import DataError
-from mortbook.life.indicators import life_expectancy
-from mortbook.life.closure import closing_rules
-from mortbook.models.core.base import Fit
-from mortbook.models.core.future import tails
-from mortbook.models.core.options import Options
+from mortbook.errors import warn
+from mortbook.jobs.export import write_csv, write_workbook
+from mortbook.jobs.fit import assumptions, choose_model, fit_sexes
+from mortbook.jobs.prepare import Span, prepare, prepare_reference, sex_warnings
+from mortbook.jobs.project import Outlook, Wanted, project
+from mortbook.jobs.read import BySex, read_reference, read_sexes
+
+SUFFIXES = (".csv", ".xlsx")
+SHEETS = {"q": "q by year of birth", "improvement rate": "Improvement rates"}
 
 
-def forecast_tables(
-    fit: Fit, horizon: int, ages: Sequence[int], level: float, paths: int, seed: int, options: dict[str, Any]
-) -> dict[str, pd.DataFrame]:
-    """Projected death rates, life expectancy at some ages, and an account of how they were made."""
-    if not fit.converged:
-        raise DataError(f"{fit.model} gives no forecast. {fit.cautions[0]} Try another model, or fewer ages.")
-    Options.parse(options)
-    forecast, simulated = fit.forecast(horizon, **options), fit.simulate(horizon, paths, seed, **options)
-    if forecast.rates.isna().any().any():
-        raise DataError(f"{fit.model} gives no forecast at some ages. {' '.join(fit.cautions)}")
-    names = ["central", f"lower_{100 * level:g}", f"upper_{100 * level:g}"]
-    bounds = zip(names, [forecast.rates, *forecast.interval(level)], strict=True)
-    rates = pd.DataFrame({name: table.T.stack() for name, table in bounds})
-    expectancies, rules = {}, closing_rules(fit.data)
-    for age in ages:
-        central, spread = life_expectancy(forecast, age, **rules), life_expectancy(simulated, age, **rules)
-        expectancies[age] = pd.concat(
-            [central, *(spread.quantile(tail, axis=1) for tail in tails(level))], axis=1, keys=names
+@dataclass(frozen=True)
+class Selection:
+    """Which data to forecast from."""
+
+    source: str
+    sex: str | None = None
+    ages: Span = None
+    years: Span = None
+    leave_out: Sequence[int] = ()
+    reference: str | None = None
+    hmd: Path | None = None
+    read_options: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The same choice, as the parameters of the report's notebook."""
+        (min_age, max_age), (first_year, last_year) = (
+            span or (None, None) for span in (self.ages, self.years)
         )
-    if not all(np.isfinite(table).all().all() for table in expectancies.values()):
-        raise DataError(
-            f"{fit.model} forecasts rates that make no life table. Try another model, or a shorter horizon."
+        return {
+            "source": self.source,
+            "sex": self.sex,
+            "min_age": min_age,
+            "max_age": max_age,
+            "first_year": first_year,
+            "last_year": last_year,
+            "leave_out": list(self.leave_out),
+            "reference": self.reference,
+            "read_options": dict(self.read_options),
+        }
+
+    def load(self) -> tuple[BySex, BySex | None]:
+        """Read and prepare the data, and their reference if there is one."""
+        return self.prepared(read_sexes(self.source, self.sex, self.hmd, self.read_options))
+
+    def prepared(self, sexes: BySex) -> tuple[BySex, BySex | None]:
+        sexes = prepare(sexes, self.ages, self.years, self.leave_out, keep_thin_ages=bool(self.reference))
+        if not self.reference:
+            return sexes, None
+        return sexes, prepare_reference(
+            read_reference(self.reference, sexes, self.hmd), sexes, self.leave_out
         )
-    facts = {f"fit: {key}": value for key, value in fit.summary().items()}
-    facts |= {f"forecast: {key}": value for key, value in simulated.summary().iloc[3:].items()}
-    facts |= {"seed": seed, "life table": central.attrs["closure"], "data": fit.data.source}
-    return {
-        "Death rates": rates.reset_index(),
-        "Life expectancy": pd.concat(expectancies, names=["age"]).swaplevel().reset_index(),
-        "About": pd.DataFrame({"item": list(facts), "value": list(map(str, facts.values()))}),
-    }
 
 
-def expectancy_name(fit: Fit) -> str:
-    """Where the ages stop too early to guess the rest, only the years within them are counted."""
-    end = fit.ages[-1] + fit.population.widths[-1]
-    return (
-        f"life expectancy up to age {end:.0f}"
-        if closing_rules(fit.data).get("closure") == 0
-        else "life expectancy"
-    )
+def run_forecast(
+    selection: Selection,
+    model_name: str,
+    model_options: Mapping[str, Any],
+    shocks: str | Sequence[int] | None,
+    wanted: Wanted,
+    target: Path,
+) -> list[str]:
+    """Write the forecast, and return the lines that tell of it."""
+    sexes, reference = selection.load()
+    model = choose_model(model_name, model_options, shocks, reference)
+    for caution in sex_warnings(sexes, model):
+        warn(caution)
+    outlooks = [project(fit, wanted) for fit in fit_sexes(model, sexes).values()]
+    if target.suffix.lower() == ".xlsx":
+        write_workbook(_sheets(outlooks), target)
+    else:
+        write_csv(pd.concat(map(_rows, outlooks)), target)
+    return [line for outlook in outlooks for line in _account(outlook, wanted.level)]
+
+
+def _rows(outlook: Outlook) -> pd.DataFrame:
+    """Every kind of result in one table, told apart by ``measure``."""
+    results = {"death rate": outlook.rates, **outlook.expectancies}
+    for measure, table in outlook.generations.items():
+        cells = table.T.stack().dropna().rename("central").reset_index()
+        if "year" not in cells:
+            cells["year"] = cells["year of birth"] + cells["age"]
+        results[measure] = cells.assign(year_of_birth=cells["year"] - cells["age"])[
+            ["year", "age", "central", "year_of_birth"]
+        ].astype({"year_of_birth": "Int64"})
+    rows, fit = pd.concat(results, names=["measure"]).reset_index("measure"), outlook.fit
+    labels = {"population": fit.population.name, "sex": fit.population.sex, "model": str(fit.model)}
+    return rows.assign(**labels)[[*labels, *rows]]
+
+
+def _sheets(outlooks: Sequence[Outlook]) -> dict[str, pd.DataFrame]:
+    """A sheet for each kind of result. With two sexes, its first column says which."""
+    sheets: dict[str, dict[str | None, pd.DataFrame]] = {}
+    for outlook in outlooks:
+        first, *others = outlook.expectancies.items()
+        tables = {"Death rates": outlook.rates, "Life expectancy": first[1]}
+        tables |= {name.capitalize(): table for name, table in others}
+        tables |= {SHEETS[name]: table.reset_index() for name, table in outlook.generations.items()}
+        tables["About"] = pd.DataFrame(
+            {"item": list(outlook.about), "value": map(str, outlook.about.values())}
+        )
+        for title, table in tables.items():
+            sheets.setdefault(title, {})[outlook.fit.population.sex] = table
+    if len(outlooks) == 1:
+        return {title: next(iter(tables.values())) for title, tables in sheets.items()}
+    return {title: pd.concat(tables, names=["sex"]).reset_index("sex") for title, tables in sheets.items()}
+
+
+def _account(outlook: Outlook, level: float) -> list[str]:
+    fit, population = outlook.fit, outlook.fit.population
+    lines = [
+        f"{fit.model} for {population.label}, ages {population.age_range}, {fit.years[0]}–{fit.years[-1]}."
+    ]
+    lines += [*fit.data.notes, *(f"{key}: {text}." for key, text in assumptions(fit).items())]
+    if "holds at all older ages" not in outlook.about["life table"]:
+        lines.append(outlook.about["life table"])
+    for name, table in outlook.expectancies.items():
+        for year, age, central, lower, upper in table.groupby("age").tail(1).itertuples(index=False):
+            interval = f"{100 * level:g}% interval {lower:.1f} to {upper:.1f}"
+            lines.append(f"At {age} in {year}, {name} is {central:.1f} ({interval})")
+    return lines

@@ -1,15 +1,32 @@
 """Chooses the ages and years to forecast from, and says where the data are weak."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import listing
+from mortbook.jobs.read import BySex
+from mortbook.life.kannisto import VERY_OLD
+from mortbook.life.schedules import schedule_of
+from mortbook.models.core.base import Model
+from mortbook.models.ensemble import Ensemble
+from mortbook.models.relative import Relative
+
+Span: TypeAlias = tuple[int | None, int | None] | None
 
 RECENT_YEARS = 50
 MANY_EMPTY_CELLS = 0.02
 FEWEST_OLD_DEATHS = 5  # a year, at the last age
+OLDEST_SINGLE_AGE = 100
+FEW_YEARS = 20
+FEW_DEATHS = 5000  # a year
+PANDEMIC = range(2020, 2023)
+REFERENCE_ADVICE = (
+    "Thin data are better forecast beside a large population, such as their country's. "
+    "Name one with --reference: an HMD code, a file, or denmark."
+)
 
 
 def oldest_sound_age(data: MortalityData, limit: int) -> int:
@@ -30,51 +47,125 @@ def youngest_sound_age(data: MortalityData) -> int:
 
 
 def for_forecasting(
-    data: MortalityData,
-    ages: tuple[int | None, int | None] | None = None,
-    years: tuple[int | None, int | None] | None = None,
-    leave_out: Sequence[int] = (),
+    data: MortalityData, ages: Span = None, years: Span = None, leave_out: Sequence[int] = ()
 ) -> MortalityData:
     """The ages and years asked for: by default the last 50 years, with the thin oldest ages pooled.
 
-    Without counts those ages can only be cut off.
+    Without counts, or where some years lack the oldest ages, those can only be cut off.
     """
-    data = data.select(ages, years)
-    if (years is None or years[0] is None) and len(data.years) > RECENT_YEARS:
-        data = data.select(years=(int(data.years[-RECENT_YEARS]), None))._noting(
-            f"The last {RECENT_YEARS} years are used."
-        )
-    data = data.exclude(leave_out)
-    age = oldest_sound_age(data, max(100, int(data.ages[0])))
-    if (ages is not None and ages[1] is not None) or age == data.ages[-1]:
-        return data
-    return (
-        data.pool(age)
-        if data.has_counts
-        else data.select(ages=(None, age))._noting(f"Ages above {age} are not used.")
+    return prepare({None: data}, ages, years, leave_out)[None]
+
+
+def prepare(
+    sexes: BySex, ages: Span, years: Span, leave_out: Sequence[int], keep_thin_ages: bool = False
+) -> BySex:
+    """As :func:`for_forecasting`, for sexes that must end at the same age."""
+    chosen = {sex: _recent(data.select(ages, years), years).exclude(leave_out) for sex, data in sexes.items()}
+    last = min(map(_last_known_age, chosen.values()))
+    if ages is None or ages[1] is None:
+        last = min(last, *map(_last_age_in_every_year, chosen.values()))
+    chosen = {sex: _cut(data, last) for sex, data in chosen.items()}
+    if ages is not None and ages[1] is not None:
+        return chosen
+    limit = max(OLDEST_SINGLE_AGE, *(int(data.ages[0]) for data in chosen.values()))
+    last = min(
+        int(data.ages[data.ages <= limit][-1]) if keep_thin_ages else oldest_sound_age(data, limit)
+        for data in chosen.values()
     )
+    return {
+        sex: data.pool(last) if data.has_counts and last < data.ages[-1] else _cut(data, last)
+        for sex, data in chosen.items()
+    }
 
 
-def data_warnings(data: MortalityData) -> list[str]:
-    """In plain words, where a table is too thin or too short for a forecast to be trusted."""
+def prepare_reference(reference: BySex, sexes: BySex, leave_out: Sequence[int]) -> BySex:
+    """The 50 years of a reference up to the end of the data, or all since their start, less those left out."""
+    own, theirs = (next(iter(group.values())).years for group in (sexes, reference))
+    last = int(np.clip(own[-1], theirs[0], theirs[-1]))
+    first = int(max(min(last - RECENT_YEARS + 1, own[0]), theirs[0]))
+    return prepare(reference, None, (first, last), [year for year in leave_out if first <= year <= last])
+
+
+def _recent(data: MortalityData, years: Span) -> MortalityData:
+    if (years is not None and years[0] is not None) or len(data.years) <= RECENT_YEARS:
+        return data
+    recent = data.select(years=(int(data.years[-RECENT_YEARS]), None))
+    return recent._noting(f"The last {RECENT_YEARS} years are used.")
+
+
+def _cut(data: MortalityData, last: int) -> MortalityData:
+    if last >= data.ages[-1]:
+        return data
+    kept = data.select(ages=(None, last))
+    return kept._noting(f"Ages above {schedule_of(kept).end - 1} are not used.")
+
+
+def _last_known_age(data: MortalityData) -> int:
+    reach = schedule_of(data).reach().max()
+    return int(data.ages[data.ages < reach][-1] if 0 < reach < VERY_OLD else data.ages[-1])
+
+
+def _last_age_in_every_year(data: MortalityData) -> int:
+    """A year that ends at an age with many deaths lacks the older ones, so pooling them would count too few."""
+    rows = np.maximum(np.searchsorted(data.ages, schedule_of(data).reach()) - 1, 0)
+    deaths = data.counts()[0][rows, np.arange(len(rows))] if data.has_counts else np.zeros(len(rows))
+    broken_off = (deaths > 4 * FEWEST_OLD_DEATHS) & (data.ages[rows] < VERY_OLD)
+    return int(data.ages[rows].min(where=broken_off, initial=data.ages[-1]))
+
+
+def data_warnings(data: MortalityData, model: Model | None = None) -> list[str]:
+    """In plain words, where a table is too thin or too short for a forecast to be trusted.
+
+    Given the model, it leaves out what that model allows for.
+    """
+    found = [] if isinstance(model, Relative) else _thinness(data)
+    if (end := data.ages[-1] + data.population.widths[-1]) < VERY_OLD:
+        found.append(
+            f"The ages stop at {end - 1:.0f}, so life expectancy and annuities either leave out older "
+            "ages or rest on an assumption about them."
+        )
+    trend = model.model if isinstance(model, Relative) else model
+    shocks = trend.shocks if isinstance(trend, Ensemble) else None
+    late = [year for year in data.years[np.isfinite(data.values).any(axis=0)][-2:] if year in PANDEMIC]
+    if shocks != "auto" and (late := [year for year in late if year not in list(shocks or ())]):
+        found.append(
+            f"The data end in the pandemic ({listing(late)}), which can raise the starting level of a forecast. "
+            "Consider leaving those years out."
+        )
+    return found
+
+
+def sex_warnings(sexes: Mapping[str | None, MortalityData], model: Model) -> list[str]:
+    """The warnings of every sex; one that is not true of all says whose it is."""
+    found = {sex: data_warnings(data, model) for sex, data in sexes.items()}
+    texts = dict.fromkeys(
+        text if all(text in others for others in found.values()) else f"{str(sex).capitalize()}s: {text}"
+        for sex, own in found.items()
+        for text in own
+    )
+    return sorted(texts, key=lambda text: REFERENCE_ADVICE in text)
+
+
+def _thinness(data: MortalityData) -> list[str]:
     found, rates = [], data.values
     seen = np.isfinite(rates).any(axis=0)
-    if seen.sum() < 20:
+    if seen.sum() < FEW_YEARS:
         found.append(
-            f"The data cover only {seen.sum()} years. A trend from fewer than 20 is a poor guide to the long run."
+            f"The data cover only {seen.sum()} years. A trend from fewer than {FEW_YEARS} is a poor "
+            "guide to the long run."
         )
-    if data.has_counts:
-        yearly = np.nansum(data.counts()[0]) / max(seen.sum(), 1)
-        if yearly < 5000:
-            found.append(
-                f"The population is small, with about {yearly:,.0f} deaths a year. Chance moves its life "
-                "expectancy from year to year, and blurs the differences between ages and between models."
-            )
-    else:
+    if not data.has_counts:
         found.append(
             "There are rates but no exposures, so models of counts cannot be fitted, and chance deaths "
             "are not allowed for."
         )
+    elif (yearly := np.nansum(data.counts()[0]) / max(seen.sum(), 1)) < FEW_DEATHS:
+        found.append(
+            f"The population is small, with about {yearly:,.0f} deaths a year. Chance moves its life "
+            "expectancy from year to year, and blurs the differences between ages and between models."
+        )
+    if found and data.has_counts:
+        found.append(REFERENCE_ADVICE)
     if (zeros := float((rates == 0).sum() / max(np.isfinite(rates).sum(), 1))) > MANY_EMPTY_CELLS:
         found.append(
             f"{zeros:.0%} of cells have no deaths. Models of log rates leave them out, and so overstate "
@@ -82,14 +173,4 @@ def data_warnings(data: MortalityData) -> list[str]:
         )
     if gaps := int(np.isnan(rates[:, seen]).sum()):
         found.append(f"{gaps:,} cell(s) are missing or have no exposure. They carry no weight.")
-    if (end := data.ages[-1] + data.population.widths[-1]) < 95:
-        found.append(
-            f"The ages stop at {end - 1:.0f}, so life expectancy and annuities either leave out older "
-            "ages or rest on an assumption about them."
-        )
-    if late := [year for year in data.years[seen][-2:] if 2020 <= year <= 2022]:
-        found.append(
-            f"The data end in the pandemic ({listing(late)}), which can raise the starting level of a forecast. "
-            "Consider leaving those years out."
-        )
     return found

@@ -1,6 +1,8 @@
 """Life tables, indicators, annuities and longevity risk."""
 
 from mortbook.life.annuities import annuity, cohort_survival
+from mortbook.life.capital import longevity_capital, one_year_values
+from mortbook.life.generational import GenerationalTable, generational_table
 from mortbook.life.indicators import (
     age_contributions,
     gini,
@@ -18,6 +20,7 @@ from mortbook.life.risk import value_at_risk, vasicek_correlation, vasicek_quant
 from mortbook.life.table import LifeTable, life_table
 
 __all__ = [
+    "GenerationalTable",
     "LifeTable",
     "age_contributions",
     "annuity",
@@ -25,13 +28,16 @@ __all__ = [
     "cohort_survival",
     "crude_rates",
     "exact_exposure",
+    "generational_table",
     "gini",
     "interquartile_range",
     "january_counts",
     "life_expectancy",
     "life_table",
+    "longevity_capital",
     "lorenz_curve",
     "modal_age",
+    "one_year_values",
     "portfolio_values",
     "sd_above_mode",
     "shortest_interval",

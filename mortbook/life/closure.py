@@ -114,6 +114,7 @@ def _cut(schedule: Schedule, beyond: float, ages: str) -> Closed:
 
 def _held(schedule: Schedule) -> Closed:
     schedule, pooled = _pool_top(schedule, needs_deaths=True)
+    schedule = replace(schedule, widths=np.append(schedule.widths[:-1], np.inf))
     return Closed(schedule, f"The rate at {schedule.ages[-1]} holds at all older ages.{pooled}", schedule.end)
 
 
@@ -122,7 +123,7 @@ def _held_by_default(schedule: Schedule, source: Surface, spread_before: int) ->
     reach = schedule.reach()
     short = (reach >= EXTENDABLE) & (reach < VERY_OLD)
     closed = _held(kannisto.fill(schedule, short) if short.any() else schedule)
-    if schedule.is_open and schedule.ages[-1] < spread_before:
+    if schedule.widths[-1] > 1 and schedule.ages[-1] < spread_before:
         words = (
             f"The group {schedule.ages[-1]}+ is spread along a Kannisto curve that keeps its life expectancy."
         )

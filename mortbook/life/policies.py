@@ -49,6 +49,8 @@ class Policies:
     ages: IntArray
     spans: IntArray
     """The years for which each life matters. The lives are sorted by it, longest first."""
+    stress: float = 1.0
+    """A factor on every rate."""
 
     @property
     def closure(self) -> str:
@@ -61,7 +63,7 @@ class Policies:
     def rates_of(self, life: int) -> Array:
         """Years by paths."""
         rates = self.cohorts[self.sexes[life]].follow(self.ages[life], self.spans[life], self.first_year)
-        return rates.reshape(len(rates), -1)
+        return self.stress * rates.reshape(len(rates), -1)
 
     def rates_in(self, step: int) -> Array:
         """Lives by paths, ``step`` years on, for the lives that still matter."""
@@ -70,7 +72,7 @@ class Policies:
         for sex, cohorts in enumerate(self.cohorts):
             own = np.flatnonzero(self.sexes[:count] == sex)
             found = cohorts.rates(self.ages[own] + step, np.array(self.first_year + step))
-            rates[own] = found.reshape(len(own), self.n_paths)
+            rates[own] = self.stress * found.reshape(len(own), self.n_paths)
         return rates
 
 

@@ -14,15 +14,19 @@ def value_at_risk(values: ArrayLike, level: float = 0.995) -> pd.Series:
     The value at risk is the quantile at ``level`` less the mean. The expected shortfall is the
     average of the values from that quantile up, less the mean.
     """
-    check_probability("level", level)
     sample = np.asarray(values, dtype=float)
-    if sample.ndim != 1 or not np.isfinite(sample).all() or len(sample) * (1 - level) < 1 - 1e-9:
-        raise DataError(
-            f"A level of {level} needs one finite value for each of {round(1 / (1 - level))} paths or more."
-        )
+    check_enough_paths(len(sample) if sample.ndim == 1 and np.isfinite(sample).all() else 0, level)
     mean, quantile = sample.mean(), np.quantile(sample, level)
     shortfall = sample[sample >= quantile].mean()
     return pd.Series({"mean": mean, "value at risk": quantile - mean, "expected shortfall": shortfall - mean})
+
+
+def check_enough_paths(n: int, level: float) -> None:
+    check_probability("level", level)
+    if n * (1 - level) < 1 - 1e-9:
+        raise DataError(
+            f"A level of {level} needs one finite value for each of {round(1 / (1 - level))} paths or more."
+        )
 
 
 def vasicek_quantile(

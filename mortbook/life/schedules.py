@@ -1,5 +1,6 @@
 """Rates by age, as read out of data, a fit or a projection."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,6 +71,10 @@ class Schedule:
 
 
 def schedule_of(source: Surface) -> Schedule:
+    if isinstance(source, Mapping):
+        raise DataError(
+            f"This is a group of populations. Choose one, such as [{next(iter(source), 'male')!r}]."
+        )
     if not isinstance(source, Surface):
         raise DataError(
             f"Expected data, a fit, a forecast, paths or a bootstrap, not {type(source).__name__}."
@@ -84,10 +89,3 @@ def no_such_age(source: Surface, age: object) -> DataError:
         f"No age group of {population.label} starts at {age!r}: its ages are {population.age_range}. "
         "Choose one of those with age=."
     )
-
-
-def closing_rules(source: Surface) -> dict[str, object]:
-    """See :func:`mortbook.life.closure.closing_rules`."""
-    from importlib import import_module
-
-    return dict(import_module("mortbook.life.closure").closing_rules(source))

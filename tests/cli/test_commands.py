@@ -79,7 +79,11 @@ def test_the_report_is_one_page_in_which_names_stay_text(run, tmp_path):
     ("arguments", "message"),
     [
         (["forecast", "absent.csv"], "absent.csv"),
-        (["forecast", "denmark"], "--sex 'female'"),
+        (["forecast", "lives.csv", "--sex", "both"], "sex"),
+        (["forecast", "lives.csv", "--model", "relative"], "--reference"),
+        (["forecast", "lives.csv", "--reference", "absent.csv"], "The reference cannot be used"),
+        (["forecast", "lives.csv", "--model", "lc", "--shocks", "2005"], "--leave-out"),
+        (["forecast", "lives.csv", "--closure", "never"], "not open, kannisto or a number"),
         (["forecast", "XYZ", "--sex", "male"], "mortbook fetch XYZ"),
         (["forecast", "lives.csv", "--years", "1900-1950"], "years 1993–2012"),
         (["forecast", "lives.csv", "--ages", "old"], "not a range"),

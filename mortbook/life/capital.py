@@ -1,0 +1,191 @@
+"""The capital that longevity risk calls for: over one year, in run-off, and by the standard formula."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from mortbook.arrays import Array
+from mortbook.errors import DataError, check_count, warn
+from mortbook.life.annuities import Interest
+from mortbook.life.closure import Closure
+from mortbook.life.kannisto import LAST_AGE
+from mortbook.life.next_year import NextYear, name_of, party_of
+from mortbook.life.policies import Policies, match_policies, policy_table
+from mortbook.life.portfolio import expected_payments, portfolio_values
+from mortbook.life.risk import check_enough_paths
+from mortbook.models.core.base import Fit
+from mortbook.models.core.future import Forecast, Simulation
+from mortbook.models.core.group import Name
+from mortbook.parallel import root_seed, run_tasks, stream
+
+Fits: TypeAlias = Fit | Mapping[Any, Fit]
+
+STANDARD_STRESS = 0.8  # Solvency II: all death rates fall by 20%, at once and for good
+DRAWS_PER_TASK = 25
+
+
+def one_year_values(
+    fit: Fits,
+    portfolio: pd.DataFrame,
+    *,
+    interest: Interest = 0.0,
+    n: int = 1000,
+    seed: int | None = None,
+    closure: Closure = None,
+    options: Mapping[str, Any] | None = None,
+    n_jobs: int = -1,
+    progress: bool = True,
+    **terms: Any,
+) -> pd.Series:
+    """A portfolio's value today, as it would be judged in a year's time (Richards, Currie and Ritchie, 2014).
+
+    Each sample draws next year's rates and deaths on the latest exposure, fits the model again, and values
+    the portfolio on that year's rates followed by the refit's central forecast. The reference of a
+    ``relative`` fit gains a year too. The portfolio's own deaths are as expected.
+
+    Args:
+        fit: Any model's fit; for both sexes, a group's fit or a mapping by sex. Sexes that were fitted
+            apart are independent.
+        portfolio: As in :func:`portfolio_values`, like ``interest``, ``closure`` and ``terms``.
+        n: The number of samples. Any whose refit fails is left out, with a warning.
+        seed: Gives the same samples for any number of workers.
+        options: For the projections; see :class:`~mortbook.models.Options`.
+        n_jobs: Local workers; -1 is every core.
+        progress: Show a progress bar for long work.
+    """
+    check_count("n", n)
+    fits, options, seed = _by_name(fit), dict(options or {}), root_seed(seed)
+    horizon = _horizon(fits, portfolio, terms)
+    match_policies(_forecasts(fits, horizon, options), portfolio, terms, None, closure)  # refuse early
+    seeds = _seeds(fits, seed)
+    first = {party_of(one): name for name, one in reversed(fits.items())}
+    parties = {key: NextYear.draw(fits[name], n, seeds[name], options) for key, name in first.items()}
+    members = {name: (party_of(one), name_of(one)) for name, one in fits.items()}
+    work = partial(_outlooks, parties, members, horizon, options, seed)
+    tasks = [range(start, min(start + DRAWS_PER_TASK, n)) for start in range(0, n, DRAWS_PER_TASK)]
+    done = run_tasks(work, tasks, label="Refitting a year on", n_jobs=n_jobs, progress=progress)
+    samples = [sample for batch in done for sample in batch]
+    if not samples:
+        raise DataError("The model could not be fitted with one more year. Try another model, or fewer ages.")
+    if len(samples) < n:
+        warn(
+            f"{n - len(samples):,} of {n:,} refits failed and were left out, so the risk may be understated."
+        )
+    paths = {
+        name: Simulation(one, np.stack([sample[name] for sample in samples], axis=2), {})
+        for name, one in fits.items()
+    }
+    return portfolio_values(paths, portfolio, interest=interest, closure=closure, **terms).rename_axis(
+        "sample"
+    )
+
+
+def longevity_capital(
+    fit: Fits,
+    portfolio: pd.DataFrame,
+    *,
+    interest: Interest = 0.0,
+    level: float = 0.995,
+    n: int = 1000,
+    seed: int | None = None,
+    closure: Closure = None,
+    options: Mapping[str, Any] | None = None,
+    n_jobs: int = -1,
+    progress: bool = True,
+    **terms: Any,
+) -> pd.DataFrame:
+    """A portfolio's best estimate, and three measures of the capital to hold above it.
+
+    The rows are the ``best estimate``, on the central forecast; the ``one-year value at risk``, from the
+    quantile of :func:`one_year_values` at ``level``; the ``run-off value at risk``, from that of
+    :func:`portfolio_values`; and Solvency II's ``standard formula``, in which annuitants' death rates fall
+    by 20%. The columns are the ``liability``, the ``capital`` above the best estimate, and its ``share`` of
+    that. The arguments are those of :func:`one_year_values`.
+    """
+    check_count("n", n)
+    check_enough_paths(n, level)
+    fits, options, seed = _by_name(fit), dict(options or {}), root_seed(seed)
+    horizon = _horizon(fits, portfolio, terms)
+    policies = match_policies(_forecasts(fits, horizon, options), portfolio, terms, None, closure)
+    best = _value(policies, interest)
+    annuities = replace(policies, table=policies.table[~policies.table["cover"]])
+    stressed = (
+        best + _value(replace(annuities, stress=STANDARD_STRESS), interest) - _value(annuities, interest)
+    )
+    basis: dict[str, Any] = {"interest": interest, "closure": closure, **terms}
+    run_off = portfolio_values(
+        {name: fits[name].simulate(horizon, n, own, **options) for name, own in _seeds(fits, seed).items()},
+        portfolio,
+        **basis,
+    )
+    one_year = one_year_values(
+        fits, portfolio, n=n, seed=seed, options=options, n_jobs=n_jobs, progress=progress, **basis
+    )
+    liability = pd.Series(
+        {
+            "best estimate": best,
+            "one-year value at risk": one_year.quantile(level),
+            "run-off value at risk": run_off.quantile(level),
+            "standard formula": stressed,
+        }
+    )
+    table = pd.DataFrame({"liability": liability, "capital": liability - best, "share": liability / best - 1})
+    table.attrs["closure"] = policies.closure
+    return table.rename_axis("measure")
+
+
+def _by_name(fit: Fits) -> dict[Name, Fit]:
+    fits = dict(fit) if isinstance(fit, Mapping) else {None: fit}
+    for one in fits.values() or [fit]:
+        if not isinstance(one, Fit):
+            raise DataError(f"The model is fitted again, so give its fit, not {type(one).__name__}.")
+    return fits
+
+
+def _seeds(fits: Mapping[Name, Fit], seed: int) -> dict[Name, int]:
+    """The members of a group sort out their own random numbers; separate fits must not share theirs."""
+    return {
+        name: seed if fit._place or len(fits) == 1 else int(stream(seed, 2, number).integers(2**63))
+        for number, (name, fit) in enumerate(fits.items())
+    }
+
+
+def _horizon(fits: Mapping[Name, Fit], portfolio: pd.DataFrame, terms: dict[str, Any]) -> int:
+    """Until the last payment, or until the youngest life has passed the oldest age."""
+    table, oldest = policy_table(portfolio, terms), max(LAST_AGE, *(fit.ages[-1] for fit in fits.values()))
+    return int(max(min(table["end"].max(), oldest + 1 - table[["age", "spouse_age"]].min().min()), 2))
+
+
+def _forecasts(fits: Mapping[Name, Fit], horizon: int, options: dict[str, Any]) -> dict[Name, Forecast]:
+    central = {name: value for name, value in options.items() if name not in ("innovations", "noise")}
+    return {name: fit.forecast(horizon, **central) for name, fit in fits.items()}
+
+
+def _value(policies: Policies, interest: Interest) -> float:
+    return float(expected_payments(policies, interest)[1].sum())
+
+
+def _outlooks(
+    parties: Mapping[int, NextYear],
+    members: Mapping[Name, tuple[int, Name]],
+    horizon: int,
+    options: dict[str, Any],
+    seed: int,
+    draws: Sequence[int],
+) -> list[dict[Name, Array]]:
+    """For each draw whose refits succeed: next year's rates, then the forecast from there."""
+    samples = []
+    for draw in draws:
+        rng = stream(seed, 1, draw)
+        refits = {key: party.refit(draw, rng) for key, party in parties.items()}
+        if all(fit.converged for party in refits.values() for fit in party.values()):
+            sample = {}
+            for name, (key, own) in members.items():
+                later = refits[key][own]._projection(horizon - 1, options).centre()
+                sample[name] = np.column_stack([parties[key].rates[own][:, draw], later])
+            samples.append(sample)
+    return samples

@@ -1,0 +1,101 @@
+"""What a fit may become in a year's time: one more year of deaths is drawn, and the model is fitted again."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortbook.arrays import Array
+from mortbook.data.mortality import MortalityData
+from mortbook.errors import MortalityWarning
+from mortbook.models.baselines import Baseline
+from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.group import Name
+from mortbook.models.ensemble import Ensemble
+from mortbook.models.key_age import KeyAge
+from mortbook.models.relative import Relative, RelativeFit
+from mortbook.parallel import stream
+
+# Their paths are of observed rates, with chance deaths in them
+PATHS_HOLD_CHANCE = (Ensemble, KeyAge, Baseline)
+
+
+@dataclass(frozen=True, eq=False)
+class NextYear:
+    """Draws of the year after a fit, for the populations that were fitted together.
+
+    Attributes:
+        rates: For each population, ages by draws.
+        reference: In the same futures, the year after the last of the reference, if the model has one.
+    """
+
+    model: Model
+    fits: Mapping[Name, Fit]
+    rates: Mapping[Name, Array]
+    reference: "list[NextYear]"
+
+    @classmethod
+    def draw(cls, fit: Fit, n: int, seed: int, options: dict[str, Any], horizon: int = 1) -> "NextYear":
+        fits = fit._party or {name_of(fit): fit}
+        rates = {name: one.simulate(horizon, n, seed, **options).values[:, 0] for name, one in fits.items()}
+        references = {}
+        for one in fits.values():
+            if isinstance(one, RelativeFit) and party_of(one.reference) not in references:
+                # The seed and the horizon that its own paths gave the reference.
+                shared = int(stream(one._seed(seed)).integers(2**63))
+                references[party_of(one.reference)] = cls.draw(
+                    one.reference, n, shared, options, one._gap + 1
+                )
+        return cls(fit.model, fits, rates, list(references.values()))
+
+    def data(self, draw: int, rng: np.random.Generator) -> dict[Name, MortalityData]:
+        """Each population's data with that year observed."""
+        chance = not isinstance(self.model, PATHS_HOLD_CHANCE)
+        return {
+            name: _observed(fit.data, self.rates[name][:, draw], rng if chance else None)
+            for name, fit in self.fits.items()
+        }
+
+    def refit(self, draw: int, rng: np.random.Generator) -> Mapping[Name, Fit]:
+        model = self.model
+        weights = {
+            name: np.column_stack([fit._prior, fit._prior.max(axis=1)]) for name, fit in self.fits.items()
+        }
+        if isinstance(model, Relative):
+            longer = {name: data for party in self.reference for name, data in party.data(draw, rng).items()}
+            model = replace(model, reference=longer)
+        with warnings.catch_warnings(action="ignore", category=MortalityWarning):  # the first fit gave them
+            return model._fit_group(self.data(draw, rng), weights, self.fits)
+
+
+def name_of(fit: Fit) -> Name:
+    return fit._place.name if fit._place else None
+
+
+def party_of(fit: Fit) -> int:
+    """The same number for fits that were made together."""
+    return id(fit._party or fit)
+
+
+def _observed(data: MortalityData, rates: Array, rng: np.random.Generator | None) -> MortalityData:
+    """With one more year at these rates, on the latest exposure. Given ``rng``, its deaths are Poisson."""
+    population = data.population
+    labels: dict[str, Any] = {
+        "name": population.name,
+        "sex": population.sex,
+        "last_width": population.widths[-1],
+    }
+
+    def longer(table: Array, column: Array) -> pd.DataFrame:
+        return pd.DataFrame(np.column_stack([table, column]), data.ages, [*data.years, data.years[-1] + 1])
+
+    if not data.has_counts:
+        return MortalityData.from_rates(longer(data.values, rates), **labels)
+    deaths, exposure = data.counts()
+    latest = exposure[:, np.flatnonzero(np.isfinite(data.values).any(axis=0))[-1]]
+    expected = latest * rates
+    drawn = expected if rng is None else rng.poisson(np.nan_to_num(expected)) + 0 * expected
+    return MortalityData(longer(deaths, drawn), longer(exposure, latest), **labels)
