@@ -9,6 +9,8 @@ import numpy as np
 
 from mortbook.arrays import Array, Mask
 from mortbook.data.mortality import MortalityData
+from mortbook.errors import warn
+from mortbook.models.core.fitted import Fitted
 from mortbook.models.core.projection import Projection
 
 FEW_DEATHS = 20  # a year, at one age
@@ -18,6 +20,11 @@ HIGHEST_RATE = 2.0  # real rates level off below 1
 LOST_YEARS = 0.25  # of life expectancy
 # Factors by which a rate may stray: from the last observed ones, and then from what its trend allows.
 AT_THE_START, ON_THE_WAY, WITH_FEW_DEATHS = 4.0, 1.5, 2.0
+
+
+def warn_of_doubts(fit: Fitted, projection: Projection) -> None:
+    for doubt in doubts(fit.data, fit._prior, fit._prior, projection):
+        warn(f"{fit.model}, {fit.population.label}: {doubt}")
 
 
 def doubts(data: MortalityData, fitted: Array, weights: Array, projection: Projection) -> list[str]:
