@@ -27,7 +27,8 @@ class LiLee(Model):
 
     It is fitted as the Dutch and Belgian standard tables are. A, B and K are a Poisson Lee-Carter fit to
     pooled deaths and exposures; the rest is another, to what that leaves of each population. K is a random
-    walk with drift and each kappa an AR(1), all estimated together, with correlated shocks.
+    walk with drift and each kappa an AR(1), all estimated together, with correlated shocks. A kappa whose
+    half-life is longer than its history gets a warning, and the paper's other choice: a walk without drift.
 
     Args:
         trend: The population, or the group, to pool for the common trend. By default it is the group being
@@ -147,12 +148,11 @@ class LiLeeFit(Fit):
     @property
     def cautions(self) -> list[str]:
         found = [*self._trend.cautions, *self._own.cautions]
-        slope, years = self._shared.process.slopes[self._rows[1]], self._used_weights.any(axis=0).sum()
-        if slope > 0.5 ** (1 / years):
+        if self._shared.process.slopes[self._rows[1]] == 1:
             found.append(
-                f"The deviation from the common trend does not revert: kappa has a slope of {slope:.3f}, so it "
-                f"would not get halfway to a steady level in another {years} years. This forecast may drift "
-                "away from the group. Try other years, or a trend from more similar populations."
+                "The deviation from the common trend does not revert within the span of the data. It is "
+                "forecast to stay where it is, as a random walk without drift, though it may go on moving. "
+                "Try other years, or a trend from more similar populations."
             )
         return found
 

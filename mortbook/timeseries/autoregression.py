@@ -103,7 +103,7 @@ def fit_walks_and_deviations(walks: Array, deviations: Array) -> Autoregressions
     """Random walks with drift, then AR(1) series with constants, by Gaussian maximum likelihood.
 
     The likelihood is that of the walks, which may be longer, times that of the deviations given the walks'
-    shocks. A slope beyond 1 is held at 1.
+    shocks. A deviation whose half-life is longer than its history becomes a random walk without drift.
     """
     walk = RandomWalk.fit(walks)
     walk_shocks = np.diff(walks) - walk.drift[:, None]
@@ -117,10 +117,15 @@ def fit_walks_and_deviations(walks: Array, deviations: Array) -> Autoregressions
         )
         return found, np.where(known, series - found @ given, 0)
 
-    slopes = np.clip(_slopes(regress(before)[1], regress(after)[1], int(known.sum(axis=1).min())), -1, 1)
+    steps = known.sum(axis=1)
+    slopes = _slopes(regress(before)[1], regress(after)[1], int(steps.min()))
+    lasting = slopes > 0.5 ** (1 / (steps + 1))
+    slopes = np.where(lasting, 1, np.maximum(slopes, -STEEPEST))
     coefficients, errors = regress(after - slopes[:, None] * before)
+    errors[lasting] += (known * coefficients[:, :1])[lasting]  # their past drift counts as shocks
+    coefficients[lasting, 0] = 0
     walk_root = _root(walk.shocks / np.sqrt(walk.shocks.shape[1]))
-    own_root = _root(errors / np.sqrt(known.sum(axis=1, keepdims=True)))
+    own_root = _root(errors / np.sqrt(steps[:, None]))
     passed_on = coefficients[:, 1:]
     root = np.block(
         [[walk_root, np.zeros((len(walks), own_root.shape[1]))], [passed_on @ walk_root, own_root]]
@@ -132,7 +137,7 @@ def fit_walks_and_deviations(walks: Array, deviations: Array) -> Autoregressions
         constants=np.append(walk.drift, coefficients[:, 0]),
         slopes=np.append(np.ones(len(walks)), slopes),
         memories=np.zeros(len(history)),
-        constant_errors=np.append(np.full(len(walks), walk.span), known.sum(axis=1)) ** -0.5,
+        constant_errors=np.append(np.full(len(walks), walk.span), steps) ** -0.5,
         root=root,
         shocks=np.vstack([walk_shocks, passed_on @ walk_shocks + errors])[:, known.all(axis=0)],
         lag=int(_lags(history).max()),

@@ -164,11 +164,12 @@ def test_a_bootstrap_resamples_the_group_together():
     assert np.corrcoef(paths[0].values[5, -1], paths[1].values[5, -1])[0, 1] > 0.9
 
 
-def test_a_deviation_that_does_not_revert_is_warned_of():
+def test_a_deviation_that_does_not_revert_is_warned_of_and_stays_where_it_is():
     trend = made(1)[0]
     leaving = exact(np.log(trend.values) + 0.01 * np.arange(40) * AGES[:, None] / 65, AGES, YEARS)
     with pytest.warns(mb.MortalityWarning, match="does not revert"):
-        LiLee(trend).fit(leaving)
+        fit = LiLee(trend).fit(leaving)
+    np.testing.assert_allclose(fit.forecast(50).index("kappa")["mean"], fit.parameters["kappa"][2019])
 
 
 def test_populations_are_aligned_and_a_year_that_one_lacks_is_left_out():

@@ -1,6 +1,7 @@
 """The verbs that every model answers: fit, then forecast, simulate and bootstrap."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self, overload
@@ -66,9 +67,12 @@ class Model(ABC):
         """
         if isinstance(data, Mapping):
             group = self._fit_group(members_of(data), weights, start if isinstance(start, GroupFit) else {})
+            concerned = defaultdict(list)
             for name, member in group.items():
                 for caution in member.cautions:
-                    warn(f"{self}, {label(name)}: {caution}")
+                    concerned[caution].append(repr(label(name)))
+            for caution, names in concerned.items():
+                warn(f"{self}, {listing(names)}: {caution}")
             return group
         if not isinstance(data, MortalityData):
             raise DataError(
