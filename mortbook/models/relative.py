@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from mortbook.arrays import Array, frozen
 from mortbook.data.mortality import MortalityData
@@ -22,7 +21,7 @@ from mortbook.models.core.projection import Projection
 from mortbook.models.core.regrouping import at_ages, middle_ages
 from mortbook.models.ensemble import Ensemble
 from mortbook.parallel import stream
-from mortbook.solvers.penalised import maximise_penalised
+from mortbook.solvers.penalised import as_bands, maximise_penalised
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -222,7 +221,9 @@ class RelativeFit(PoissonFit):
         fit = replace(self, _standard=by_year.reindex(columns=self.years).to_numpy())
         deaths, expected = (fit._used_weights * fit._counts.deaths).sum(axis=1), fit._expected.sum(axis=1)
         precision = _prior_precision(middle_ages(self.population))
-        log_ratio = maximise_penalised(deaths, expected, sparse.csr_array(precision), 0 * deaths).log_rates
+        log_ratio = maximise_penalised(
+            deaths, expected, as_bands(precision, min(2, len(deaths) - 1)), 0 * deaths
+        ).log_rates
         covariance = np.linalg.inv(precision + np.diag(expected * np.exp(log_ratio)))
         return replace(fit, _log_ratio=log_ratio, _covariance=covariance)
 

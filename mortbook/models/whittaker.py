@@ -19,7 +19,7 @@ from mortbook.models.core.graduation_tests import graduation_tests
 from mortbook.models.core.observations import as_counts
 from mortbook.models.core.options import Options
 from mortbook.models.core.projection import AgeNoise, LinearProjection
-from mortbook.solvers.penalised import Penalised, differences, maximise_penalised
+from mortbook.solvers.penalised import Penalised, as_bands, maximise_penalised
 from mortbook.timeseries.process import fit_process
 
 if TYPE_CHECKING:
@@ -72,16 +72,23 @@ class Whittaker(Model):
         if np.size(self.smoothing or 0) > deaths.ndim:
             raise DataError(f"A curve by age takes one number for smoothing, not {self.smoothing}.")
         smoothing = np.resize(self.smoothing or _most_likely_smoothing(deaths, exposure), deaths.ndim)
-        solution = maximise_penalised(deaths.ravel(), exposure.ravel(), _penalty(deaths.shape, smoothing))
+        penalty = _roughness(deaths.shape) @ smoothing
+        solution = maximise_penalised(deaths.ravel(), exposure.ravel(), penalty)
         return WhittakerFit(self, data, prior, deaths, exposure, smoothing, solution)
 
 
-def _penalty(shape: tuple[int, ...], smoothing: Array) -> sparse.csr_array:
-    """λ D'D along each axis, for the cells in row-major order."""
-    squares = [
-        weight * (d := differences(size, 2)).T @ d for size, weight in zip(shape, smoothing, strict=True)
-    ]
-    return sparse.csr_array(squares[0] if len(shape) == 1 else sparse.kronsum(squares[1], squares[0]))
+def _second_differences(size: int) -> Array:
+    return np.diff(np.eye(size), 2, axis=0)
+
+
+def _roughness(shape: tuple[int, ...]) -> Array:
+    """D'D along each axis, as bands, for the cells in row-major order. Times the λs, it is the penalty."""
+    squares = [(d := _second_differences(size)).T @ d for size in shape]
+    if len(shape) == 1:
+        return as_bands(squares[0], 2)[..., None]
+    over_ages = sparse.kron(squares[0], sparse.eye_array(shape[1]), "csr")
+    over_years = sparse.kron(sparse.eye_array(shape[0]), squares[1], "csr")
+    return np.dstack([as_bands(matrix, 2 * shape[1]) for matrix in (over_ages, over_years)])
 
 
 def _most_likely_smoothing(deaths: Array, exposure: Array) -> Array:
@@ -92,27 +99,22 @@ def _most_likely_smoothing(deaths: Array, exposure: Array) -> Array:
         return _most_likely_smoothing(deaths.T, exposure.T)[::-1]
     shape, deaths, exposure = deaths.shape, deaths.ravel(), exposure.ravel()
     # Second differences are blind to straight lines, so two eigenvalues of each axis are zero.
-    spectra = [np.append([0, 0], np.linalg.svdvals(differences(size, 2).toarray()) ** 2) for size in shape]
-    latest = None
+    spectra = [np.append([0, 0], np.linalg.svdvals(_second_differences(size)) ** 2) for size in shape]
+    roughness, latest = _roughness(shape), None
 
     def minus_twice_log_likelihood(log_smoothing: Array) -> float:
         nonlocal latest
         smoothing = np.exp(log_smoothing)
-        penalty = _penalty(shape, smoothing)
-        solution = maximise_penalised(deaths, exposure, penalty, latest)
+        solution = maximise_penalised(deaths, exposure, roughness @ smoothing, latest)
         theta = latest = solution.log_rates
         eigenvalues = np.ravel(sum(np.ix_(*map(np.multiply, smoothing, spectra))))
         lack_of_fit = 2 * (exposure @ np.exp(theta) - deaths @ theta)
         complexity = solution.log_determinant - np.log(eigenvalues[eigenvalues > 0]).sum()
-        return float(lack_of_fit + theta @ (penalty @ theta) + complexity)
+        return float(lack_of_fit + solution.roughness + complexity)
 
-    start = np.full(len(shape), np.log(1000))
+    start, bounds = np.full(len(shape), np.log(1000)), [np.log(SMOOTHING_RANGE)] * len(shape)
     search = minimize(
-        minus_twice_log_likelihood,
-        start,
-        method="Nelder-Mead",
-        bounds=[np.log(SMOOTHING_RANGE)] * len(shape),
-        options={"initial_simplex": [start, *(start + 2 * np.eye(len(shape)))], "xatol": 2e-3, "fatol": 1e-2},
+        minus_twice_log_likelihood, start, method="SLSQP", bounds=bounds, tol=1e-3, options={"eps": 1e-3}
     )
     return np.clip(np.exp(search.x), *SMOOTHING_RANGE)
 

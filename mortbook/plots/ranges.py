@@ -28,7 +28,7 @@ def intervals(
             axes.axvline(level, color=BLACK, linewidth=0.8, linestyle="--")
         axes.set_yticks(rows, [", ".join(map(str, name)) for name in names])
         # A row with almost no data must not squeeze the others.
-        right = min(axes.get_xlim()[1], 3 * float(upper.median()))
+        right = min(axes.get_xlim()[1], max(3 * upper.median(), 1.1 * centre.max()))
         axes.set(
             xlabel=x, ylim=(len(rows) - 0.5, -0.5), xlim=(max(axes.get_xlim()[0], 0), max(right, level or 0))
         )

@@ -1,15 +1,17 @@
 """Poisson likelihood with one log rate for each cell, held together by a banded quadratic penalty."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_solve_banded, cholesky_banded, solve_triangular
+from scipy.linalg.blas import dsbmv
 
 from mortbook.arrays import Array
 
 MOST_STEPS = 200
-TOLERANCE = 1e-6  # on the step in log rates
+TOLERANCE = 1e-5  # on the step in log rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,8 @@ class Penalised:
     log_rates: Array
     factor: Array
     """The upper Cholesky factor of the Hessian, by diagonals."""
+    roughness: float
+    """The value of the penalty."""
     converged: bool
 
     @property
@@ -39,28 +43,28 @@ class Penalised:
         return variances
 
 
-def differences(size: int, order: int) -> sparse.csr_array:
-    return sparse.csr_array(np.diff(np.eye(size), order, axis=0))
+def as_bands(matrix: Array | sparse.sparray, width: int) -> Array:
+    """The diagonal of a symmetric matrix and the ``width`` above it, as LAPACK stores them."""
+    return np.array([np.pad(matrix.diagonal(offset), (offset, 0)) for offset in range(width, -1, -1)])
 
 
 def maximise_penalised(
-    deaths: Array, exposure: Array, penalty: sparse.csr_array, start: Array | None = None
+    deaths: Array, exposure: Array, penalty: Array, start: Array | None = None
 ) -> Penalised:
-    """Newton's method. A cell with no exposure takes its value from its neighbours."""
-    diagonals = sparse.triu(penalty).todia()
-    bands = np.zeros((diagonals.offsets.max(initial=0) + 1, len(deaths)))
-    bands[-1 - diagonals.offsets, : diagonals.data.shape[1]] = diagonals.data
+    """Newton's method, with the penalty as bands. A cell with no exposure takes its value from its neighbours."""
+    bands = np.asfortranarray(penalty)
+    pull = partial(dsbmv, len(bands) - 1, 1.0, bands)
     # As usual for a Poisson model, the first step is taken from the crude rates.
     crude = np.log((deaths + 0.1) / np.where(exposure > 0, exposure, 1))
     log_rates = crude if start is None else start
     for number in range(MOST_STEPS):
         expected = exposure * np.exp(log_rates)
-        hessian = bands.copy()
+        hessian = bands.copy("F")
         hessian[-1] += expected
         factor = cholesky_banded(hessian, overwrite_ab=True, check_finite=False)
-        step = cho_solve_banded((factor, False), deaths - expected - penalty @ log_rates, check_finite=False)
+        step = cho_solve_banded((factor, False), deaths - expected - pull(log_rates), check_finite=False)
         largest = np.abs(step).max()
         log_rates = log_rates + step / (max(largest / 2, 1) if number or start is not None else 1)
         if largest < TOLERANCE:
             break
-    return Penalised(log_rates, factor, bool(largest < TOLERANCE))
+    return Penalised(log_rates, factor, float(log_rates @ pull(log_rates)), bool(largest < TOLERANCE))
