@@ -48,5 +48,5 @@ CHAPTERS = {
     "07_coherent_forecasts": Chapter(TEN_COUNTRIES, max_age=99, span=70),
     "08_pension_scheme": Chapter(max_age=99, span=50),
     "which_model": Chapter(TEN_COUNTRIES, max_age=99, span=70),
-    "report": Chapter(span=50, sexes=1),
+    "report": Chapter(span=50),
 }
