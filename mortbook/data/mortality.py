@@ -17,6 +17,8 @@ SEXES = ("female", "male", "total")
 BOTH = ("female", "male")
 """The keys of what a reader gives for ``sex="both"``."""
 
+_MANY_DEATHS = 20
+
 
 class MortalityData(Surface):
     """Deaths and central exposures by age and calendar year.
@@ -142,12 +144,22 @@ class MortalityData(Surface):
         return data
 
     def pool(self, age: int) -> "MortalityData":
-        """Merge ``age`` and everything above it into one last group."""
+        """Merge ``age`` and everything above it into one last group.
+
+        If the numbers break off while many are still alive, the group ends there. If that is so only in
+        some years, the group is missing in those.
+        """
         deaths, exposure = self.counts("Pooling ages")
         if age not in self.ages:
             raise DataError(f"Cannot pool from age {age}: no age group starts there ({self._covers()}).")
         row = int(np.searchsorted(self.ages, age))
         known = np.isfinite(deaths[row:] + exposure[row:])
+        last = len(deaths) - 1 - np.argmax(known[::-1], axis=0)
+        breaks_off = known.any(axis=0) & ~known[-1] & (self.ages[last] < 95)
+        breaks_off &= deaths[last, np.arange(len(last))] >= _MANY_DEATHS
+        if breaks_off.any() and not (known.any(axis=0) & ~breaks_off).any():
+            return self.select(ages=(None, int(self.ages[last[breaks_off].max()]))).pool(age)
+        known &= ~breaks_off
 
         def pooled(table: Array) -> Array:
             total = np.where(known.any(axis=0), table[row:].sum(axis=0, where=known), np.nan)

@@ -446,3 +446,10 @@ def test_codes_that_are_given_the_wrong_way_round_are_noticed(save):
     path = save(pd.concat([AGES.assign(sex=1, mx=RATES), AGES.assign(sex=2, mx=RATES * 0.6)]))
     with pytest.warns(MortalityWarning, match="women's rates are above men's"):
         read(path, sex="both", sex_codes={1: "female", 2: "male"})
+
+
+def test_pooling_does_not_pass_off_the_known_ages_as_all_the_oldest():
+    assert case("01a", missing="Not Applicable").pool(83).population.age_range == "80–84"
+    pooled = case("01b", open_age=100).pool(83)
+    assert pooled.population.open_ended
+    assert pooled.rates.loc[83].isna().tolist() == [False] * 8 + [True] * 2

@@ -123,7 +123,7 @@ class Records:
         age, year = (np.floor(moment[died] - 2e-9).astype(int) for moment in (last - birth, last))
         deaths = np.zeros(exposure.shape)
         np.add.at(deaths, (age - ages[0], year - years[0]), amounts[died])
-        notes = [*self.notes, f"There are {len(birth):,} records and {died.sum():,} deaths in the period."]
+        notes = [*self.notes, f"Records in the period: {len(birth):,}. Deaths: {died.sum():,}."]
         scale = np.ones(len(exposure))
         if by == "amounts":
             if died.any() and not amounts[died].any():

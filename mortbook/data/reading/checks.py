@@ -76,8 +76,8 @@ def check_shape(values: pd.DataFrame, exposure: pd.DataFrame | None, label: str)
             f"{label}: mortality is under a thirtieth of an ordinary population's. Unless it is from one cause, "
             "check the units of the exposure, per= and columns=."
         )
-    is_old = ages >= 65
-    if died[is_old].sum() > 200 + 8 * _ordinary(ages[is_old]) @ lived[is_old] and is_old.sum() > 2:
+    is_high = (died > 30 + 8 * _ordinary(ages) * lived).loc[65:]
+    if len(is_high) > 2 and is_high.mean() > 0.75:
         warn(f"{label}: mortality from age 65 is over 8 times an ordinary population's. Check the units.")
     if len(ages) < 3 or ages[-1] < max(ages[0] + 15, 60):  # In a war, the rates of men fall from 20 to 50.
         return
@@ -158,7 +158,10 @@ def first_age_of_false_zeros(values: pd.DataFrame, exposure: pd.DataFrame | None
     if not (rest == 0).any(axis=None) or not 70 <= rest.index[0] < CENTENARIAN:
         return None
     if exposure is None:
-        is_false = (values.iloc[has_deaths[-5:]] > 0).all(axis=None)
+        # Only rates from many deaths rise smoothly, and then chance does not stop them.
+        before = values.mean(axis=1).iloc[: has_deaths[-1] + 1].tail(10)
+        growth = (before / before.shift()).iloc[1:] ** (1 / np.diff(before.index))
+        is_false = len(growth) > 3 and growth.between(0.95, 1.25).all()
     else:
         is_false = (
             _ordinary(rest.index.to_numpy()) @ exposure.where(rest == 0).loc[rest.index].sum(axis=1) > 50
