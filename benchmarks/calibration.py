@@ -70,7 +70,7 @@ def held_out(folders: tuple[Path, ...], paths: int, rows: str | None) -> None:
         raise click.UsageError("There is no CSV file in that folder.")
     cells = pd.concat(map(pd.read_csv, files))
     results = pd.concat(
-        backtest(code, {sex: mb.read(one) for sex, one in table.groupby("sex")}, mb.Ensemble(), paths)
+        backtest(code, by_sex(table), mb.Ensemble(), paths)
         for code, table in cells[~cells["country"].isin(IN_THE_REFERENCE)].groupby("country")
     )
     report(results, rows)
@@ -112,6 +112,16 @@ def read_countries(folders: tuple[Path, ...]) -> dict[str, Sexes]:
             sex: data.select((0, 99), (max(FIRST_YEAR, data.years[0]), None)) for sex, data in both.items()
         }
     return countries
+
+
+def by_sex(cells: pd.DataFrame) -> Sexes:
+    tables = {
+        sex: rows.pivot(index="age", columns="year", values=["deaths", "exposure"])
+        for sex, rows in cells.groupby("sex")
+    }
+    return {
+        sex: mb.MortalityData(table["deaths"], table["exposure"], sex=sex) for sex, table in tables.items()
+    }
 
 
 def ensemble_without(code: str, countries: Mapping[str, Sexes]) -> mb.Ensemble:
