@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from mortbook.arrays import Array
 
 PROBABILITIES = np.array([0.025, 0.5, 0.975])
 COARSE_GRID, FINE_GRID = 64, 2048
+NODES = chebpts1(48)  # on [-1, 1], spaced so that a polynomial through them stays close to a smooth curve
 BISECTIONS = 18
 
 
@@ -93,7 +95,7 @@ class Curves:
 
     def __init__(self, expectancy: Expectancy, low: Array, high: Array) -> None:
         self._low, self._step = low[:, None], (high - low)[:, None] / (FINE_GRID - 1)
-        self._table = expectancy(np.linspace(low, high, COARSE_GRID)).T @ _refinement()
+        self._table = expectancy(low + np.outer(NODES + 1, high - low) / 2).T @ _refinement()
         self._rises = np.cumsum(np.diff(self._table, prepend=np.inf) >= 0, axis=1)
 
     def summarise(self, ranked: Ranked, shifts: Array, outcomes: Array) -> Array:
@@ -128,10 +130,9 @@ class Curves:
 
 @cache
 def _refinement() -> Array:
-    """The matrix that takes values on the coarse grid to their cubic spline on the fine one."""
-    from scipy.interpolate import CubicSpline
-
-    return CubicSpline(np.linspace(0, 1, COARSE_GRID), np.eye(COARSE_GRID))(np.linspace(0, 1, FINE_GRID)).T
+    """The matrix that takes values at the nodes to those of their polynomial on the fine grid."""
+    at_nodes, on_grid = (chebvander(x, len(NODES) - 1) for x in (NODES, np.linspace(-1, 1, FINE_GRID)))
+    return np.linalg.solve(at_nodes.T, on_grid.T)
 
 
 def _of_values(values: Array, outcomes: Array) -> Array:
