@@ -9,9 +9,10 @@ from mortbook.cli.init import init
 from mortbook.cli.messages import Commands
 from mortbook.cli.reference import reference
 from mortbook.cli.report import report
+from mortbook.cli.value import value
 
 
-@click.group(cls=Commands, commands=[build, fetch, forecast, report, reference, init])
+@click.group(cls=Commands, commands=[build, fetch, forecast, report, value, reference, init])
 @click.version_option(package_name="mortbook")
 def main() -> None:
     """Mortality forecasts, and the book that checks them."""

@@ -97,6 +97,8 @@ class Relative(Model):
         require_single_ages(data, "The option ages")
         younger = max(data.ages[0] - first, 0)
         older = 0 if population.open_ended else max(last - data.ages[-1], 0)
+        if not younger and not older:
+            return data, prior
         ages = range(data.ages[0] - younger, data.ages[-1] + older + 1)
         tables = (
             pd.DataFrame(cells, data.ages, data.years).reindex(ages) for cells in data.counts(str(self))

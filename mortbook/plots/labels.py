@@ -36,7 +36,7 @@ def label_ends(axes: Axes, marks: dict[str, Any]) -> dict[str, Any]:
         mark = marks[label]
         colour = mark.get_color() if isinstance(mark, Line2D) else mark.get_facecolor()[0]
         ink = 0.8 * np.array(to_rgb(colour))  # darker, for pale colours make faint type
-        axes.text(0.98, place, text, transform=axes.transAxes, color=ink, size=LABEL_SIZE, va="center")
+        axes.text(1.01, place, text, transform=axes.transAxes, color=ink, size=LABEL_SIZE, va="center")
     return {label: mark for label, mark in marks.items() if label not in texts}
 
 

@@ -83,5 +83,6 @@ def _caption(text: str) -> str:
 
 def _cell(value: object, style: str) -> str:
     if isinstance(value, float):
-        return "–" if pd.isna(value) else format(value, "z" + style).replace("-", "−").replace("inf", "∞")
+        no_minus_zero = re.sub(r"^\+?", r"\g<0>z", style)
+        return "–" if pd.isna(value) else format(value, no_minus_zero).replace("-", "−").replace("inf", "∞")
     return str(value)

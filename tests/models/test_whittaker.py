@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mortbook as mb
+from mortbook.models.core.graduation_tests import graduation_tests
 
 AGES = np.arange(50, 95)
 GOMPERTZ = np.exp(-10.5 + 0.1 * AGES)
@@ -86,3 +87,14 @@ def test_pooled_years_fill_a_gap_in_age_and_have_no_trend(denmark):
 def test_bad_input_names_the_cause(options, deaths, message):
     with pytest.raises(mb.DataError, match=message):
         mb.model("whittaker", **options).fit(one_year(deaths + 0.0 * AGES, 100.0 + 0 * AGES))
+
+
+def test_the_tests_of_signs_and_runs_are_the_textbook_ones():
+    from scipy import stats
+
+    signs = np.array([1, 1, 1, -1, -1, -1, -1, 1, 1, -1, -1, -1, -1, -1, -1, 1, -1, -1, -1, -1])
+    found = graduation_tests(100.0 + 5 * signs, np.full(20, 100.0), n_params=3)
+    assert found.loc[["chi-square", "signs", "runs"], "statistic"].tolist() == pytest.approx([5, 6, 3])
+    assert found.loc[["chi-square", "signs", "runs"], "p"].tolist() == pytest.approx(
+        [stats.chi2.sf(5, 17), stats.binomtest(6, 20).pvalue, stats.hypergeom.cdf(3, 20, 15, 6)]
+    )

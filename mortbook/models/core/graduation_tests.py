@@ -1,7 +1,10 @@
 """The tests that actuaries apply to a graduation."""
 
+from math import comb
+
 import numpy as np
 import pandas as pd
+from scipy.special import bdtr, chdtrc, ndtr
 
 from mortbook.arrays import Array
 from mortbook.errors import DataError
@@ -12,8 +15,6 @@ DEVIATION_BANDS = (-np.inf, -1, 0, 1, np.inf)
 
 
 def graduation_tests(deaths: Array, expected: Array, n_params: float) -> pd.DataFrame:
-    from scipy import stats
-
     groups = _groups(expected)
     actual, mean = np.bincount(groups, deaths), np.bincount(groups, expected)
     z = (actual - mean) / np.sqrt(mean)
@@ -22,15 +23,16 @@ def graduation_tests(deaths: Array, expected: Array, n_params: float) -> pd.Data
         raise DataError(
             f"{deaths.sum():,.0f} deaths are too few to test a graduation with {n_params:.1f} parameters."
         )
-    shape = stats.chisquare(np.histogram(z, DEVIATION_BANDS)[0], n * np.diff(stats.norm.cdf(DEVIATION_BANDS)))
+    normal = n * np.diff(ndtr(DEVIATION_BANDS))
+    shape, bands = ((np.histogram(z, DEVIATION_BANDS)[0] - normal) ** 2 / normal).sum(), len(normal) - 1
     # Stevens' test: too few runs of positive deviations mean that the graduation is too smooth.
-    runs = int((np.diff((z > 0).astype(int), prepend=0) == 1).sum())
-    law = stats.hypergeom(n, n - positive + 1, positive) if positive else stats.randint(0, 1)
+    runs, gaps = int((np.diff((z > 0).astype(int), prepend=0) == 1).sum()), n - positive + 1
+    ways = sum(comb(positive - 1, count - 1) * comb(gaps, count) for count in range(1, runs + 1))
     tests = {
-        "chi-square": (z @ z, freedom, stats.chi2.sf(z @ z, freedom)),
-        "standardised deviations": (shape.statistic, len(DEVIATION_BANDS) - 2, shape.pvalue),
-        "signs": (positive, n / 2, stats.binomtest(positive, n).pvalue),
-        "runs": (runs, law.mean(), law.cdf(runs)),
+        "chi-square": (z @ z, freedom, chdtrc(freedom, z @ z)),
+        "standardised deviations": (shape, bands, chdtrc(bands, shape)),
+        "signs": (positive, n / 2, min(2 * bdtr(min(positive, n - positive), n, 0.5), 1)),
+        "runs": (runs, positive * gaps / n, ways / comb(n, positive) if positive else 1),
     }
     return pd.DataFrame(tests, ["statistic", "expected", "p"], dtype=float).T.rename_axis("test")
 

@@ -90,7 +90,9 @@ class Run(Tables):
         """End a section that began with ``needs``."""
         sections.resume()
 
-    def usable(self, models: Mapping[str, Value], data: MortalityData | Mapping[str, MortalityData] | None = None) -> dict[str, Value]:
+    def usable(
+        self, models: Mapping[str, Value], data: MortalityData | Mapping[str, MortalityData] | None = None
+    ) -> dict[str, Value]:
         """The models that can be fitted to these data. It says which cannot, and why."""
         return sections.usable(models, data or self.data)
 

@@ -36,8 +36,12 @@ def _skip(lines: list[str]) -> list[str]:
     return lines if any(map(_BOUNDARY.search, lines)) else []
 
 
-def usable(models: Mapping[str, Value], data: MortalityData | Mapping[str, MortalityData]) -> dict[str, Value]:
-    recent: Any = {name: _recent(one) for name, one in data.items()} if isinstance(data, Mapping) else _recent(data)
+def usable(
+    models: Mapping[str, Value], data: MortalityData | Mapping[str, MortalityData]
+) -> dict[str, Value]:
+    recent: Any = (
+        {name: _recent(one) for name, one in data.items()} if isinstance(data, Mapping) else _recent(data)
+    )
     reasons = {}
     for label, entrant in models.items():
         model: Any = entrant.model if isinstance(entrant, Forecaster) else entrant

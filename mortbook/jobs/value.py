@@ -1,0 +1,180 @@
+"""From a scheme's records to its experience, its mortality assumption, its liability and its risk."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortbook.data.mortality import MortalityData
+from mortbook.data.policies import Records
+from mortbook.errors import DataError, warn
+from mortbook.jobs.read import read_reference
+from mortbook.life import annuity, cash_flows, life_expectancy, longevity_capital
+from mortbook.life.experience import Experience, actual_to_expected
+from mortbook.models.core.base import GroupFit
+from mortbook.models.relative import Relative
+
+OLDEST = 110
+SPOUSE_GAP = 3  # the years by which a husband is taken to be the older
+FEWEST_EXPECTED = 5  # deaths in an age band of the report
+SHOWN_AGES = (65, 75, 85)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The terms that all the pensions share."""
+
+    interest: float
+    frequency: int
+    timing: str
+    escalation: float
+    reversion: float
+    pension_age: int | None
+
+    @property
+    def terms(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("interest", "frequency", "timing", "escalation")}
+
+
+@dataclass(frozen=True, eq=False)
+class Valuation:
+    """Only totals, so that no member can be told from it."""
+
+    name: str
+    about: Mapping[str, str]
+    members: pd.DataFrame
+    experience: Experience
+    by_age: Experience
+    ratios: Mapping[str, pd.DataFrame]
+    factors: pd.DataFrame
+    cash_flows: pd.DataFrame
+    capital: pd.DataFrame
+
+    def sheets(self) -> dict[str, pd.DataFrame]:
+        tables = {
+            "Cash flows": self.cash_flows,
+            "Capital": self.capital.rename_axis("measure"),
+            "Experience": self.by_age,
+            "Ratios": pd.concat(self.ratios, names=["sex"]),
+            "Annuities": self.factors,
+            "About": pd.Series(self.about).rename_axis("item").to_frame("value"),
+        }
+        return {title: table.reset_index() for title, table in tables.items()}
+
+
+def value_scheme(
+    records: Records,
+    reference: str,
+    basis: Basis,
+    *,
+    sex: str | None,
+    by: str | None,
+    paths: int,
+    seed: int,
+    hmd: Path | None,
+) -> Valuation:
+    """Value the pensions of the lives in force at the end of the study. ``sex=None`` takes every sex there is."""
+    sexes = [sex] if sex not in (None, "both") else records.sexes or ["total"]
+    by = by or ("amounts" if records.has_amounts else "lives")
+    portfolio = _portfolio(records, sexes, basis)
+    lives, weighted = (_experience(records, sexes, measure) for measure in ("lives", by))
+    youngest = int(portfolio.filter(["age", "spouse_age"]).min(axis=None))
+    national = read_reference(reference, [None if one == "total" else one for one in sexes], hmd)
+    fit = Relative(national, ages=(youngest, OLDEST)).fit(weighted)
+    forecast = fit.forecast(OLDEST - youngest + 1)
+    flows = cash_flows(forecast, portfolio, **basis.terms)
+    standard = {one: fit[one].standard for one in sexes}
+    totals = {"lives": lives, by: weighted}
+    experience = {name: actual_to_expected(data, standard, "sex") for name, data in totals.items()}
+    amounts = portfolio.groupby("sex")["amount"]
+    return Valuation(
+        records.name,
+        _about(records, fit, basis, by)
+        | {"simulations": f"{paths:,}, seed {seed}", "old ages": flows.attrs["closure"]},
+        pd.DataFrame({"lives": amounts.size().astype(float), "pensions a year": amounts.sum()}),
+        Experience(pd.concat(experience, names=["by"])),
+        actual_to_expected(lives, standard, ["sex", "age"], bands=_bands(lives, standard)),
+        {one: fit[one].ratios for one in sexes},
+        _factors(forecast, basis),
+        flows.set_axis(pd.RangeIndex(1, len(flows) + 1, name="year after valuation")),
+        longevity_capital(fit, portfolio, n=paths, seed=seed, **basis.terms),
+    )
+
+
+def _experience(records: Records, sexes: list[str], by: str) -> Mapping[str, MortalityData]:
+    return records.experience("both", by) if len(sexes) == 2 else {sexes[0]: records.experience(sexes[0], by)}
+
+
+def _portfolio(records: Records, sexes: list[str], basis: Basis) -> pd.DataFrame:
+    lives = records.in_force()
+    if sexes == ["total"] or not records.sexes:
+        lives["sex"] = sexes[0]
+    lives = lives[lives["sex"].isin(sexes)]
+    if lives.empty:
+        raise DataError(
+            f"{records.name} has nobody in force at the end of the study, so there is nothing to value. "
+            "Leave the exit of those in force empty, or end the study sooner with period=."
+        )
+    if not records.has_amounts:
+        warn(
+            f"{records.name} has no amounts, so each pension is 1 a year. Name them with columns={{'amount': NAME}}."
+        )
+    portfolio = lives.assign(age=lives["age"].round().astype(int), reversion=basis.reversion)
+    portfolio["deferred"] = np.maximum((basis.pension_age or 0) - portfolio["age"], 0)
+    if basis.reversion:
+        gap = portfolio["sex"].map({"male": -SPOUSE_GAP, "female": SPOUSE_GAP, "total": 0})
+        portfolio["spouse_age"] = np.maximum(portfolio["age"] + gap, 0)
+        if len(sexes) == 1:
+            warn("With one sex in the valuation, spouses are given the same death rates as members.")
+    return portfolio
+
+
+def _bands(lives: Mapping[str, MortalityData], standard: Mapping[str, MortalityData]) -> list[int]:
+    """The first ages of ten-year bands, with the thin ones at either end merged into their neighbours."""
+    expected = actual_to_expected(lives, standard, "age", bands=1)["expected"] / len(lives)
+    below = expected.cumsum().shift(fill_value=0)
+    sound = below.index[(below >= FEWEST_EXPECTED) & (expected.sum() - below >= FEWEST_EXPECTED)]
+    return [age for age in sound if age % 10 == 0]
+
+
+def _factors(forecast: Mapping[str, Any], basis: Basis) -> pd.DataFrame:
+    rows = {
+        (sex, age): {
+            "life expectancy": life_expectancy(rates, age, cohort=True)[rates.years[0]],
+            "annuity": annuity(rates, age, **basis.terms),
+        }
+        for sex, rates in forecast.items()
+        for age in SHOWN_AGES
+        if age >= OLDEST + 1 - len(rates.years)
+    }
+    return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["sex", "age"]))
+
+
+def _about(records: Records, fit: GroupFit, basis: Basis, by: str) -> dict[str, str]:
+    first_year = next(iter(fit.values())).years[-1] + 1
+    about = {
+        "scheme": records.name,
+        "study": " ".join([f"{_date(records.start)} to {_date(records.end)}.", *records.notes]),
+        "valuation date": f"{_date(records.end)}; the first year takes the rates of {first_year}",
+        "ages": "nearest birthday",
+        "mortality": f"a ratio to the reference, fitted by {by}",
+        "interest": f"{basis.interest:.2%}",
+        "payments": f"{basis.frequency} a year, in {basis.timing}, rising by {basis.escalation:.2%} a year in payment",
+        "pension age": str(basis.pension_age or "none: every pension is in payment"),
+        "spouse's pension": (
+            f"{basis.reversion:.0%}, for everyone; husbands are {SPOUSE_GAP} years older"
+            if basis.reversion
+            else "none"
+        ),
+    }
+    return about | {f"reference, {sex}": member.summary()["reference"] for sex, member in fit.items()}
+
+
+def _date(decimal_year: float) -> datetime.date:
+    year = int(decimal_year)
+    start, end = datetime.date(year, 1, 1), datetime.date(year + 1, 1, 1)
+    return start + datetime.timedelta(round((decimal_year - year) * (end - start).days))

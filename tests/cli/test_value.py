@@ -1,0 +1,75 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+from openpyxl import load_workbook
+
+import mortbook as mb
+from mortbook.cli import main
+
+
+@pytest.fixture
+def members(tmp_path, monkeypatch):
+    """Men from 2008 to 2012, with a constant death rate of 0.03."""
+    monkeypatch.chdir(tmp_path)
+    rng, count = np.random.default_rng(1), 4000
+    start, days = pd.Timestamp("2008-01-01"), lambda years: pd.to_timedelta(np.round(years * 365.25), "D")
+    life = rng.exponential(1 / 0.03, count)
+    table = pd.DataFrame(
+        {
+            "Name": "Secret Person",
+            "Sex": "M",
+            "Date of birth": start - days(rng.uniform(80, 95, count)),
+            "Date of entry": start,
+            "Date of death": (start + days(np.minimum(life, 6))).where(life < 5),
+            "Pension": 1234.0,
+        }
+    )
+    table.to_csv("members.csv", index=False, date_format="%d/%m/%Y")
+    return table
+
+
+def value(*arguments):
+    return CliRunner().invoke(
+        main, ["value", "members.csv", "--period", "2008-2012", "--paths", "200", *arguments]
+    )
+
+
+def test_the_report_and_the_workbook_agree_with_the_package_and_name_nobody(members, tmp_path):
+    name = "=<b>Fund</b>"
+    result = value("--reference", "denmark", "--interest", "0.03", "--name", name)
+    assert result.exit_code == 0, result.output
+    records = mb.data.read_records("members.csv", period=(2008, 2012))
+    fit = mb.model("relative", reference=mb.load_denmark("male"), ages=(85, 110)).fit(records.experience())
+    ages = records.in_force()["age"].round().astype(int)
+    each = mb.annuity(fit.forecast(26), sorted(set(ages)), interest=0.03, frequency=12, timing="advance")
+    liability = 1234 * each[ages].sum()
+    sheets = pd.read_excel("valuation.xlsx", None)
+    assert sheets["Cash flows"]["present value"].sum() == pytest.approx(liability)
+    assert sheets["Experience"]["actual"].sum() == members["Date of death"].count()
+    capital = sheets["Capital"].set_index("measure")["capital"]
+    assert 0 < capital["one-year value at risk"] < capital["run-off value at risk"]
+    page = (tmp_path / "valuation.html").read_text("utf-8")
+    assert f"{liability:,.0f}" in page
+    assert page.count("<img") == 3
+    assert not re.search(
+        r"Secret|<b>|19[12]\d-\d\d|/19[12]\d", re.sub(r'src="[^"]*"', "", page) + result.output
+    )
+    scheme = load_workbook("valuation.xlsx")["About"]["B2"]
+    assert (scheme.value, scheme.data_type) == (name, "s")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--reference", "nowhere.csv"], "The reference cannot be used"),
+        (["--reference", "denmark", "--sex", "female"], "nobody in force"),
+        (["--reference", "denmark", "--workbook", "flows.csv"], "must end in .xlsx"),
+    ],
+)
+def test_bad_input_writes_nothing(arguments, message, members, tmp_path):
+    result = value(*arguments)
+    assert (result.exit_code, message in result.output) == (1, True), result.output
+    assert not list(tmp_path.glob("valuation*"))
