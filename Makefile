@@ -15,7 +15,7 @@ lint: .venv/installed
 	$(BIN)/mypy
 
 lab: .venv/installed
-	$(BIN)/jupyter lab notebooks
+	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks/primer.ipynb
 
 bench: .venv/installed
 	$(BIN)/python -m benchmarks

@@ -3,11 +3,9 @@ root: book/index
 parts:
   - caption: Start here
     chapters:
+      - file: book/published/primer
       - file: book/published/tour
-      - file: book/data
-      - file: book/commands
-      - file: book/published/report
-        title: A report on Denmark
+      - file: book/published/which_model
   - caption: Chapters
     numbered: 1
     chapters:
@@ -17,11 +15,30 @@ parts:
       - file: book/published/04_drift_backtest
       - file: book/published/05_model_selection
       - file: book/published/06_calibrated_forecasts
+      - file: book/published/07_coherent_forecasts
+      - file: book/published/08_pension_scheme
+  - caption: Your own data
+    chapters:
+      - file: book/data
+      - file: book/commands
+      - file: book/published/report
+        title: A report on Denmark
+      - file: book/annuities
+      - file: book/value
   - caption: Reference
     chapters:
-      - file: book/findings
+      - file: book/glossary
       - file: book/from_r
-      - file: book/benchmark
       - file: book/api
+      - file: book/benchmark
       - file: book/architecture
       - file: book/bibliography
+  - caption: "Appendix: the papers, checked"
+    chapters:
+      - file: book/findings
+      - file: book/ledger
+      - file: book/published/checks/paper1
+      - file: book/published/checks/paper2
+      - file: book/published/checks/paper3
+      - file: book/published/checks/paper4
+      - file: book/published/checks/paper5

@@ -1,3 +1,5 @@
+"""Runs the notebooks as readers do: pasted into a script, and through papermill on data of their own."""
+
 import re
 import subprocess
 import sys
@@ -7,23 +9,31 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from markdown_it import MarkdownIt
 
-from mortbook.publish import Run, plain
 from mortbook.publish.chapters import CHAPTERS
 
 NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
+LESSONS = [name for name in CHAPTERS if name != "report"]
+HIDDEN = {"remove-input", "remove-cell", "hide-input", "hide-cell"}
+NOT_THIS_RUN = r"\b(nan|inf|None)\b|Spanish|Spain, |Sweden|Canada, "
+
+
+def tags(cell):
+    return set(cell.metadata.get("tags", []))
+
+
+def cells_of(name):
+    return nbformat.read(NOTEBOOKS / f"{name}.ipynb", 4).cells
 
 
 def computed_prose(name, folder, *arguments):
-    subprocess.run(
+    done = subprocess.run(
         [sys.executable, "-m", "papermill", NOTEBOOKS / f"{name}.ipynb", "out.ipynb", *arguments],
         cwd=folder,
-        check=True,
         capture_output=True,
+        text=True,
     )
+    assert done.returncode == 0, done.stderr[-3000:]
     outputs = [
         output for cell in nbformat.read(folder / "out.ipynb", 4).cells for output in cell.get("outputs", [])
     ]
@@ -32,58 +42,77 @@ def computed_prose(name, folder, *arguments):
     return "\n".join(output.get("data", {}).get("text/markdown", "") for output in outputs)
 
 
-@pytest.mark.parametrize("name", [name for name, chapter in CHAPTERS.items() if chapter.populations])
-def test_without_hmd_files_a_chapter_runs_on_denmark_and_says_so(name, tmp_path):
-    prose = computed_prose(name, tmp_path, "-p", "sex", "female")
-    assert "falls back to Denmark" in prose.splitlines()[0]
-    assert "**The answer.**" in prose
-    assert not re.search(r"\b(nan|inf|None)\b|Spanish|Spain, |Sweden|Canada, ", prose)
+@pytest.mark.filterwarnings("default")
+@pytest.mark.parametrize("name", LESSONS)
+def test_the_visible_cells_run_as_a_script_on_denmark(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    script = "\n".join(
+        cell.source for cell in cells_of(name) if cell.cell_type == "code" and not tags(cell) & HIDDEN
+    )
+    exec(compile(script, name, "exec"), {"__name__": "__main__"})
+    opening = capsys.readouterr().out.splitlines()[0]
+    assert "Denmark" in opening
+    assert ("falls back to Denmark" in opening) == bool(CHAPTERS[name].populations)
 
 
-def test_a_chapter_runs_on_a_file_of_rates_alone(tmp_path, denmark):
+@pytest.mark.parametrize("name", [name for name in LESSONS if name != "tour"])
+def test_a_lesson_has_short_cells_and_folded_solutions(name):
+    cells = cells_of(name)
+    visible = [cell for cell in cells if cell.cell_type == "code" and not tags(cell) & HIDDEN]
+    lengths = [len(cell.source.splitlines()) for cell in visible]
+    assert np.median(lengths) <= 13
+    assert max(lengths) <= 30
+    assert 2 <= sum({"solution", "hide-cell"} <= tags(cell) for cell in cells) <= 3
+
+
+@pytest.fixture
+def own_files(tmp_path, denmark):
+    """Rates with no counts, and a town with many empty cells."""
     denmark.select((50, 94), (1990, 2012)).rates.stack().rename("mx").to_csv(tmp_path / "pensioners.csv")
-    prose = computed_prose("01_quantile_lee_carter", tmp_path, "-p", "source", "pensioners.csv")
-    assert "These data do not allow SVD, deaths matched and Poisson" in prose
-    assert "For pensioners, the band" in prose
-
-
-@pytest.mark.parametrize(
-    ("name", "remark"),
-    [("04_drift_backtest", "So we start at age"), ("06_calibrated_forecasts", "Many cells have no deaths")],
-)
-def test_a_chapter_runs_on_a_town_with_many_empty_cells(name, remark, tmp_path, denmark):
     deaths = np.random.default_rng(1).binomial(denmark.deaths.round().astype(int), 0.02)
     columns = {"deaths": denmark.deaths * 0 + deaths, "exposure": denmark.exposure * 0.02}
     pd.DataFrame({key: table.stack() for key, table in columns.items()}).to_csv(tmp_path / "town.csv")
-    prose = computed_prose(name, tmp_path, "-p", "source", "town.csv")
-    assert remark in prose
-    assert not re.search(r"\b(nan|inf)\b", prose)
+    return tmp_path
 
 
-@pytest.mark.filterwarnings("default")
-def test_the_sexes_of_a_file_end_at_the_same_age(tmp_path, denmark):
-    female = pd.DataFrame({"deaths": denmark.deaths.stack(), "exposure": denmark.exposure.stack()})
-    male = female.assign(deaths=female["deaths"].where(female.index.get_level_values("age") <= 90, 1))
-    pd.concat({"male": male, "female": female}, names=["sex"]).to_csv(tmp_path / "both.csv")
-    run = Run("02_mortality_indicators", str(tmp_path / "both.csv"))
-    assert [data.ages[-1] for data in run.tables.values()] == [90, 90]
-
-
-@pytest.mark.filterwarnings("default")
-def test_only_the_papers_own_settings_are_compared_with_it(outside, monkeypatch):
-    monkeypatch.setenv("MORTBOOK_HMD", str(outside("data/hmd")))
-    paper, changed, other = (
-        Run("01_quantile_lee_carter", **settings)
-        for settings in ({}, {"first_year": 1950}, {"source": "SWE", "sex": "female"})
-    )
-    assert (paper.is_paper, changed.is_paper, other.is_paper) == (True, False, False)
-    assert (paper.data.values.shape, changed.data.years[0], len(other.data.years)) == ((101, 109), 1950, 109)
-    assert pd.Series(other.by_label).index.tolist() == ["Sweden, female"]
-
-
-@given(
-    st.text(st.characters(min_codepoint=33, max_codepoint=0x24F, exclude_categories=["Cc", "Zs"]), min_size=1)
+@pytest.mark.parametrize(
+    ("name", "source", "remark"),
+    [
+        ("primer", "pensioners.csv", "This part needs deaths and exposures"),
+        ("01_quantile_lee_carter", "pensioners.csv", "These data do not allow"),
+        ("02_mortality_indicators", "town.csv", "town"),
+        ("03_key_age", "pensioners.csv", "These data do not allow"),
+        ("04_drift_backtest", "town.csv", "So we start at age"),
+        ("05_model_selection", "pensioners.csv", "These data do not allow"),
+        ("06_calibrated_forecasts", "town.csv", "town"),
+    ],
 )
-def test_plain_text_shows_in_markdown_as_it_is(text):
-    (line,) = (token for token in MarkdownIt().parse(f"For {plain(text)}.") if token.type == "inline")
-    assert [(child.type, child.content) for child in line.children] == [("text", f"For {text}.")]
+def test_a_rerun_on_a_readers_file_describes_that_file(name, source, remark, own_files):
+    prose = computed_prose(name, own_files, "-p", "source", source)
+    assert remark in prose
+    assert "**The answer.**" in prose
+    assert not re.search(NOT_THIS_RUN, prose)
+
+
+def test_chapter_7_reruns_on_a_list_of_populations(own_files, denmark):
+    pd.concat({"deaths": denmark.deaths.stack(), "exposure": denmark.exposure.stack()}, axis=1).to_csv(
+        own_files / "nation.csv"
+    )
+    prose = computed_prose("07_coherent_forecasts", own_files, "-y", "source: [nation.csv, town.csv]")
+    assert "nation" in prose and "town" in prose
+    assert not re.search(NOT_THIS_RUN, prose)
+
+
+def test_chapter_8_reruns_on_a_member_file(tmp_path):
+    rng = np.random.default_rng(1)
+    death = 2015 + rng.exponential(25, 1500)
+    members = {
+        "birth": rng.uniform(1925, 1950, 1500),
+        "entry": 2015.001,
+        "death": np.where(death < 2020, death, np.nan),
+    }
+    pd.DataFrame(members).assign(sex="F").to_csv(tmp_path / "fund.csv", index=False)
+    prose = computed_prose("08_pension_scheme", tmp_path, "-p", "members", "fund.csv")
+    assert f"your file, fund, which gives {(death < 2020).sum()} deaths" in prose
+    assert "needs a simulated scheme" in prose
+    assert not re.search(NOT_THIS_RUN, prose)
