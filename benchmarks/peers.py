@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 HERE = Path(__file__).parent
@@ -11,7 +12,7 @@ Results = dict[str, tuple[float, float]]
 
 def run_r(package: str, task: str, folder: Path) -> Results:
     if not shutil.which("Rscript") or not _succeeds(["Rscript", "-e", f"library({package})"]):
-        print(f"Skipped: R's {package} is not installed.")
+        print(f"Skipped: R's {package} is not installed.", file=sys.stderr)
         return {}
     return _results(["Rscript", str(HERE / "peers.R"), str(folder), task])
 
@@ -19,7 +20,10 @@ def run_r(package: str, task: str, folder: Path) -> Results:
 def run_pystmomo(folder: Path) -> Results:
     python = shutil.which(os.environ.get("PYSTMOMO_PYTHON", "python3"))
     if not python or not _succeeds([python, "-c", "import pystmomo"]):
-        print("Skipped: pystmomo is not installed. Set PYSTMOMO_PYTHON to a Python that has it.")
+        print(
+            "Skipped: pystmomo is not installed. Set PYSTMOMO_PYTHON to a Python that has it.",
+            file=sys.stderr,
+        )
         return {}
     return _results([python, str(HERE / "pystmomo_peer.py"), str(folder)])
 
