@@ -21,7 +21,7 @@ KEYS = {
     "demo_magec": ["freq", "unit", "sex", "age", "geo"],
     "demo_pjan": ["freq", "unit", "age", "sex", "geo"],
 }
-DANES = {sex[0].upper(): data.select(years=(2001, 2012)) for sex, data in load_denmark("both").items()}
+DANES = {sex[0].upper(): data.select(years=(2002, 2008)) for sex, data in load_denmark("both").items()}
 
 
 def counts(name, sex):
@@ -47,7 +47,7 @@ TABLES = {name: observations(name) for name in KEYS}
 def tsv(name):
     wide = TABLES[name].pivot(index=KEYS[name], columns="TIME_PERIOD", values="OBS_VALUE")
     cells = wide.map(lambda value: ": " if np.isnan(value) else f"{value:.0f} ")
-    cells[2012] += "ep"
+    cells[2008] += "ep"
     cells.index = pd.Index(map(",".join, wide.index), name=",".join(KEYS[name]) + "\\TIME_PERIOD")
     return cells.add_suffix(" ").to_csv(sep="\t", lineterminator="\r\n").encode()
 
@@ -64,7 +64,7 @@ def sdmx(name, labels=False):
 def check(data):
     january = counts("demo_pjan", "M")
     assert (data.population.label, data.population.age_range) == ("DK, male", "0–95+")
-    assert data.deaths.sum().equals(DANES["M"].deaths.sum().loc[:2011])
+    assert data.deaths.sum().equals(DANES["M"].deaths.sum().loc[:2007])
     assert data.exposure.loc[60, 2005] == january.loc[60, [2005, 2006]].mean()
     assert data.exposure.loc[95, 2003] == january.loc[95:, [2003, 2004]].sum().mean()
 

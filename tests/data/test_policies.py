@@ -95,9 +95,14 @@ WAYS = {
 }
 
 
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory, members):
+    members.to_csv(path := tmp_path_factory.mktemp("plain") / "members.csv")
+    return read_policies(path, sex="male", by="amounts")
+
+
 @pytest.mark.parametrize("way", [*WAYS, "workbook"])
-def test_every_spelling_gives_the_same_table(save, tmp_path, members, way):
-    expected = read_policies(save(members.to_csv()), sex="male", by="amounts")
+def test_every_spelling_gives_the_same_table(save, tmp_path, members, expected, way):
     if way == "workbook":
         members.to_excel(path := tmp_path / "members.xlsx")
     else:
