@@ -29,7 +29,6 @@ def describe_paths(paths: Array, outcomes: Array, levels: Sequence[float]) -> di
 
 def ks_statistic(percentiles: ArrayLike) -> float:
     """The largest gap from the uniform law, times the root of the count; 1.36 is the 5% critical value."""
-    from scipy.stats import ks_1samp
-
-    sample = np.asarray(percentiles, dtype=float)
-    return float(np.sqrt(len(sample)) * ks_1samp(sample, lambda x: x, method="asymp").statistic)
+    sample = np.sort(np.asarray(percentiles, dtype=float))
+    steps = np.linspace(0, 1, len(sample) + 1)
+    return float(np.sqrt(len(sample)) * np.maximum(steps[1:] - sample, sample - steps[:-1]).max())
