@@ -3,6 +3,7 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -18,6 +19,7 @@ from mortbook.errors import DataError, MortalityWarning, check_count, listing, w
 from mortbook.evaluation.density import describe_paths
 from mortbook.models.catalogue import model as named_model
 from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.future import Future, Simulation
 from mortbook.models.core.group import label, members_of
 from mortbook.parallel import root_seed, run_tasks, stream
 
@@ -190,7 +192,7 @@ def _run(
     party_number = min(member.number for member in task.members.values())  # one seed makes paths joint
     for origin, population, fit in _fits(task, steps):
         member = task.members[population]
-        cautions += [(str(task.model), f"{population}, origin {origin}: {text}") for text in fit.cautions[:1]]
+        doubts = list(fit.cautions)
         rows = {"indicator": np.arange(len(indicators))} if indicators else {"age": fit.ages}
         years = _scored_years(fit.data, member.observed, steps)
         actual = outcomes[population][:, years - member.observed.years[0]]
@@ -199,7 +201,9 @@ def _run(
         for number, forecaster in task.forecasters.items() if len(row) else ():
             options = forecaster.options(origin) if callable(forecaster.options) else forecaster.options
             path_seed = int(stream(seed, party_number, origin).integers(2**63))
-            cells = _predict(fit, years, actual, indicators, paths, levels, path_seed, options)
+            with _collecting(doubts):
+                source = _project(fit, int(years[-1] - origin), paths, path_seed, options)
+            cells = _predictions(fit, source, years, actual, indicators, levels)
             keys = {"population": member.number, "model": number, "origin": origin}
             parts.append(
                 {name: np.full(len(row), value) for name, value in keys.items()}
@@ -208,24 +212,37 @@ def _run(
                 | {"converged": np.full(len(row), fit.converged), "observed": actual[known]}
                 | {name: np.broadcast_to(values, known.shape)[known] for name, values in cells.items()}
             )
+        cautions += [(str(task.model), f"{population}, origin {origin}: {text}") for text in doubts[:1]]
     return parts, cautions
 
 
-def _predict(
+@contextmanager
+def _collecting(texts: list[str]) -> Iterator[None]:
+    """Add the package's warnings to a list instead of showing them."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    for item in caught:
+        if issubclass(item.category, MortalityWarning):
+            texts.append(str(item.message))
+        else:
+            warnings.warn(item.message, stacklevel=2)
+
+
+def _project(fit: Fit, horizon: int, paths: int, seed: int, options: Mapping[str, Any]) -> Fit | Future:
+    if horizon <= 0:
+        return fit
+    return fit.simulate(horizon, paths, seed, **options) if paths else fit.forecast(horizon, **options)
+
+
+def _predictions(
     fit: Fit,
+    source: Any,
     years: IntArray,
     actual: Array,
     indicators: Mapping[str, Indicator] | None,
-    paths: int,
     levels: Sequence[float],
-    seed: int,
-    options: Mapping[str, Any],
 ) -> dict[str, Array]:
-    horizon = int(years[-1] - fit.years[-1])
-    source: Any = fit
-    if horizon > 0:
-        source = fit.simulate(horizon, paths, seed, **options) if paths else fit.forecast(horizon, **options)
-    columns = years - source.years[0]
+    paths, columns = isinstance(source, Simulation), years - source.years[0]
     values = _targets(source, indicators)[:, columns]
     cells = describe_paths(values, actual, levels) if paths else {"forecast": values}
     if not indicators:

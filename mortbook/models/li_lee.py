@@ -12,6 +12,7 @@ from mortbook.arrays import Array, frozen
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, check_choice, listing
 from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.counts import PoissonFit
 from mortbook.models.core.group import Name, Populations, label, members_of
 from mortbook.models.core.links import from_link
 from mortbook.models.core.options import Options
@@ -63,27 +64,22 @@ class LiLee(Model):
     def _fit_together(self, party: Populations, priors: Mapping[Name, Array]) -> dict[Name, "LiLeeFit"]:
         trends = common_trends(party, priors, self.trend, self.by_sex)
         owns = {name: _deviation(data, priors[name], trends[name]) for name, data in party.items()}
+        layers = {name: own.parameters for name, own in owns.items()}
 
         distinct = list(dict.fromkeys(trends.values()))
         series = {trend.name: trend.index for trend in distinct}
-        series |= {f"kappa, {label(name)}": own.parameters["k"] for name, own in owns.items()}
+        series |= {f"kappa, {label(name)}": layer["k"] for name, layer in layers.items()}
         table = pd.DataFrame(series).sort_index().to_numpy().T
         process = fit_walks_and_deviations(table[: len(distinct)], table[len(distinct) :])
 
         converged = all(fit.converged for fit in (*owns.values(), *(trend.fit for trend in distinct)))
         shared = _Shared(process, pd.Index(list(series), name="series"), converged)
-        return {
-            name: LiLeeFit(
-                self,
-                data,
-                priors[name],
-                trends[name],
-                owns[name],
-                shared,
-                [distinct.index(trends[name]), row],
-            )
-            for row, (name, data) in enumerate(party.items(), len(distinct))
-        }
+        fits = {}
+        for row, (name, data) in enumerate(party.items(), len(distinct)):
+            trend, own = trends[name], owns[name]
+            rows = [distinct.index(trend), row]
+            fits[name] = LiLeeFit(self, data, priors[name], trend, layers[name], own.cautions, shared, rows)
+        return fits
 
 
 def _deviation(data: MortalityData, prior: Array, trend: CommonTrend) -> Fit:
@@ -102,21 +98,23 @@ class _Shared:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LiLeeFit(Fit):
+class LiLeeFit(PoissonFit):
     """One population's two layers. Its free parameters include those of its common trend."""
 
     _trend: CommonTrend
-    _own: Fit
+    _own: dict[str, pd.Series]  # Lee-Carter's a, b and k
+    _own_cautions: list[str]
     _shared: _Shared
     _rows: list[int]  # of its K and its kappa among the series
 
     @property
     def values(self) -> Array:
-        return frozen(from_link(self._trend.log_rates + self._own._eta, "log"))
+        alpha, beta, kappa = (self._own[name].to_numpy() for name in "abk")
+        return frozen(from_link(self._trend.log_rates + alpha[:, None] + np.outer(beta, kappa), "log"))
 
     @property
     def parameters(self) -> dict[str, pd.Series]:
-        common, own = self._trend.fit.parameters, self._own.parameters
+        common, own = self._trend.fit.parameters, self._own
         found = {"A": common["a"], "B": common["b"], "K": self._trend.index}
         found |= {"alpha": own["a"], "beta": own["b"], "kappa": own["k"]}
         return {name: series.rename(name) for name, series in found.items()}
@@ -135,11 +133,7 @@ class LiLeeFit(Fit):
 
     @property
     def n_params(self) -> int:
-        return self._trend.fit.n_params + self._own.n_params
-
-    @property
-    def log_likelihood(self) -> float:
-        return self._own.log_likelihood
+        return self._trend.fit.n_params + sum(int(series.count()) for series in self._own.values()) - 2
 
     @property
     def converged(self) -> bool:
@@ -147,7 +141,7 @@ class LiLeeFit(Fit):
 
     @property
     def cautions(self) -> list[str]:
-        found = [*self._trend.cautions, *self._own.cautions]
+        found = [*self._trend.cautions, *self._own_cautions]
         if self._shared.process.slopes[self._rows[1]] == 1:
             found.append(
                 "The deviation from the common trend does not revert within the span of the data. It is "
@@ -158,11 +152,14 @@ class LiLeeFit(Fit):
 
     @property
     def _used_weights(self) -> Array:
-        return self._own._used_weights
+        return self._prior * np.isfinite(self._trend.log_rates)
 
-    @property
-    def _residuals(self) -> Array:
-        return self._own._residuals
+    def _replicate(self, kind: str, rng: np.random.Generator) -> Fit:
+        """Refits keep the original data, so they are small and can jump off from observed rates."""
+        refit = super()._replicate(kind, rng)
+        for new, old in zip((refit, *refit._party.values()), (self, *self._party.values()), strict=True):
+            object.__setattr__(new, "data", old.data)
+        return refit
 
     def _describe(self) -> dict[str, object]:
         process = self._shared.process.rows(self._rows)

@@ -24,13 +24,21 @@ def old(denmark):
 @pytest.mark.filterwarnings("ignore::mortbook.MortalityWarning")
 @pytest.mark.parametrize("name", CATALOGUE)
 def test_no_forecast_depends_on_data_after_its_origin(name, old):
-    deaths, exposure = old.deaths, old.exposure
-    deaths.loc[:, 2001:] *= 1.7
-    exposure.loc[:, 2001:] *= 0.9
-    runs = [
-        mb.backtest(name, data, [1999, 2000, 2003], 5, paths=20, seed=1, n_jobs=1)
-        for data in (old, mb.MortalityData(deaths, exposure))
-    ]
+    def backtest(change):
+        men, women = change(old), change(mb.load_denmark("female").select(ages=tuple(old.ages[[0, -1]])))
+        few = {"components": 1}
+        options = {"relative": {"reference": women}, "functional": few, "product-ratio": few}
+        data = {"male": men, "female": women} if name in ("li-lee", "product-ratio", "ensemble") else men
+        model = mb.model(name, **options.get(name, {}))
+        return mb.backtest(model, data, [1999, 2000, 2003], 5, paths=20, seed=1, n_jobs=1)
+
+    def spoiled(data):
+        deaths, exposure = data.deaths, data.exposure
+        deaths.loc[:, 2001:] *= 1.7
+        exposure.loc[:, 2001:] *= 0.9
+        return mb.MortalityData(deaths, exposure, name=data.population.name, sex=data.population.sex)
+
+    runs = [backtest(lambda data: data), backtest(spoiled)]
     before, columns = runs[0]["origin"] <= 2000, ["forecast", "lower_95", "upper_80", "baseline"]
     pd.testing.assert_frame_equal(*(run.loc[before, columns] for run in runs), check_exact=True)
     assert not np.allclose(*(run.loc[~before, "forecast"] for run in runs))

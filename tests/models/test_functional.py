@@ -29,6 +29,7 @@ def test_the_forecast_is_close_to_that_of_coherentfdm(fit, outside):
         assert np.abs(np.log(ours.values / theirs.values)).mean() < 0.03
 
 
+@pytest.mark.filterwarnings("ignore:.*run wild at ages")  # of children, after a century
 def test_the_sexes_neither_cross_nor_drift_apart(fit):
     forecast, paths = fit.forecast(100), fit.simulate(50, 200, seed=1)
     ratio = forecast["male"].values / forecast["female"].values

@@ -52,7 +52,7 @@ def test_weights_go_to_the_member_that_they_name(both):
 def test_every_group_result_draws_each_member(both):
     fit = mb.model("lc").fit(both)
     for result in (fit, fit.forecast(3), fit.simulate(3, 20, seed=1), fit.bootstrap(3, seed=1)):
-        assert {text.get_text() for text in result.plot().legends[0].texts} == set(both)
+        assert {line.get_label() for line in result.plot().axes[0].lines} >= set(both)
 
 
 @pytest.mark.parametrize(
@@ -93,3 +93,10 @@ def test_a_backtest_fits_a_party_together_and_hides_every_later_year(both):
     table = mb.backtest({"spy": Spy(both["male"], both)}, both, origins, 2, n_jobs=1)
     assert seen == [[2000] * 5, [2005] * 5]
     pd.testing.assert_frame_equal(table, mb.backtest({"spy": "lc"}, both, origins, 2, n_jobs=1), rtol=1e-5)
+
+
+def test_a_backtest_gives_one_warning_for_all_of_a_models_doubtful_forecasts(denmark):
+    with pytest.warns(mb.MortalityWarning) as caught:
+        mb.backtest("m5", denmark, [2000, 2005], 5, n_jobs=1)
+    (warning,) = caught
+    assert "2 of the backtest's fits" in str(warning.message)

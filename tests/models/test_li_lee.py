@@ -208,3 +208,15 @@ def test_a_backtest_sees_nothing_later_of_the_trend_or_of_the_other_members():
 def test_bad_input_names_the_cause(call, message):
     with pytest.raises(mb.DataError, match=message):
         call(made(2))
+
+
+@pytest.mark.filterwarnings("ignore:.*does not revert")
+def test_the_second_layer_is_a_poisson_fit_to_what_the_trend_leaves():
+    both = {
+        sex: data.select(ages=(60, 90), years=(1983, 2012)) for sex, data in mb.load_denmark("both").items()
+    }
+    fit = LiLee(both["female"]).fit(both["male"])
+    expected = both["male"].exposure * mb.LeeCarter().fit(both["female"]).rates
+    own = mb.LeeCarter().fit(mb.MortalityData(both["male"].deaths, expected))
+    assert (fit.deviance, fit.log_likelihood) == pytest.approx((own.deviance, own.log_likelihood))
+    assert fit.n_params == 2 * own.n_params

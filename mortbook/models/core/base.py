@@ -28,7 +28,7 @@ from mortbook.models.core.group import (
     members_of,
 )
 from mortbook.models.core.options import Options
-from mortbook.models.core.plausibility import doubts
+from mortbook.models.core.plausibility import warn_of_doubts
 from mortbook.models.core.projection import Projection
 from mortbook.parallel import root_seed, stream
 
@@ -230,8 +230,7 @@ class Fit(Fitted):
 
     def _checked_projection(self, horizon: int, given: dict[str, Any]) -> Projection:
         projection = self._projection(horizon, given)
-        for doubt in doubts(self.data, self.values, self._prior, projection):
-            warn(f"{self.model}, {self.population.label}: {doubt}")
+        warn_of_doubts(self, projection)
         return projection
 
     def _replicate(self, kind: str, rng: np.random.Generator) -> "Fit":
