@@ -212,7 +212,9 @@ def _run(
                 | {"converged": np.full(len(row), fit.converged), "observed": actual[known]}
                 | {name: np.broadcast_to(values, known.shape)[known] for name, values in cells.items()}
             )
-        cautions += [(str(task.model), f"{population}, origin {origin}: {text}") for text in doubts[:1]]
+        if doubts:
+            text = doubts[0].removeprefix(f"{fit.model}, {fit.population.label}: ")
+            cautions.append((str(task.model), f"{population}, origin {origin}: {text}"))
     return parts, cautions
 
 
