@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 ANSWER_KEY = "mortbook-answer"
 """Marks the outputs that hold a chapter's answer and its picture."""
+RESULTS_VARIABLE = "MORTBOOK_RESULTS"
+"""Names the folder through which a chapter hands its results to its check."""
 
 
 @dataclass(frozen=True)

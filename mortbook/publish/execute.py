@@ -14,8 +14,7 @@ from jupyter_client.manager import AsyncKernelManager
 from nbformat import NotebookNode
 
 from mortbook.errors import DataError
-
-RESULTS_VARIABLE = "MORTBOOK_RESULTS"
+from mortbook.publish.chapters import RESULTS_VARIABLE
 
 
 class _QuietKernel(AsyncKernelManager):

@@ -10,8 +10,7 @@ from types import SimpleNamespace
 from mortbook.data.hmd import has_hmd
 from mortbook.errors import DataError, check_choice
 from mortbook.files import atomically
-from mortbook.publish.chapters import CHAPTERS
-from mortbook.publish.execute import RESULTS_VARIABLE, execute
+from mortbook.publish.chapters import CHAPTERS, RESULTS_VARIABLE
 from mortbook.publish.sources import book_sources
 
 
@@ -29,6 +28,8 @@ def results_of(chapter: str) -> SimpleNamespace:
 
     Outside a build of the book, this executes the chapter first.
     """
+    from mortbook.publish.execute import execute  # slow to import, and no chapter needs it
+
     check_choice("The chapter", chapter, CHAPTERS)
     if absent := [code for code in CHAPTERS[chapter].populations if not has_hmd(None, code)]:
         raise DataError(f"A check needs the paper's data. Run `mortbook fetch {' '.join(absent)}`.")
