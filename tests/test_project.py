@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pandas as pd
@@ -35,6 +36,28 @@ def test_imports_run_one_way():
         for node in ast.walk(tree):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("mortbook"):
                 assert LAYERS.index(node.module.split(".")[1]) <= own, f"{path} imports {node.module}"
+
+
+def test_no_files_import_each_other_in_a_circle():
+    imports = {}
+    for path in (ROOT / "mortbook").rglob("*.py"):
+        name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        nodes = [
+            node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)
+        ]
+        imports[name] = [
+            (node.module, f"{node.module}.{alias.name}") for node in nodes for alias in node.names
+        ]
+    graph = {
+        name: {inner if inner in imports else outer for outer, inner in found} & imports.keys()
+        for name, found in imports.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) == len(imports) > 100
+
+
+def test_the_citation_has_the_version_of_the_package():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == project["version"]
 
 
 def test_importing_the_package_loads_nothing_slow():
