@@ -23,15 +23,15 @@ AT_THE_START, ON_THE_WAY, WITH_FEW_DEATHS = 4.0, 1.5, 2.0
 
 
 def warn_of_doubts(fit: Fitted, projection: Projection) -> None:
-    for doubt in doubts(fit.data, fit._prior, fit._prior, projection):
+    for doubt in _doubts(fit.data, fit._prior > 0, projection):
         warn(f"{fit.model}, {fit.population.label}: {doubt}")
 
 
-def doubts(data: MortalityData, fitted: Array, weights: Array, projection: Projection) -> list[str]:
+def _doubts(data: MortalityData, used: Mask, projection: Projection) -> list[str]:
     """What is implausible in the central forecast, with the likely cause and the remedy."""
     future = np.maximum(projection.centre(), 1e-300)
     with np.errstate(all="ignore"):  # an age with no data gives NaN, which raises no doubt
-        past = _Past.of(data, weights > 0)
+        past = _Past.of(data, used)
         astray = ~past.thin & (np.abs(np.log(future[:, 0] / past.latest)) > past.leeway)
         wild = _runs_wild(future, past)
         symptoms = _falling_expectancy(data, future, past)
@@ -44,9 +44,9 @@ def doubts(data: MortalityData, fitted: Array, weights: Array, projection: Proje
         cause = projection.weakness or (
             "The trend leans on the first and last years. Leave out unusual ones with data.exclude."
         )
-        if past.thin[-1] and not past.thin.all():
+        if (oldest := past.thin & (data.ages > OLDEST)).any():
             cause += (
-                f" Few deaths at the oldest ages can also upset a whole model. {thin_remedy(data, past.thin)}"
+                f" Few deaths at the oldest ages can also upset a whole model. {thin_remedy(data, oldest)}"
             )
         return [f"{'; '.join(symptoms)}. Do not trust this forecast. {cause}"]
     found = []
@@ -73,12 +73,15 @@ def named_ages(data: MortalityData, chosen: Mask) -> str:
 def thin_remedy(data: MortalityData, thin: Mask) -> str:
     """What to do about these ages, which have too few deaths."""
     ages, advice = data.ages, []
-    if (thin & (ages >= 85)).any() and (below := ages[ages < ages[thin & (ages >= 85)][0]]).size:
-        last = below[below <= OLDEST].max(initial=below[0])
-        advice.append(f"data.pool({last})" if data.has_counts else f"data.select(ages=(None, {last}))")
-    if (thin & (ages < 50)).any() and (above := ages[ages > ages[thin & (ages < 50)][-1]]).size:
-        advice.append(f"data.select(ages=({above[0]}, None))")
-    smoother = ", or a model that smooths over ages, such as 'ensemble'" * bool((thin & (ages < 85)).any())
+    young, old = ages[thin & (ages < 70)], ages[thin & (ages >= 70)]
+    sound = ages[(ages > young.max(initial=-1)) & (ages < old.min(initial=999))]
+    if len(sound) >= len(ages) / 5:
+        if len(old):
+            last = sound[sound <= OLDEST].max(initial=sound[0])
+            advice.append(f"data.pool({last})" if data.has_counts else f"data.select(ages=(None, {last}))")
+        if len(young):
+            advice.append(f"data.select(ages=({sound[0]}, None))")
+    smoother = ", or a model that smooths over ages, such as 'ensemble'" * bool(len(young) or not advice)
     return f"Use {' and '.join(advice) or 'wider age groups'}{smoother}."
 
 

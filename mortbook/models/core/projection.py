@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from mortbook.arrays import Array
 from mortbook.models.core.links import Link, from_link, log_from_link
 from mortbook.models.core.options import Options
-from mortbook.timeseries.process import Process
+from mortbook.timeseries.process import Process, SeparateArimas
 
 
 class Projection(ABC):
@@ -117,7 +117,14 @@ class LinearProjection(Projection):
 
     @property
     def weakness(self) -> str:
-        return self.cohorts.weakness if self.cohorts else ""
+        if self.cohorts:
+            return self.cohorts.weakness
+        if isinstance(self.period, SeparateArimas) and self.period.models:
+            return (
+                "An ARIMA index can carry a turn in the last few years on for decades. Use index='random-walk', "
+                "or leave out unusual years with data.exclude."
+            )
+        return ""
 
     def centre(self) -> Array:
         return from_link(self._mean() + self.mean_shift, self.link)
