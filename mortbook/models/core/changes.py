@@ -35,7 +35,7 @@ def age_noise(log_rates: Array, trend: Array, n_keys: int, has_drift: bool) -> A
     turn the chance deaths of a small population into a trend.
     """
     seen, detrended = np.isfinite(log_rates), log_rates - trend
-    span = np.ptp(np.flatnonzero(seen.any(axis=0)))
+    span = int(np.ptp(np.flatnonzero(seen.any(axis=0))))
     far = max(span // 3, 2)
 
     def mean_square(lag: int, spent: int = 0) -> Array:
