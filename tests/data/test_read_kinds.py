@@ -453,3 +453,46 @@ def test_pooling_does_not_pass_off_the_known_ages_as_all_the_oldest():
     pooled = case("01b", open_age=100).pool(83)
     assert pooled.population.open_ended
     assert pooled.rates.loc[83].isna().tolist() == [False] * 8 + [True] * 2
+
+
+@pytest.mark.parametrize(
+    ("title", "name"), [("", "Lives at start of year"), ("Counted on 1 January\n", "Population")]
+)
+def test_naming_a_column_of_dated_counts_does_not_make_it_exposure(save, title, name):
+    path = save(title + SMALL.rename(columns={"Exposure": name}).to_csv(index=False))
+    with pytest.raises(DataError, match="counts_at='january'"):
+        read(path, columns={"exposure": name})
+    counts = SMALL.pivot(index="Age", columns="Year", values="Exposure")
+    data = read(path, columns={"exposure": name}, counts_at="january")
+    assert data.exposure.iloc[0, 0] == counts.iloc[0, :2].mean()
+    initial = read(path, columns={"initial_exposure": name})
+    assert initial.exposure.iloc[0, 0] == counts.iloc[0, 0] - initial.deaths.iloc[0, 0] / 2
+
+
+def test_a_lone_code_of_unknown_meaning_is_not_relabelled_in_silence(save):
+    path = save(SMALL.assign(Sexo="M"))
+    with pytest.warns(MortalityWarning, match="only the sex 'M'"):
+        read(path, sex="male")
+    assert read(path, sex_codes={"M": "female"}).population.sex == "female"
+
+
+def test_a_file_of_lives_is_not_quoted(save):
+    with pytest.raises(DataError, match="read_policies") as refusal:
+        read(save("Smith,M,1939-01-26,2001-05-04,Dead\nJones,F,1941-03-02,2002-06-01,Alive\n"))
+    assert "Smith" not in str(refusal.value)
+
+
+def test_other_offices_write_the_same_table(save):
+    expected = read(save(SMALL)).rates
+    counts = save(matrix("Exposure", "Medelfolkmängd {}"), "counts.csv")
+    assert read(save(matrix("Deaths", "Döda {}")), exposure=counts).rates.equals(expected)
+    assert read(save(SMALL.assign(Year=SMALL["Year"].map("{}JJ00".format)))).rates.equals(expected)
+    assert read(save(SMALL.assign(Age=[f"[{age},{age + 1})" for age in SMALL["Age"]]))).rates.equals(expected)
+    sdmx = {
+        "MEASURE: Measure": "12: Age-specific death rate",
+        "SEX: Sex": "1: Males",
+        "AGE: Age": SMALL["Age"].map("A{0}: {0}".format),
+        "TIME_PERIOD: Time Period": SMALL["Year"],
+        "OBS_VALUE": SMALL["Deaths"] / SMALL["Exposure"],
+    }
+    np.testing.assert_allclose(read(save(pd.DataFrame(sdmx)), sex="male").rates, expected)

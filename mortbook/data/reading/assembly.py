@@ -10,7 +10,7 @@ from mortbook.data.reading.ages import with_one_open_group
 from mortbook.data.reading.options import MEASURES
 from mortbook.data.reading.selection import Block, Selection
 from mortbook.data.reading.sources import EXPOSURES
-from mortbook.data.reading.words import is_life_table, plain
+from mortbook.data.reading.words import is_life_table, meaning_of_name, plain
 from mortbook.errors import DataError, listing, warn
 
 Blocks = dict[str | None, Block]
@@ -250,8 +250,11 @@ def _compare_with_rates(main: Selection, block: Block, deaths: pd.DataFrame, exp
 def _exposure(selection: Selection, block: Block, grid: pd.DataFrame) -> tuple[pd.DataFrame, float]:
     table, counts_at = selection.table, selection.options.counts_at
     grid = grid * _unit(selection, block)
-    is_count = block.meaning.quantity in ("headcount", "unnamed")
+    # Choosing a column of people with columns= does not turn it into person-years.
+    is_count = bool({block.meaning.quantity, meaning_of_name(block.name).quantity} & {"headcount", "unnamed"})
     dated = block.meaning.counted or (table.counted if is_count else None)
+    if block.meaning.quantity == "initial_exposure" and dated == "january":
+        dated = None
     if is_count and table.sheet.is_eurostat:
         dated, counts_at = "january", counts_at or "january"
     if dated in _DAYS and counts_at not in (dated, "mid-year"):

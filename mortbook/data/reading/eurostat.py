@@ -1,4 +1,4 @@
-"""Rewrites Eurostat's TSV and SDMX-CSV layouts as plain tables."""
+"""Rewrites Eurostat's TSV, and the SDMX-CSV of any office, as plain tables."""
 
 import re
 from dataclasses import replace
@@ -9,17 +9,19 @@ from mortbook.errors import DataError
 
 _PACKED = re.compile(r"(?i)[\w,]+\\time(_period)?")
 _FLAGS = re.compile(r"^(:|-?\d[\d.,]*)\s*(?:@?[A-Za-z]{1,4})$")
-_LABEL = re.compile(r"^([\w.]+): ?\S.*")
+_LABEL = re.compile(r"^([\w.]+): ?(\S.*)")
 
 
 def as_plain_table(sheet: Sheet) -> Sheet:
-    """The sheet with a column for each key and no flags, if it is one of Eurostat's."""
+    """The sheet with a column for each key and no flags, if it has one of these layouts."""
     for number, row in enumerate(sheet.rows[:20]):
         if any(_PACKED.fullmatch(cell) for cell in row):
             body = _unpacked(sheet.rows[number:])
-        elif {"time period", "obs value", "geo"} <= {plain(cell.partition(":")[0]) for cell in row}:
+        elif {"time period", "obs value"} <= (codes := {plain(cell.partition(":")[0]) for cell in row}):
+            # A cell may hold a code and its label. Eurostat's codes are known; other offices' are not.
+            part = r"\1" if "geo" in codes else r"\2"
             body = [
-                [_LABEL.sub(r"\1", cell) if ":" in cell else cell for cell in row]
+                [_LABEL.sub(part, cell) if ":" in cell else cell for cell in row]
                 for row in sheet.rows[number:]
             ]
         else:

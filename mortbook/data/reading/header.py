@@ -10,6 +10,7 @@ from mortbook.data.reading.options import DIMENSIONS, QUANTITIES
 from mortbook.data.reading.sheets import Sheet
 from mortbook.data.reading.words import (
     Meaning,
+    day_in,
     dimension_of,
     is_life_table,
     is_value,
@@ -67,12 +68,21 @@ def find_header(sheet: Sheet, columns: Mapping[str, str]) -> Header:
             raise NoTableError(
                 f"{sheet.label}: no row names a column of years, other than years of birth. {BY_COHORT}"
             )
-    widest = max((sheet.rows[number] for number in filled[:10]), key=lambda row: sum(map(bool, row)))
+    # A row with numbers may be a person's record, and is no row of names.
+    worded = [sheet.rows[number] for number in filled[:10] if not any(map(_is_datum, sheet.rows[number]))]
+    widest = [
+        repr(cell[:30]) for cell in max(worded, key=lambda row: sum(map(bool, row)), default=[]) if cell
+    ]
+    quoted = f" One row holds {listing(widest, 10)}." if widest else ""
     raise NoTableError(
         f"{sheet.label}: no row names a column of years and one of ages, or heads a matrix of ages by "
-        f"single years. One row holds {listing((repr(cell[:30]) for cell in widest if cell), 10)}. "
-        "Name the columns, as in columns={'year': 'Yr', 'age': 'X'}."
+        f"single years.{quoted} Name the columns, as in columns={{'year': 'Yr', 'age': 'X'}}. "
+        "For a file with a row for each life, use read_policies."
     )
+
+
+def _is_datum(cell: str) -> bool:
+    return re.match(r"\W?\d|[A-Za-z]{3,9} \d\d?, ", cell) is not None
 
 
 def _role(name: str, columns: Mapping[str, str]) -> str | None:
@@ -205,7 +215,7 @@ def _values(
     for position, name in free.items():
         meaning = meaning_of_name(spelled[name])
         if role := _role(name, columns):
-            values[position] = replace(meaning, quantity=role, sex=None)
+            values[position] = replace(meaning, quantity=role, sex=None, counted=day_in(plain(name)))
         elif given & set(QUANTITIES) and (sexes[name] or meaning.sex in ("female", "male")):
             continue  # Naming a column has already chosen the sex.
         elif by_sex and sexes[name]:
@@ -228,7 +238,7 @@ def _matrix(
     sheet: Sheet, number: int, following: list[list[str]], columns: Mapping[str, str]
 ) -> Header | None:
     for across, down in (("year", "age"), ("age", "year")):
-        names = sheet.rows[number]
+        names, meaning = _without_quantity(sheet.rows[number])
         labels = {position: PARSERS[across](name) for position, name in enumerate(names) if name}
         kept = {
             position: label for position, label in labels.items() if label and label not in (TOTAL, UNKNOWN)
@@ -257,8 +267,17 @@ def _matrix(
             raise DataError(
                 f"{sheet.label}: the heading {listing(map(repr, odd))} is no {across}. Correct it."
             )
-        return Header(number, number, names, dimensions, dict.fromkeys(kept, Meaning()), kept)
+        return Header(number, number, names, dimensions, dict.fromkeys(kept, meaning), kept)
     return None
+
+
+def _without_quantity(names: list[str]) -> tuple[list[str], Meaning]:
+    """Headings such as 'Deaths 2000' and 'Deaths 2001' as years, and what they all say about the numbers."""
+    matches = [re.fullmatch(r"(\D+)[ _]([12]\d{3})", name) for name in names]
+    words = [match[1] for match in matches if match]
+    if len(words) < 2 or len(set(words)) > 1 or not (meaning := meaning_of_name(words[0])).quantity:
+        return names, Meaning()
+    return [match[2] if match else name for name, match in zip(names, matches, strict=True)], meaning
 
 
 def _is_title(names: list[str], below: list[str], side: int, down: str) -> bool:

@@ -34,7 +34,7 @@ _OVER = (
 def year_label(text: str) -> str | None:
     """``"1975"``, or ``"1975-"`` and ``"1975+"`` around a change of territory. None if it is no year."""
     text = re.sub(r"^([12])[.,'’\s](\d{3})$", r"\1\2", _without_exponent(text))
-    ending = r"[.,]0*|\s?(?:\*+|\(?[pP]\)?)"
+    ending = r"[.,]0*|\s?(?:\*+|\(?[pP]\)?)|JJ00"
     if match := re.fullmatch(rf"'?(?i:[xy]|year[ _]?)?([1-9]\d{{3}})(?:([-+])|{ending})?", text):
         return match[1] + (match[2] or "")
     words = plain(text)
@@ -50,6 +50,8 @@ def is_span_of_years(text: str) -> bool:
 def age_label(text: str) -> str | None:
     """``"5"``, ``"5-9"``, ``"110+"`` or one of this module's constants. None if it is no age."""
     text = _without_exponent(re.sub(r"^Age[^\d,]*, ", "", text))  # Some offices repeat the column's name.
+    if interval := re.fullmatch(r"\[(\d+), ?(?:(\d+)|[Ii]nf)\)", text):  # As R and pandas cut ages.
+        text = f"{interval[1]} to under {interval[2]}" if interval[2] else f"{interval[1]}+"
     core = re.sub(r"\s", "", re.sub(_AGE_FILLERS, " ", unaccented(re.sub(r"(?<=\d)\s+(?=\d)", "?", text))))
     if match := re.fullmatch(r"(\d{1,3})(?:[.,]0{0,2})?", core):
         first, label = int(match[1]), str(int(match[1]))

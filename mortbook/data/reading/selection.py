@@ -98,6 +98,11 @@ class Selection:
                     f"as in sex_codes={{CODE: 'male', CODE: 'female'}}, or choose one, as in where={choice}."
                 )
             self.notes.append(f"Rows whose sex is {listing(map(repr, unknown))} are left out.")
+        elif unknown and unknown[0] and self.options.sex:
+            self.warn(
+                f"{self.table.label} has only the sex {unknown[0]!r}, which is taken as {self.options.sex}. "
+                "Codes differ between languages: say what it means with sex_codes=."
+            )
         return sexes
 
     def blocks(self, sex: str | None) -> dict[str | None, Block]:

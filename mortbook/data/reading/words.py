@@ -32,11 +32,12 @@ _SEXES = {
 _MALE_AND_FEMALE = ("mf", "mw", "mk", "mz", "hm", "hf", "hd")
 _INITIALS = {"f": "female", "m": "male", "b": "total", "t": "total"}
 _QUANTITIES = {
-    "probabilities": r"n?q ?x ?t?|(death )?probabilit(y|ies)( death| dying)?|probdeath|riesgo muerte",
+    "probabilities": r"n?q ?x ?t?|(death )?probabilit(y|ies)( death| dying)?|probdeath|riesgo muerte"
+    r"|sterftekans(en)?|quotients? (de )?mortalite|sterbewahrscheinlichkeit",
     "rates": r"n?m ?x ?t?|(death ?|mortality ?)?rates?|tasas?( mortalidad)?|taux( mortalite)?|sterberate",
     "initial_exposure": r"initial (exposures?|exposed)( risk)?",
     "exposure": r"exposures?( risk)?|exposed( risk)?|expos?|e ?x ?[tc]?|etr|(person|life) ?years( lived)?"
-    r"|pyrs|py|exposicion|exposition",
+    r"|pyrs|py|exposicion|exposition|medelfolkmangd",
     "headcount": r"pop|population|poblacion|popolazione|bevolkerung|bevolking|populacao|befolkning|folkmangd|einwohner",
     "deaths": r"deaths?|d ?x ?t?|dths?|died|defunciones|muertes|deces|decessi|obitos|sterbefalle|gestorbene"
     r"|todesfalle|overledenen|sterfte|morti|døde|doda|zgony",
