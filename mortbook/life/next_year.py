@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -53,11 +54,21 @@ class NextYear:
 
     def data(self, draw: int, rng: np.random.Generator) -> dict[Name, MortalityData]:
         """Each population's data with that year observed."""
-        chance = not isinstance(self.model, PATHS_HOLD_CHANCE)
-        return {
-            name: _observed(fit.data, self.rates[name][:, draw], rng if chance else None)
-            for name, fit in self.fits.items()
-        }
+        found = {}
+        for name, data in self._longer.items():
+            cells, rates = (
+                np.array(data.counts()[0] if data.has_counts else data.values),
+                self.rates[name][:, draw],
+            )
+            cells[:, -1] = rates * data.counts()[1][:, -1] if data.has_counts else rates
+            if data.has_counts and not isinstance(self.model, PATHS_HOLD_CHANCE):
+                cells[:, -1] = rng.poisson(np.nan_to_num(cells[:, -1])) + 0 * cells[:, -1]
+            found[name] = data._with_cells(cells)
+        return found
+
+    @cached_property
+    def _longer(self) -> dict[Name, MortalityData]:
+        return {name: _with_latest_year_again(fit.data) for name, fit in self.fits.items()}
 
     def refit(self, draw: int, rng: np.random.Generator) -> Mapping[Name, Fit]:
         model = self.model
@@ -80,22 +91,21 @@ def party_of(fit: Fit) -> int:
     return id(fit._party or fit)
 
 
-def _observed(data: MortalityData, rates: Array, rng: np.random.Generator | None) -> MortalityData:
-    """With one more year at these rates, on the latest exposure. Given ``rng``, its deaths are Poisson."""
+def _with_latest_year_again(data: MortalityData) -> MortalityData:
+    """One year longer, with the exposure of the latest year that has any."""
     population = data.population
     labels: dict[str, Any] = {
         "name": population.name,
         "sex": population.sex,
         "last_width": population.widths[-1],
     }
+    latest = np.flatnonzero(np.isfinite(data.values).any(axis=0))[-1]
 
-    def longer(table: Array, column: Array) -> pd.DataFrame:
-        return pd.DataFrame(np.column_stack([table, column]), data.ages, [*data.years, data.years[-1] + 1])
+    def longer(table: Array) -> pd.DataFrame:
+        return pd.DataFrame(
+            np.column_stack([table, table[:, latest]]), data.ages, [*data.years, data.years[-1] + 1]
+        )
 
     if not data.has_counts:
-        return MortalityData.from_rates(longer(data.values, rates), **labels)
-    deaths, exposure = data.counts()
-    latest = exposure[:, np.flatnonzero(np.isfinite(data.values).any(axis=0))[-1]]
-    expected = latest * rates
-    drawn = expected if rng is None else rng.poisson(np.nan_to_num(expected)) + 0 * expected
-    return MortalityData(longer(deaths, drawn), longer(exposure, latest), **labels)
+        return MortalityData.from_rates(longer(data.values), **labels)
+    return MortalityData(*map(longer, data.counts()), **labels)

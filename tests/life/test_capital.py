@@ -1,5 +1,8 @@
 """Longevity capital, and the generational table."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -95,3 +98,12 @@ def test_a_generational_table_gives_the_annuity_of_its_forecast(both, last_age, 
 
 def test_a_short_forecast_gives_only_the_generations_that_it_follows_to_the_end(both):
     assert life.generational_table(mb.LeeCarter().fit(both["male"]).forecast(20)).q.columns[-1] == 2032 - 99
+
+
+def test_the_examples_of_the_page_on_annuities_run():
+    page = (Path(__file__).parents[2] / "book" / "annuities.md").read_text("utf-8")
+    names = {}
+    # The capital table is tested above, with fewer refits.
+    code = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
+    exec(code.replace("n=200", "n=4, level=0.75"), names)
+    assert names["table"].q.loc[120, 1950] == 1

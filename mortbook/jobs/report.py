@@ -1,0 +1,42 @@
+"""What the report's notebook starts from. Users copy that notebook, so these names stay."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from mortbook.data.mortality import MortalityData
+from mortbook.jobs.fit import assumptions, choose_model, fit_sexes
+from mortbook.jobs.forecast import Selection
+from mortbook.jobs.prepare import Span, sex_warnings
+from mortbook.life.closure import Closure, default_closure
+from mortbook.models.core.base import Fit, Model
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The default model fitted as ``mortbook forecast`` fits it. ``fits`` and ``assumptions`` are by sex."""
+
+    model: Model
+    fits: Mapping[str | None, Fit]
+    closure: Closure
+    cautions: list[str]
+    assumptions: dict[str | None, dict[str, str]]
+
+
+def report_basis(
+    tables: Sequence[MortalityData],
+    *,
+    ages: Span = None,
+    years: Span = None,
+    leave_out: Sequence[int] = (),
+    reference: str | None = None,
+    shocks: str | Sequence[int] | None = "auto",
+    closure: Closure = None,
+) -> Basis:
+    """Prepare and fit the tables of one sex or of both."""
+    whole = {data.population.sex: data for data in sorted(tables, key=lambda data: data.population.label)}
+    sexes, standard = Selection("", None, ages, years, leave_out, reference).prepared(whole)
+    model = choose_model(shocks=shocks, reference=standard)
+    fits = fit_sexes(model, sexes)
+    rule = default_closure(next(iter(sexes.values()))) if closure is None else closure
+    assumed = {sex: assumptions(fit) for sex, fit in fits.items()}
+    return Basis(model, fits, rule, sex_warnings(sexes, model), assumed)
