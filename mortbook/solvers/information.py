@@ -42,7 +42,8 @@ class Information:
 
         self._blocks = _blocks(cells, row_slopes)
         self._whitener = _inverse_cholesky(self._blocks, ridge)
-        whitened = self._whitener.transpose(0, 2, 1) @ row_slopes * cells
+        whitened = self._whitener.transpose(0, 2, 1).copy() @ row_slopes
+        whitened *= cells
         coupling = np.zeros((len(row_terms), n_rows, size))
         dense = np.zeros((size, size), order="F")  # only the lower triangle is read
         column_blocks, along = _blocks(cells.T, column_slopes), np.arange(n_columns)
@@ -138,7 +139,8 @@ def free_parameters(predictor: Predictor, used: Mask) -> int:
 
 def _blocks(weights: Array, slopes: Array) -> Array:
     """The weighted products of every pair of slopes: terms by terms by rows of weights."""
-    return (slopes[:, None] * slopes) @ weights.T
+    products = (slopes[:, None] * slopes).reshape(-1, slopes.shape[1])
+    return (products @ weights.T).reshape(len(slopes), len(slopes), len(weights))
 
 
 def _inverse_cholesky(blocks: Array, ridge: float) -> Array:

@@ -169,14 +169,14 @@ class BilinearFit(Fit):
         if not isinstance(family, Counts) or not self._predictor.free_loadings:
             return np.zeros(len(self.ages), dtype=bool)
         eta, deaths = self._predictor.surface(), (family.deaths * used).sum(axis=1)
-        rate = family.mean(eta)
-        vanishing = (used & (rate < 1e-6) & (rate * family.exposure < 1e-5)).any(axis=1)
-        thin = deaths < FEW_DEATHS * used.sum(axis=1)
-        if not (self._predictor.bilinear_terms and thin.any()):
-            return vanishing
+        thin, wild = deaths < FEW_DEATHS * used.sum(axis=1), np.zeros(len(deaths), dtype=bool)
+        rate = family.mean(eta[thin])
+        wild[thin] = (used[thin] & (rate < 1e-6) & (rate * family.exposure[thin] < 1e-5)).any(axis=1)
         swing = np.ptp(eta[:, used.any(axis=0)], axis=1)
-        usual = np.quantile(swing, 0.5, weights=deaths, method="inverted_cdf")
-        return vanishing | (thin & (swing > np.log(10) + 2 * usual))
+        if self._predictor.bilinear_terms and (swing[thin] > np.log(10)).any():
+            usual = np.quantile(swing, 0.5, weights=deaths, method="inverted_cdf")
+            wild |= thin & (swing > np.log(10) + 2 * usual)
+        return wild
 
     @property
     def _link(self) -> Link:
