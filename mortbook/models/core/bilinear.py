@@ -14,8 +14,8 @@ from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.links import Link, from_link, log_from_link, to_link
 from mortbook.models.core.observations import deaths_with_residuals, redraw_deaths
 from mortbook.models.core.options import Options
-from mortbook.models.core.plausibility import FEW_DEATHS, named_ages, thin_remedy
 from mortbook.models.core.projection import CohortFuture, LinearProjection
+from mortbook.models.core.thin_ages import named_ages, thin_remedy, wildly_fitted
 from mortbook.solvers.constraints import normalise, seen_cohorts
 from mortbook.solvers.families import Counts, Family
 from mortbook.solvers.information import Information, free_parameters
@@ -153,30 +153,16 @@ class BilinearFit(Fit):
     def cautions(self) -> list[str]:
         found = [f"The fit did not converge: {self._failure}."] if self._failure else []
         found += self.model._cautions(self)
-        if (empty := np.isnan(self._estimates.loadings).any(axis=0)).any():
+        if (empty := np.isnan(self._estimates.loadings.sum(axis=0))).any():
             ages = named_ages(self.data, empty).capitalize()
             found.append(f"{ages} have no usable cell, so no rates. Select or pool ages.")
-        if (thin := self._wild_ages()).any():
+        counts = self._family if self._predictor.free_loadings else None
+        if isinstance(counts, Counts) and (thin := wildly_fitted(self._predictor, counts)).any():
             found.append(
                 f"{named_ages(self.data, thin).capitalize()} have too few deaths for this model: their fitted "
                 f"rates are wild, and their forecasts mean nothing. {thin_remedy(self.data, thin)}"
             )
         return found
-
-    def _wild_ages(self) -> Mask:
-        """Where a few deaths happen to fall early or late, the likelihood is best with an extreme b."""
-        family, used = self._family, self._used_weights > 0
-        if not isinstance(family, Counts) or not self._predictor.free_loadings:
-            return np.zeros(len(self.ages), dtype=bool)
-        eta, deaths = self._predictor.surface(), (family.deaths * used).sum(axis=1)
-        thin, wild = deaths < FEW_DEATHS * used.sum(axis=1), np.zeros(len(deaths), dtype=bool)
-        rate = family.mean(eta[thin])
-        wild[thin] = (used[thin] & (rate < 1e-6) & (rate * family.exposure[thin] < 1e-5)).any(axis=1)
-        swing = np.ptp(eta[:, used.any(axis=0)], axis=1)
-        if self._predictor.bilinear_terms and (swing[thin] > np.log(10)).any():
-            usual = np.quantile(swing, 0.5, weights=deaths, method="inverted_cdf")
-            wild |= thin & (swing > np.log(10) + 2 * usual)
-        return wild
 
     @property
     def _link(self) -> Link:

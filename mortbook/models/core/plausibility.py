@@ -12,9 +12,8 @@ from mortbook.data.mortality import MortalityData
 from mortbook.errors import warn
 from mortbook.models.core.fitted import Fitted
 from mortbook.models.core.projection import Projection
+from mortbook.models.core.thin_ages import FEW_DEATHS, OLDEST, named_ages, thin_remedy
 
-FEW_DEATHS = 20  # a year, at one age
-OLDEST = 100  # from here on deaths count as few, whatever their number
 FASTEST_FALL = 0.04  # in log rates a year, unless the data show more
 HIGHEST_RATE = 2.0  # real rates level off below 1
 LOST_YEARS = 0.25  # of life expectancy
@@ -64,27 +63,6 @@ def _doubts(data: MortalityData, used: Mask, projection: Projection) -> list[str
     return found
 
 
-def named_ages(data: MortalityData, chosen: Mask) -> str:
-    """Such as "ages 7, 9–11, 104–110"."""
-    runs = np.split(data.ages[chosen], np.flatnonzero(np.diff(np.flatnonzero(chosen)) > 1) + 1)
-    return "ages " + ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
-
-
-def thin_remedy(data: MortalityData, thin: Mask) -> str:
-    """What to do about these ages, which have too few deaths."""
-    ages, advice = data.ages, []
-    young, old = ages[thin & (ages < 70)], ages[thin & (ages >= 70)]
-    sound = ages[(ages > young.max(initial=-1)) & (ages < old.min(initial=999))]
-    if len(sound) >= len(ages) / 5:
-        if len(old):
-            last = sound[sound <= OLDEST].max(initial=sound[0])
-            advice.append(f"data.pool({last})" if data.has_counts else f"data.select(ages=(None, {last}))")
-        if len(young):
-            advice.append(f"data.select(ages=({sound[0]}, None))")
-    smoother = ", or a model that smooths over ages, such as 'ensemble'" * bool(len(young) or not advice)
-    return f"Use {' and '.join(advice) or 'wider age groups'}{smoother}."
-
-
 @dataclass(frozen=True)
 class _Past:
     """What the data say of each age, whatever the model."""
@@ -123,7 +101,7 @@ def _runs_wild(future: Array, past: _Past) -> Mask:
     margin = np.log(np.where(past.thin, WITH_FEW_DEATHS, ON_THE_WAY))[:, None]
     highest = margin + np.outer(np.maximum(2 * past.trend, 0), steps)
     lowest = -margin - np.outer(np.maximum(-2 * past.trend, FASTEST_FALL), steps)
-    return ((change > highest) | (change < lowest) | (future > HIGHEST_RATE)).any(axis=1)
+    return np.asarray(((change > highest) | (change < lowest) | (future > HIGHEST_RATE)).any(axis=1))
 
 
 def _falling_expectancy(data: MortalityData, future: Array, past: _Past) -> list[str]:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -127,10 +128,10 @@ class LinearProjection(Projection):
         return ""
 
     def centre(self) -> Array:
-        return from_link(self._mean() + self.mean_shift, self.link)
+        return from_link(self._mean + self.mean_shift, self.link)
 
     def log_centre(self) -> Array:
-        return log_from_link(self._mean(), self.link)
+        return log_from_link(self._mean, self.link)
 
     def quantile(self, probability: float) -> Array:
         # Working from the variance keeps the bounds in order where a loading is negative.
@@ -144,7 +145,7 @@ class LinearProjection(Projection):
         if self.age_noise:
             variance += self.age_noise.variance(self.horizon, uncertain)
         deviation = np.sqrt(np.maximum(variance, 0))
-        return from_link(self._mean() + self.mean_shift + ndtri(probability) * deviation, self.link)
+        return from_link(self._mean + self.mean_shift + ndtri(probability) * deviation, self.link)
 
     def paths(self, n: int, rng: np.random.Generator) -> Array:
         randomness = self.options.randomness
@@ -175,6 +176,7 @@ class LinearProjection(Projection):
         drift = "uncertain" if self.options.drift_uncertainty else "taken as known"
         return facts | {"drift": drift, "jump-off": f"{self.options.jump_off} rates"}
 
+    @cached_property
     def _mean(self) -> Array:
         eta = self.known + self.loadings.T @ self.period.mean(self.horizon)
         if self.cohorts:

@@ -1,0 +1,46 @@
+"""Ages with too few deaths for a model: which they are, and what to do about them."""
+
+import numpy as np
+
+from mortbook.arrays import Mask
+from mortbook.data.mortality import MortalityData
+from mortbook.solvers.families import Counts
+from mortbook.solvers.predictor import Predictor
+
+FEW_DEATHS = 20  # a year, at one age
+OLDEST = 100  # from here on deaths count as few, whatever their number
+
+
+def wildly_fitted(predictor: Predictor, counts: Counts) -> Mask:
+    """Where an age's few deaths happen to fall early or late, the likelihood is best with an extreme b."""
+    eta, used = predictor.surface(), counts.prior > 0
+    deaths = (counts.deaths * used).sum(axis=1)
+    thin, wild = deaths < FEW_DEATHS * used.sum(axis=1), np.zeros(len(deaths), dtype=bool)
+    rate = counts.mean(eta[thin])
+    wild[thin] = (used[thin] & (rate < 1e-6) & (rate * counts.exposure[thin] < 1e-5)).any(axis=1)
+    swing = np.ptp(eta[:, used.any(axis=0)], axis=1)
+    if predictor.bilinear_terms and (swing[thin] > np.log(10)).any():
+        usual = np.quantile(swing, 0.5, weights=deaths, method="inverted_cdf")
+        wild |= thin & (swing > np.log(10) + 2 * usual)
+    return wild
+
+
+def named_ages(data: MortalityData, chosen: Mask) -> str:
+    """Such as "ages 7, 9–11, 104–110"."""
+    runs = np.split(data.ages[chosen], np.flatnonzero(np.diff(np.flatnonzero(chosen)) > 1) + 1)
+    return "ages " + ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def thin_remedy(data: MortalityData, thin: Mask) -> str:
+    """What to do about these ages, which have too few deaths."""
+    ages, advice = data.ages, []
+    young, old = ages[thin & (ages < 70)], ages[thin & (ages >= 70)]
+    sound = ages[(ages > young.max(initial=-1)) & (ages < old.min(initial=999))]
+    if len(sound) >= len(ages) / 5:
+        if len(old):
+            last = sound[sound <= OLDEST].max(initial=sound[0])
+            advice.append(f"data.pool({last})" if data.has_counts else f"data.select(ages=(None, {last}))")
+        if len(young):
+            advice.append(f"data.select(ages=({sound[0]}, None))")
+    smoother = ", or a model that smooths over ages, such as 'ensemble'" * bool(len(young) or not advice)
+    return f"Use {' and '.join(advice) or 'wider age groups'}{smoother}."
