@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: book test lint lab bench
+.PHONY: book test test-slow lint lab bench
 
 book: .venv/installed
 	$(BIN)/mortbook build
 
 test: .venv/installed
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
+
+test-slow: .venv/installed
+	$(BIN)/pytest tests/release/slow_*.py
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -18,7 +21,7 @@ lab: .venv/installed
 	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks/primer.ipynb
 
 bench: .venv/installed
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(SECTIONS)
 
 .venv/installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
