@@ -9,11 +9,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from mortbook.data.download import Site, connect
 from mortbook.data.mortality import MortalityData
 from mortbook.data.reading import read
 from mortbook.data.reading.eurostat import as_plain_table
 from mortbook.data.reading.sheets import load_sheets
+from mortbook.data.site import Site, connect, is_markup
 from mortbook.errors import DataError
 from mortbook.files import atomically
 
@@ -93,14 +93,15 @@ def _table(site: Site, name: str, code: str, folder: Path) -> Path:
     )
     path = folder / f"{name}.tsv"
     path.write_bytes(content)
-    is_markup = re.match(rb"\W*<", content[:200]) is not None
-    if status == 413 or (is_markup and re.search(rb"(?i)queued|syncResponse|faultcode>413", content)):
+    if status == 413 or (
+        is_markup(content) and re.search(rb"(?i)queued|syncResponse|faultcode>413", content)
+    ):
         raise DataError(
             f"Eurostat did not send {name} at once: its XML reply puts the request off, or finds it too large. "
             f"Try again in a few minutes. {_BY_HAND}"
         )
-    if status != 200 or is_markup:
-        reply = "XML or a web page" if is_markup else "no table"
+    if status != 200 or is_markup(content):
+        reply = "XML or a web page" if is_markup(content) else "no table"
         raise DataError(
             f"Eurostat sent {reply} in place of {name} (status {status}). Check the code {code}: "
             f"Greece is EL, and the United Kingdom is UK. {_BY_HAND}"

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import mortbook as mb
-from mortbook.data import download
+from mortbook.data import download, site
 
 TITLES = {"Deaths": "Deaths", "Exposures": "Exposure to risk"}
 
@@ -125,7 +125,7 @@ def hmd_server(hmd_text, monkeypatch):
     monkeypatch.setenv("HMD_PASSWORD", server.password)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr(download, "HMD_URL", server.url)
-    monkeypatch.setattr(download, "_FIRST_PAUSE", 0)
+    monkeypatch.setattr(site, "_FIRST_PAUSE", 0)
     yield server
     server.closing.set()
     server.shutdown()

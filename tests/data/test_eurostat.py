@@ -13,7 +13,7 @@ from click.testing import CliRunner
 
 from mortbook import DataError, MortalityWarning, load_denmark
 from mortbook.cli import main
-from mortbook.data import download, eurostat, fetch_eurostat, read
+from mortbook.data import eurostat, fetch_eurostat, read, site
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(common years|open age group)")
 
@@ -133,7 +133,7 @@ def server(monkeypatch, tmp_path):
     monkeypatch.setenv("MORTBOOK_EUROSTAT_URL", address)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr(eurostat, "EUROSTAT_URL", address)
-    monkeypatch.setattr(download, "_FIRST_PAUSE", 0)
+    monkeypatch.setattr(site, "_FIRST_PAUSE", 0)
     monkeypatch.chdir(tmp_path)
     yield server
     server.closing.set()

@@ -488,6 +488,7 @@ def test_other_offices_write_the_same_table(save):
     assert read(save(matrix("Deaths", "Döda {}")), exposure=counts).rates.equals(expected)
     assert read(save(SMALL.assign(Year=SMALL["Year"].map("{}JJ00".format)))).rates.equals(expected)
     assert read(save(SMALL.assign(Age=[f"[{age},{age + 1})" for age in SMALL["Age"]]))).rates.equals(expected)
+    assert read(save(SMALL.rename(columns={"Exposure": "Gemiddelde bevolking"}))).rates.equals(expected)
     sdmx = {
         "MEASURE: Measure": "12: Age-specific death rate",
         "SEX: Sex": "1: Males",

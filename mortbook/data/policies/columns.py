@@ -11,9 +11,9 @@ from operator import itemgetter
 import numpy as np
 
 from mortbook.arrays import IntArray, Mask
-from mortbook.data.reading.sheets import Sheet
+from mortbook.data.reading.sheets import MOST_TITLE_ROWS, Sheet, cell_at, check_one_sheet
 from mortbook.data.reading.table import each
-from mortbook.data.reading.words import BIRTH, dimension_of, plain, same
+from mortbook.data.reading.words import BIRTH, dimension_of, meaning_in, plain, positions_of, same
 from mortbook.errors import DataError, listing, warn
 
 ROLES = ("birth", "entry", "exit", "death", "status", "sex", "amount")
@@ -35,7 +35,6 @@ _NAMES = {
     r"|montant|rente|betrag|bedrag|importe",
 }
 _FILLERS = r"\b(date|dt|of|at|for|on|de|d|di|fecha|data|member|policy|is|flag|indicator)\b|datum\b"
-_MOST_TITLE_ROWS = 100
 _DATE = r"\d\d?[-/. ]\w{1,9}[-/., ]+\d\d|[a-z]{3} \d\d?, \d{4}|\b(?:19|20)\d\d(?:\d{4}|[.,]\d+)?\b"
 
 
@@ -106,14 +105,7 @@ def _role(name: str) -> str | None:
     words = " ".join(re.sub(_FILLERS, " ", plain(re.sub(r"\([^()]*\)", "", name))).split())
     if dimension_of(name) == "sex":
         return "sex"
-    return next(
-        (
-            role
-            for role, form in _NAMES.items()
-            if re.fullmatch(form, words) or re.fullmatch(form, plain(name))
-        ),
-        None,
-    )
+    return meaning_in(_NAMES, words) or meaning_in(_NAMES, plain(name))
 
 
 def _find_header(sheets: list[Sheet], given: Mapping[str, str]) -> tuple[Sheet, int, list[str]]:
@@ -126,7 +118,7 @@ def _find_header(sheets: list[Sheet], given: Mapping[str, str]) -> tuple[Sheet, 
     for sheet in sheets:
         scores = [
             (claims(row), -number, row)
-            for number, row in enumerate(islice(sheet.stream(), _MOST_TITLE_ROWS), 1)
+            for number, row in enumerate(islice(sheet.stream(), MOST_TITLE_ROWS), 1)
         ]
         score, number, row = max(scores, default=(0, 0, []))
         if score > 1:
@@ -137,17 +129,12 @@ def _find_header(sheets: list[Sheet], given: Mapping[str, str]) -> tuple[Sheet, 
             f"{sheets[0].path.name}: no row names the columns of birth, entry and exit. Name them as the file "
             "does, as in columns={'birth': 'DOB', 'entry': 'Joined', 'exit': 'Left', 'death': 'Died'}."
         )
-    if len(found) > 1:
-        names = [sheet.name for _, sheet, _, _ in found]
-        raise DataError(
-            f"{sheets[0].path.name} has records on the sheets {listing(map(repr, names), 12)}. "
-            f"Choose one, such as sheet={names[0]!r}."
-        )
+    check_one_sheet([sheet for _, sheet, _, _ in found], "records", "sheet")
     return found[0][1:]
 
 
 def _position(sheet: Sheet, names: list[str], name: str, option: str) -> int:
-    matches = [position for position, own in enumerate(names) if same(own, name)]
+    matches = positions_of(name, names)
     if len(matches) != 1:
         raise DataError(
             f"{sheet.label} has {len(matches) or 'no'} columns called {name!r}, which {option}= names. "
@@ -187,10 +174,9 @@ def _warn_of_other_dates(sheet: Sheet, heading: int, names: list[str], used: lis
     sample = list(islice(sheet.stream(), heading, heading + 1000))
     dated = []
     for position, name in enumerate(names):
-        cells = [row[position] for row in sample if position < len(row) and re.search(r"\d", row[position])]
-        if position not in used and 2 * sum(
-            bool(re.match(_DATE + r"|\d{4}-", cell, re.I)) for cell in cells
-        ) > len(cells):
+        cells = [cell for row in sample if re.search(r"\d", cell := cell_at(row, position))]
+        dates = [cell for cell in cells if re.match(rf"{_DATE}|\d{{4}}-", cell, re.IGNORECASE)]
+        if position not in used and 2 * len(dates) > len(cells):
             dated.append(repr(name))
     if dated:
         warn(

@@ -18,8 +18,8 @@ from mortbook.data.mortality import MortalityData
 from mortbook.data.policies.columns import DEATH, ROLES, Columns, read_columns
 from mortbook.data.policies.dates import read_dates
 from mortbook.data.policies.records import Records
-from mortbook.data.reading.options import Options
-from mortbook.data.reading.sheets import as_path, load_sheets
+from mortbook.data.reading.options import Options, check_roles
+from mortbook.data.reading.sheets import load_sheets
 from mortbook.data.reading.table import each
 from mortbook.data.reading.words import plain, same
 from mortbook.errors import DataError, check_choice, check_count, listing, warn
@@ -107,17 +107,14 @@ def read_records(
     for option in shared:
         check_choice("An option", option, ("sex_codes", "where", "missing", "decimal", "encoding"))
     options = Options(**shared)
-    if not isinstance(columns or {}, Mapping):
-        raise DataError("columns must be a dictionary, such as columns={'birth': 'DOB'}.")
-    for role in columns or {}:
-        check_choice("A key of columns", role, ROLES)
+    check_roles(columns, ROLES, {"birth": "DOB"})
     check_choice("day_first", day_first, (True, False, None))
     if century is not None:
         check_count("century", century, minimum=1600)
     start, end = _period(period)
 
     notes: list[str] = []
-    sheets = load_sheets(as_path(path), sheet, options.encoding, "sheet")
+    sheets = load_sheets(path, sheet, options.encoding, "sheet")
     table = _with_flags_as_status(read_columns(sheets, columns or {}, options.where or {}, notes))
     if any(same(table.names.get("sex"), column) for column in options.where or {}) and not options.sex_codes:
         del table.texts["sex"]  # The user has chosen a code, and sex= says what it means.

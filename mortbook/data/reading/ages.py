@@ -64,23 +64,23 @@ def with_one_open_group(
             f"{label}: open_age={age} cannot be used, as its open group starts at {listing(starts)}."
         )
     if len(starts) > 1 or age != starts[0]:
-        note = f"The open age group starts at {listing(starts, 8)}, depending on the year or the table. " * (
-            len(starts) > 1
-        )
-        if age > starts[0]:
-            note += f"It is taken as {age}+, and the oldest ages are missing where it starts earlier."
-        else:
-            note += (
-                f"Ages from {age} are pooled."
-                + f" To keep more ages in the years that have them, give open_age={starts[-1]}."
-                * (open_age is None)
-            )
+        note = _describe_open_group(starts, age, is_chosen=open_age is not None)
         notes.append(note)
         if open_age is None:
             warn(f"{label}: {note}")
     elif any(OPEN in grid.index for grid in grids):
         notes.append(f"The open age group is taken as {age}+.")
     return [_pooled(grid, top, age) for grid, top in zip(grids, tops, strict=True)]
+
+
+def _describe_open_group(starts: list[int], age: int, is_chosen: bool) -> str:
+    cause = f"The open age group starts at {listing(starts, 8)}, depending on the year or the table. "
+    if age > starts[0]:
+        effect = f"It is taken as {age}+, and the oldest ages are missing where it starts earlier."
+    else:
+        remedy = f" To keep more ages in the years that have them, give open_age={starts[-1]}."
+        effect = f"Ages from {age} are pooled.{'' if is_chosen else remedy}"
+    return cause + effect if len(starts) > 1 else effect
 
 
 def above_open_group(grid: pd.DataFrame) -> pd.DataFrame:

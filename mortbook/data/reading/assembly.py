@@ -95,10 +95,7 @@ def _refuse_standard_table(main: Selection, block: Block, exposed: Block | None,
     if is_life_table(columns):  # Its own columns stand in ratios that are rates of a kind.
         columns = {name: cells for name, cells in columns.items() if named and not plain(name).endswith("x")}
     if rival := checks.rival_counts(rates, columns, named):
-        counts, own = (
-            dict(zip(("deaths", "exposure"), rival, strict=True)),
-            {block.meaning.quantity: block.name},
-        )
+        counts, own = {"deaths": rival[0], "exposure": rival[1]}, {block.meaning.quantity: block.name}
         raise DataError(
             f"{main.table.label}: {rival[0]!r} over {rival[1]!r} looks like a death rate, but is not "
             f"{block.name!r}, which may be a standard table's. Choose columns={counts} or columns={own}."
@@ -121,9 +118,8 @@ def _without_expectancy(main: Selection, blocks: Blocks) -> Blocks:
     lived = main.loose_numbers(exposed)
     if lived.max(axis=None) > checks.LONGEST_EXPECTANCY:
         return blocks
-    if _first(blocks, MEASURES[1:]) and (
-        not deaths or main.loose_numbers(deaths).sum().sum() >= lived.sum().sum()
-    ):
+    are_counts = deaths and main.loose_numbers(deaths).sum().sum() < lived.sum().sum()
+    if _first(blocks, MEASURES[1:]) and not are_counts:
         main.notes.append(
             "The column e(x) is taken as life expectancy; columns={'exposure': NAME} overrules that."
         )
@@ -219,17 +215,15 @@ def _rates(
     is_chosen = options.measure or block.meaning.quantity in (options.columns or {})
     if options.check and not is_chosen and not block.table.header.across:
         _refuse_standard_table(main, block, exposed, per)
-    if block.meaning.quantity == "probabilities":
+    is_probability = block.meaning.quantity == "probabilities"
+    if is_probability:
         main.notes.append(
             "Death probabilities q became central rates, with deaths spread evenly over each age."
         )
-        rates = conversion.rates_from_probabilities(values, width, label)
-        if options.check and options.per != 1 and len(rates) > 2:
-            checks.check_scale(rates, label)
-        return rates
-    if options.check and options.per != 1:
+        values = conversion.rates_from_probabilities(values, width, label)
+    if options.check and options.per != 1 and not (is_probability and len(values) <= 2):
         checks.check_scale(values, label)
-    if options.measure is None:
+    if not is_probability and options.measure is None:
         checks.check_not_probabilities(values, label)
     return values
 

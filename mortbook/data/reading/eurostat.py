@@ -2,8 +2,9 @@
 
 import re
 from dataclasses import replace
+from itertools import chain
 
-from mortbook.data.reading.sheets import Sheet
+from mortbook.data.reading.sheets import Sheet, cell_at
 from mortbook.data.reading.words import plain
 from mortbook.errors import DataError
 
@@ -26,17 +27,15 @@ def as_plain_table(sheet: Sheet) -> Sheet:
             ]
         else:
             continue
-        origin = " ".join(
-            [sheet.stem, sheet.name, *(cell for row in sheet.rows[number : number + 2] for cell in row)]
-        )
-        if "demo_mager" in origin.lower():
+        origin = " ".join([sheet.stem, sheet.name, *chain(*sheet.rows[number : number + 2])]).lower()
+        if "demo_mager" in origin:
             raise DataError(
                 f"{sheet.label} has deaths by the age reached during the year, that is, by year of birth. "
                 "Use demo_magec, which is by age last birthday."
             )
         keys = ",".join(body[0]).lower()
         # Eurostat counts populations by age on 1 January only. Its table of them puts age before sex.
-        is_population = "demo_pjan" in origin.lower() or "unit,age,sex,geo" in keys
+        is_population = "demo_pjan" in origin or "unit,age,sex,geo" in keys
         rows = sheet.rows[:number] + body
         return replace(sheet, stream=rows.copy, is_eurostat=is_population or "unit,sex,age,geo" in keys)
     return sheet
@@ -45,7 +44,5 @@ def as_plain_table(sheet: Sheet) -> Sheet:
 def _unpacked(rows: list[list[str]]) -> list[list[str]]:
     """The first column packs the keys, as in ``A,NR,M,Y60,NL``, and a number may end in flags: ``69 p``."""
     at = next(position for position, cell in enumerate(rows[0]) if "\\" in cell)
-    rows = [
-        [*"".join(row[at : at + 1]).partition("\\")[0].split(","), *row[:at], *row[at + 1 :]] for row in rows
-    ]
+    rows = [[*cell_at(row, at).partition("\\")[0].split(","), *row[:at], *row[at + 1 :]] for row in rows]
     return [[_FLAGS.sub(r"\1", cell) for cell in row] for row in rows]

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from mortbook.data.reading.labels import TOTAL, UNKNOWN, age_label, is_span_of_years, year_label
-from mortbook.data.reading.numerals import is_number
+from mortbook.data.reading.numerals import MISSING, is_number
 from mortbook.data.reading.options import DIMENSIONS, QUANTITIES
-from mortbook.data.reading.sheets import Sheet
+from mortbook.data.reading.sheets import MOST_TITLE_ROWS, Sheet, cell_at
 from mortbook.data.reading.words import (
     Meaning,
     day_in,
@@ -25,7 +25,6 @@ from mortbook.errors import DataError, listing
 GROUPED_YEARS = "Grouped years are not supported: use a table by single calendar years."
 BY_COHORT = "Use the period table, by calendar year."
 
-_MOST_TITLE_ROWS = 100
 PARSERS: dict[str, Callable[[str], str | None]] = {"year": year_label, "age": age_label}
 
 
@@ -46,21 +45,26 @@ class Header:
     """In a matrix, the year or the age of each column of values."""
 
     @property
+    def axes(self) -> dict[str, int]:
+        """The columns of years and of ages. A matrix has only one of them."""
+        return {axis: self.dimensions[axis] for axis in PARSERS if axis in self.dimensions}
+
+    @property
     def others(self) -> list[int]:
         """The columns that hold neither values nor a known dimension."""
         return sorted(set(range(len(self.names))) - {*self.values, *self.dimensions.values()})
 
 
 def find_header(sheet: Sheet, columns: Mapping[str, str]) -> Header:
-    filled = [number for number, row in enumerate(sheet.rows[: 10 * _MOST_TITLE_ROWS]) if any(row)]
-    for index, number in enumerate(filled[:_MOST_TITLE_ROWS]):
+    filled = [number for number, row in enumerate(sheet.rows[: 10 * MOST_TITLE_ROWS]) if any(row)]
+    for index, number in enumerate(filled[:MOST_TITLE_ROWS]):
         following = [sheet.rows[later] for later in filled[index + 1 : index + 4]]
         header = _long(sheet, number, following, columns) or _matrix(sheet, number, following, columns)
         if header:
             return header
     if not filled:
         raise NoTableError(f"{sheet.label} is empty.")
-    for row in (sheet.rows[number] for number in filled[:_MOST_TITLE_ROWS]):
+    for row in (sheet.rows[number] for number in filled[:MOST_TITLE_ROWS]):
         spans = [cell for cell in row if is_span_of_years(cell)]
         if spans and (spans[1:] or any(map(is_number, row)) or "age" in map(dimension_of, row)):
             raise NoTableError(f"{sheet.label} has periods such as {spans[0]!r}. {GROUPED_YEARS}")
@@ -101,18 +105,15 @@ def _dimensions(names: list[str], columns: Mapping[str, str]) -> dict[str, int]:
     found = {
         role: names.index(name) for role, name in columns.items() if role in DIMENSIONS and name in names
     }
-    # A column called Year has a better claim than one called t or Period.
-    for position, name in sorted(
-        enumerate(names),
-        key=lambda item: (
-            is_year_of_birth(item[1]),
-            plain(item[1]) not in DIMENSIONS,
-            "date" in plain(item[1]),
-        ),
-    ):
+    for position, name in sorted(enumerate(names), key=lambda item: _weakness(item[1])):
         if not _role(name, columns) and (dimension := dimension_of(name)):
             found.setdefault(dimension, position)
     return found
+
+
+def _weakness(name: str) -> tuple[bool, ...]:
+    """A column called Year has a better claim than one called t, Period or Date."""
+    return is_year_of_birth(name), plain(name) not in DIMENSIONS, "date" in plain(name)
 
 
 def _long(sheet: Sheet, number: int, following: list[list[str]], columns: Mapping[str, str]) -> Header | None:
@@ -142,7 +143,7 @@ def _long(sheet: Sheet, number: int, following: list[list[str]], columns: Mappin
 
 
 def _is_name(cell: str) -> bool:
-    return cell[:1].isalpha() and cell.lower() not in ("na", "n/a", "nan", "null", "none")
+    return cell[:1].isalpha() and cell.lower() not in MISSING
 
 
 def _join_tiers(sheet: Sheet, number: int, dimensions: dict[str, int]) -> tuple[int, int, list[str]]:
@@ -156,7 +157,7 @@ def _join_tiers(sheet: Sheet, number: int, dimensions: dict[str, int]) -> tuple[
             upper, lower = sheet.rows[first : first + 2]
             names, spanning = [], ""
             for position in range(max(len(upper), len(lower))):
-                above, below = ("".join(row[position : position + 1]) for row in (upper, lower))
+                above, below = cell_at(upper, position), cell_at(lower, position)
                 spanning = above or spanning
                 names.append(f"{spanning} {below}".strip() if below else above)
             return first, first + 1, names
@@ -258,7 +259,7 @@ def _matrix(
             continue
         side = dimensions.setdefault(down, start - 1)
         rows = [row for row in following if any(row[start:])]
-        if not any(side < len(row) and PARSERS[down](row[side]) for row in rows):
+        if not any(PARSERS[down](cell_at(row, side)) for row in rows):
             continue
         is_sentence = sheet.delimiter == " " and all(len(row) != len(names) for row in following)
         if is_sentence or _is_title(names, rows[0], side, down):
@@ -282,5 +283,5 @@ def _without_quantity(names: list[str]) -> tuple[list[str], Meaning]:
 
 def _is_title(names: list[str], below: list[str], side: int, down: str) -> bool:
     """A title may end in years, but the row below it is then the header, and is wider."""
-    starts_the_body = side < len(below) and PARSERS[down](below[side])
+    starts_the_body = PARSERS[down](cell_at(below, side))
     return not starts_the_body and sum(map(bool, below)) > sum(map(bool, names)) + (not names[0])

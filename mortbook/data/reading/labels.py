@@ -3,7 +3,7 @@
 import re
 
 from mortbook.data.grid import OLDEST_AGE
-from mortbook.data.reading.words import day_in, plain, unaccented, without_day
+from mortbook.data.reading.words import day_in, meaning_in, plain, unaccented, without_day
 
 TOTAL = "total"
 UNKNOWN = "unknown"
@@ -77,6 +77,4 @@ def _without_exponent(text: str) -> str:
 
 
 def _word_for_age(text: str) -> str | None:
-    words = plain(text)
-    forms = {TOTAL: _TOTALS, UNKNOWN: _UNKNOWN, OPEN: _OPEN, "0": _INFANTS}
-    return next((label for label, form in forms.items() if re.fullmatch(form, words)), None)
+    return meaning_in({TOTAL: _TOTALS, UNKNOWN: _UNKNOWN, OPEN: _OPEN, "0": _INFANTS}, plain(text))

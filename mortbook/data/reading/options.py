@@ -45,6 +45,10 @@ class Options:
 
     sex: str | None = None
     population: str | None = None
+    exposure: str | Path | None = None
+    sheet: str | None = None
+    exposure_sheet: str | None = None
+    name: str | None = None
     columns: Mapping[str, str] | None = None
     where: Mapping[str, object] | None = None
     measure: str | None = None
@@ -62,11 +66,9 @@ class Options:
 
     @property
     def added_columns(self) -> list[str]:
-        return (
-            list(self.add_up)
-            if isinstance(self.add_up, list | tuple)
-            else [str(self.add_up)] * bool(self.add_up)
-        )
+        if isinstance(self.add_up, list | tuple):
+            return list(self.add_up)
+        return [str(self.add_up)] if self.add_up else []
 
     def __post_init__(self) -> None:
         for name, choices in (
@@ -78,15 +80,9 @@ class Options:
         ):
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), choices)
-        for name, example in (
-            ("columns", {"deaths": "Dx"}),
-            ("where", {"cause": "All"}),
-            ("sex_codes", {"1": "male", "2": "female"}),
-        ):
-            if not isinstance(getattr(self, name) or {}, Mapping):
-                raise DataError(f"{name} must be a dictionary, such as {name}={example}.")
-        for role in self.columns or {}:
-            check_choice("A key of columns", role, (*DIMENSIONS, *QUANTITIES))
+        check_roles(self.columns, (*DIMENSIONS, *QUANTITIES), {"deaths": "Dx"})
+        _check_dictionary("where", self.where, {"cause": "All"})
+        _check_dictionary("sex_codes", self.sex_codes, {"1": "male", "2": "female"})
         for sex in (self.sex_codes or {}).values():
             check_choice("A value of sex_codes", sex, SEXES)
         if self.open_age is not None:
@@ -95,3 +91,14 @@ class Options:
             raise DataError(f"zero= and missing= are both {self.zero!r}. A sign can mean only one of them.")
         if self.per is not None and not (isinstance(self.per, Real) and 0 < float(self.per) < math.inf):
             raise DataError(f"per must be a positive number, such as per=1000, not {self.per!r}.")
+
+
+def check_roles(columns: Mapping[str, str] | None, roles: tuple[str, ...], example: dict[str, str]) -> None:
+    _check_dictionary("columns", columns, example)
+    for role in columns or {}:
+        check_choice("A key of columns", role, roles)
+
+
+def _check_dictionary(name: str, value: object, example: dict[str, str]) -> None:
+    if not isinstance(value or {}, Mapping):
+        raise DataError(f"{name} must be a dictionary, such as {name}={example}.")

@@ -1,7 +1,6 @@
 """``read``: from a user's file to ``MortalityData``."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from pathlib import Path
 from typing import Any, Literal, Unpack, overload
 
@@ -10,7 +9,6 @@ from mortbook.data.reading.assembly import Numbers, assemble
 from mortbook.data.reading.checks import check_sexes
 from mortbook.data.reading.options import Keywords, Options
 from mortbook.data.reading.selection import Selection
-from mortbook.data.reading.sheets import as_path
 from mortbook.data.reading.sources import describe_source, open_tables
 from mortbook.data.reading.table import Table
 from mortbook.data.reading.words import same
@@ -82,9 +80,12 @@ def read(
     Raises:
         DataError: The file is faulty or ambiguous. The message names the cells, or the option to give.
     """
-    tables, options, notes = _open(**locals())
+    given = dict(locals())
+    del given["path"]
+    options = Options(**given)
+    tables = open_tables(path, options)
     if sex != "both":
-        return _one_sex(tables, options, sex, name, notes)
+        return _one_sex(tables, options, sex)
     for table in tables:
         if not set(BOTH) <= set(offered := Selection(table, options).sexes):
             held = f"holds only {listing(offered)} data" if offered else "does not tell the sexes apart"
@@ -92,15 +93,13 @@ def read(
                 f"sex='both' needs females and males, but {table.label} {held}. Name the column of sexes "
                 "with columns={'sex': NAME}, or read each sex on its own and put them in a dictionary."
             )
-    both = {one: _one_sex(tables, options, one, name, notes) for one in BOTH}
+    both = {one: _one_sex(tables, options, one) for one in BOTH}
     if check:
         check_sexes(both["female"].rates, both["male"].rates, tables[0].label)
     return both
 
 
-def _one_sex(
-    tables: list[Table], options: Options, sex: str | None, name: str | None, notes: list[str]
-) -> MortalityData:
+def _one_sex(tables: list[Table], options: Options, sex: str | None) -> MortalityData:
     selections = [Selection(table, options) for table in tables]
     main, other = selections[0], selections[1] if len(selections) > 1 else None
     _check_population(main, other)
@@ -113,13 +112,11 @@ def _one_sex(
         numbers = assemble(main, other, sex)
 
     description: dict[str, Any] = {
-        "name": name or main.country or main.population or main.table.sheet.stem,
+        "name": options.name or main.country or main.population or main.table.sheet.stem,
         "sex": sex,
         "last_width": numbers.last_width,
         "source": describe_source(tables),
-        "notes": list(
-            dict.fromkeys([*notes, *(note for selection in selections for note in selection.notes)])
-        ),
+        "notes": list(dict.fromkeys(note for selection in selections for note in selection.notes)),
     }
     if numbers.exposure is None:
         return MortalityData.from_rates(numbers.values, **description)
@@ -127,23 +124,9 @@ def _one_sex(
 
 
 def sexes_in(path: str | Path, **options: Any) -> list[str]:
-    """The sexes that a file holds, out of female, male and total. Empty if it does not say.
-
-    Args:
-        path: The file.
-        **options: Those of ``read``.
-    """
-    tables, chosen, _ = _open(path, **options)
-    return Selection(tables[0], chosen).sexes
-
-
-def _open(path: str | Path, **given: Any) -> tuple[list[Table], Options, list[str]]:
-    options = Options(**{field.name: given[field.name] for field in fields(Options) if field.name in given})
-    exposure = as_path(given["exposure"]) if given.get("exposure") else None
-    tables, notes = open_tables(
-        as_path(path), given.get("sheet"), exposure, given.get("exposure_sheet"), options
-    )
-    return tables, options, notes
+    """Which of female, male and total a file holds, given the options of ``read``. Empty if it does not say."""
+    chosen = Options(**options)
+    return Selection(open_tables(path, chosen)[0], chosen).sexes
 
 
 def _check_population(main: Selection, other: Selection | None) -> None:

@@ -18,6 +18,7 @@ from mortbook.data.reading.words import (
     Meaning,
     country_in,
     meaning_of_name,
+    positions_of,
     same,
     sexes_in_column,
 )
@@ -48,16 +49,14 @@ class Selection:
         self.country = country_in(table.title)
         self.dimensions = dict(table.header.dimensions)
         for name, wanted in (options.where or {}).items():
-            for position in [at for at, own in enumerate(table.header.names) if same(own, name)]:
+            for position in positions_of(name, table.header.names):
                 table = _matching(table, position, wanted, "where")
                 self.notes.append(f"Only rows where {name} is {wanted} are used.")
                 if self.dimensions.get("sex") == position:
                     del self.dimensions["sex"]
-        self.added = [
-            at
-            for at, own in enumerate(table.header.names)
-            if any(same(own, name) for name in options.added_columns)
-        ]
+        self.added = sorted(
+            {at for name in options.added_columns for at in positions_of(name, table.header.names)}
+        )
         self.dimensions = {role: at for role, at in self.dimensions.items() if at not in self.added}
         self.population = None
         if (column := self.dimensions.get("population")) is not None:
@@ -78,9 +77,9 @@ class Selection:
         found = set(self._sex_of_label.values()) | {
             meaning.sex for meaning in self.table.header.values.values()
         }
-        return [sex for sex in SEXES if sex in found] or (
-            [self.table.stated.sex] if self.table.stated.sex else []
-        )
+        return [sex for sex in SEXES if sex in found] or [
+            sex for sex in SEXES if sex == self.table.stated.sex
+        ]
 
     @cached_property
     def _sex_of_label(self) -> dict[str, str | None]:
@@ -132,12 +131,10 @@ class Selection:
             named = {str(name): role for role, name in (self.options.columns or {}).items() if name in texts}
             notional = notional_columns(list(texts))
             meanings = {
-                text: meaning_of_name(text) for text in texts if len(text) > 1 and text not in notional
-            }
-            meanings = {
                 text: own
-                for text, own in meanings.items()
-                if own.quantity and own.quantity not in named.values()
+                for text in texts
+                if len(text) > 1 and text not in notional
+                if (own := meaning_of_name(text)).quantity not in (None, *named.values())
             }
             meanings |= {text: replace(meaning_of_name(text), quantity=role) for text, role in named.items()}
             if not meanings:

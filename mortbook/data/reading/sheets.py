@@ -16,6 +16,7 @@ from mortbook.errors import DataError, listing
 
 MOST_BYTES = 200_000_000
 MOST_CELLS = 30_000_000
+MOST_TITLE_ROWS = 100
 
 _ZIP, _GZIP, _XLS = b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
 _NOT_A_TABLE = r"(?i)(^|/)(\.|__MACOSX|read_?me|licen[cs]e)|(/|\.(pdf|docx?|html?|xml|json|md|png|jpe?g))$"
@@ -48,7 +49,7 @@ class Sheet:
         return Path(re.sub(r"(?i)(?<=.)\.(gz|zip)$", "", self.path.name)).stem
 
 
-def as_path(path: str | Path) -> Path:
+def _as_path(path: str | Path) -> Path:
     try:
         return Path(path).expanduser()
     except RuntimeError:  # A name such as Excel's ~$book.xlsx is not a home folder.
@@ -57,8 +58,9 @@ def as_path(path: str | Path) -> Path:
         raise DataError(f"Expected the name of a file, not a {type(path).__name__}.") from None
 
 
-def load_sheets(path: Path, sheet: str | None, encoding: str | None, option: str) -> list[Sheet]:
+def load_sheets(path: str | Path, sheet: str | None, encoding: str | None, option: str) -> list[Sheet]:
     """The sheet chosen by the option called ``option``, or else all of them. A text file is one sheet."""
+    path = _as_path(path)
     try:
         if path.is_dir():
             raise DataError(f"{path} is a folder. Name a file in it, or use read_hmd for HMD's files.")
@@ -68,7 +70,22 @@ def load_sheets(path: Path, sheet: str | None, encoding: str | None, option: str
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from None
     _check_size(path, len(content), MOST_BYTES, "bytes")
-    return _Opener(path, sheet, encoding, option).sheets(content)
+    if not (sheets := _Opener(path, sheet, encoding, option).sheets(content)):
+        raise DataError(f"{path.name} has no sheets.")
+    return sheets
+
+
+def check_one_sheet(sheets: list[Sheet], holding: str, option: str, hint: str = "") -> None:
+    if len(sheets) > 1:
+        raise DataError(
+            f"{sheets[0].path.name} has {holding} on the sheets {listing((repr(own.name) for own in sheets), 12)}. "
+            f"Choose one, such as {option}={sheets[0].name!r}{hint}."
+        )
+
+
+def cell_at(row: list[str], position: int) -> str:
+    """A row may stop short of its last, empty cells."""
+    return row[position] if position < len(row) else ""
 
 
 def _check_size(path: Path, size: int, limit: int, unit: str) -> None:

@@ -10,37 +10,47 @@ from mortbook.data.reading.header import GROUPED_YEARS, NoTableError
 from mortbook.data.reading.labels import year_label
 from mortbook.data.reading.numerals import is_number
 from mortbook.data.reading.options import Options
-from mortbook.data.reading.sheets import Sheet, load_sheets
+from mortbook.data.reading.sheets import MOST_TITLE_ROWS, Sheet, check_one_sheet, load_sheets
 from mortbook.data.reading.table import Table, find_table
-from mortbook.data.reading.words import dimension_of, is_hmd_title, same
+from mortbook.data.reading.words import dimension_of, is_hmd_title, positions_of
 from mortbook.errors import DataError, listing
 
 EXPOSURES = ("exposure", "initial_exposure", "headcount")
 
 
-def open_tables(
-    path: Path, sheet: str | None, exposure: Path | None, exposure_sheet: str | None, options: Options
-) -> tuple[list[Table], list[str]]:
-    """The main table, then the table of exposures if there is one. Also notes on what was chosen."""
-    tables, notes = _tables(path, sheet, options, "sheet"), []
-    if exposure is not None or exposure_sheet is not None:
-        others = _tables(exposure or path, exposure_sheet, options, "exposure_sheet")
-        if exposure is None and sheet is None:
-            tables = [table for table in tables if table.sheet.name != others[0].sheet.name] or tables
-        tables = [_only(tables, "sheet"), _only(others, "exposure_sheet")]
-    elif len(tables) == 2 and (pair := _as_pair(tables)):
-        tables = pair
-        notes.append(
-            f"Deaths are from sheet {pair[0].sheet.name!r} and exposures from {pair[1].sheet.name!r}."
-        )
+def open_tables(path: str | Path, options: Options) -> list[Table]:
+    """The main table, then the table of exposures if there is one."""
+    found = _tables(path, options.sheet, options, "sheet")
+    if options.exposure or options.exposure_sheet is not None:
+        exposure = _exposure_table(options.exposure or path, options)
+        if not options.exposure and options.sheet is None:
+            found = [table for table in found if table.sheet.name != exposure.sheet.name] or found
+        tables = [_only(found, "sheet"), exposure]
     else:
-        tables = [_only(tables, "sheet")]
-        sibling = path.with_name(path.name.replace("Deaths", "Exposures").replace("deaths", "exposures"))
-        if is_hmd_title(tables[0].title) and sibling != path and sibling.is_file():
-            tables.append(_only(_tables(sibling, None, options, "exposure_sheet"), "exposure_sheet"))
-            notes.append(f"Exposures are from {sibling.name}, in the same folder.")
+        tables = _pair_of_sheets(found) or _with_hmd_exposure(_only(found, "sheet"), options)
     _check_names(tables, options)
-    return tables, notes
+    return tables
+
+
+def _exposure_table(path: str | Path, options: Options) -> Table:
+    return _only(_tables(path, options.exposure_sheet, options, "exposure_sheet"), "exposure_sheet")
+
+
+def _pair_of_sheets(tables: list[Table]) -> list[Table] | None:
+    for first, second in (tables, tables[::-1]) if len(tables) == 2 else ():
+        if first.stated.quantity == "deaths" and second.stated.quantity in EXPOSURES:
+            note = f"Deaths are from sheet {first.sheet.name!r} and exposures from {second.sheet.name!r}."
+            return [first.noting(note), second]
+    return None
+
+
+def _with_hmd_exposure(table: Table, options: Options) -> list[Table]:
+    path = table.sheet.path
+    sibling = path.with_name(path.name.replace("Deaths", "Exposures").replace("deaths", "exposures"))
+    if not is_hmd_title(table.title) or sibling == path or not sibling.is_file():
+        return [table]
+    note = f"Exposures are from {sibling.name}, in the same folder."
+    return [table.noting(note), _exposure_table(sibling, options)]
 
 
 def describe_source(tables: list[Table]) -> str:
@@ -54,7 +64,7 @@ def describe_source(tables: list[Table]) -> str:
     return f"Human Mortality Database, releases of {dates[0]} (deaths) and {dates[1]} (exposures)"
 
 
-def _tables(path: Path, chosen: str | None, options: Options, option: str) -> list[Table]:
+def _tables(path: str | Path, chosen: str | None, options: Options, option: str) -> list[Table]:
     sheets = _stack_years(
         [as_plain_table(sheet) for sheet in load_sheets(path, chosen, options.encoding, option)]
     )
@@ -69,87 +79,63 @@ def _tables(path: Path, chosen: str | None, options: Options, option: str) -> li
             raise DataError(f"{error} To read another sheet, give {option}=NAME.") from None
     if len(tables) == 1 < len(sheets):
         note = f"Sheet {tables[0].sheet.name!r} is read: no other holds a table by age and year."
-        return [replace(tables[0], notes=(*tables[0].notes, note))]
-    if not sheets:
-        raise DataError(f"{path.name} has no sheets.")
+        return [tables[0].noting(note)]
     # With no table anywhere, the fullest sheet has the most useful error.
     return tables or [find_table(max(sheets, key=lambda sheet: len(sheet.rows)), options)]
 
 
 def _stack_years(sheets: list[Sheet]) -> list[Sheet]:
     """Join sheets that each hold the ages of one year, and are named after it, into one long table."""
-    parts = []
-    for sheet in sheets:
-        years = re.findall(r"(?<!\d)[12]\d{3}(?!\d)", sheet.name)
-        at = next((at for at, row in enumerate(sheet.rows[:100]) if "age" in map(dimension_of, row)), None)
-        if (
-            years
-            and at is not None
-            and not any(
-                dimension_of(name) == "year" or (year_label(name) or "").isdigit() for name in sheet.rows[at]
-            )
-        ):
-            if years[1:] or re.search(r"\d{4}[-–_]\d\d", sheet.name):
-                raise DataError(f"{sheet.label} is for several years. {GROUPED_YEARS}")
-            parts.append((sheet, years[0], at))
+    parts = [(sheet, *found) for sheet in sheets if (found := _year_and_heading(sheet))]
     if not parts:
         return sheets
-    first, _, start = parts[0]
+    first, first_year, start = parts[0]
+    name = first.name.replace(first_year, "")
     rows = [*first.rows[:start], ["Year", *first.rows[start]]]
     for sheet, year, at in parts:
-        if sheet.rows[at] != first.rows[start] or sheet.name.replace(year, "") != first.name.replace(
-            parts[0][1], ""
-        ):
+        if sheet.rows[at] != first.rows[start] or sheet.name.replace(year, "") != name:
             raise DataError(
                 f"{sheet.label} is not laid out or named like {first.name!r}, so a sheet per year cannot be read. "
                 "Put the years in one table, with a column for the year."
             )
         rows += [[year, *row] for row in sheet.rows[at + 1 :] if any(map(is_number, row[1:]))]
     note = f"Each of the sheets {listing(sheet.name for sheet, _, _ in parts)} gives one year."
-    stacked = replace(
-        first,
-        stream=rows.copy,
-        name=first.name.replace(parts[0][1], "").strip(),
-        notes=(note,),
-        ends_abruptly=False,
+    return [replace(first, stream=rows.copy, name=name.strip(), notes=(note,), ends_abruptly=False)]
+
+
+def _year_and_heading(sheet: Sheet) -> tuple[str, int] | None:
+    """The year in a sheet's name and the row of its column names, if those give ages but no years."""
+    years = re.findall(r"(?<!\d)[12]\d{3}(?!\d)", sheet.name)
+    at = next(
+        (at for at, row in enumerate(sheet.rows[:MOST_TITLE_ROWS]) if "age" in map(dimension_of, row)), None
     )
-    return [stacked]
+    if not years or at is None:
+        return None
+    if any(dimension_of(name) == "year" or (year_label(name) or "").isdigit() for name in sheet.rows[at]):
+        return None
+    if years[1:] or re.search(r"\d{4}[-–_]\d\d", sheet.name):
+        raise DataError(f"{sheet.label} is for several years. {GROUPED_YEARS}")
+    return years[0], at
 
 
 def _only(tables: list[Table], option: str) -> Table:
-    if len(tables) > 1:
-        names = [table.sheet.name for table in tables]
-        hint = ", and exposure_sheet= if the exposures are on another" if option == "sheet" else ""
-        raise DataError(
-            f"{tables[0].sheet.path.name} has tables on the sheets {listing(map(repr, names), 12)}. "
-            f"Choose one, such as {option}={names[0]!r}{hint}."
-        )
+    hint = ", and exposure_sheet= if the exposures are on another" if option == "sheet" else ""
+    check_one_sheet([table.sheet for table in tables], "tables", option, hint)
     return tables[0]
-
-
-def _as_pair(tables: list[Table]) -> list[Table] | None:
-    for first, second in (tables, tables[::-1]):
-        if first.stated.quantity == "deaths" and second.stated.quantity in EXPOSURES:
-            return [first, second]
-    return None
 
 
 def _check_names(tables: list[Table], options: Options) -> None:
     """An option that names a column which is not there must not pass unnoticed."""
     names = [name for table in tables for name in table.header.names if name]
+    # A quantity may also be named in a column of measures.
+    measures = [table.cells[:, table.header.others] for table in tables]
+    columns = [name for name in (options.columns or {}).values() if not any(name in own for own in measures)]
     for option, given in (
-        ("columns", (options.columns or {}).values()),
+        ("columns", columns),
         ("where", options.where or {}),
         ("add_up", options.added_columns),
     ):
-        unknown = [name for name in given if not any(same(name, own) for own in names)]
-        if option == "columns":  # A quantity may be named in a column of measures.
-            unknown = [
-                name
-                for name in unknown
-                if not any(name in table.cells[:, table.header.others].ravel().tolist() for table in tables)
-            ]
-        if unknown:
+        if unknown := [name for name in given if not positions_of(name, names)]:
             raise DataError(
                 f"{tables[0].label} has no column {listing(map(repr, unknown))}, which {option}= names. "
                 f"It has {listing(map(repr, dict.fromkeys(names)), 15)}."

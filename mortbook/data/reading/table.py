@@ -13,7 +13,7 @@ from mortbook.data.reading.header import BY_COHORT, GROUPED_YEARS, PARSERS, Head
 from mortbook.data.reading.labels import TOTAL, UNKNOWN, age_label, is_span_of_years, year_label
 from mortbook.data.reading.numerals import is_number
 from mortbook.data.reading.options import Options
-from mortbook.data.reading.sheets import Sheet
+from mortbook.data.reading.sheets import Sheet, cell_at
 from mortbook.data.reading.words import (
     Meaning,
     day_in,
@@ -94,6 +94,9 @@ class Table:
             for axis in ("age", "year")
         ]
 
+    def noting(self, note: str) -> "Table":
+        return replace(self, notes=(note, *self.notes))
+
     def keep(self, rows: Mask) -> "Table":
         labels = {dimension: column[rows] for dimension, column in self.labels.items()}
         return replace(self, cells=self.cells[rows], row_numbers=self.row_numbers[rows], labels=labels)
@@ -135,7 +138,7 @@ def find_table(sheet: Sheet, options: Options) -> Table:
 
 
 def _is_by_birth(sheet: Sheet, header: Header, title: str) -> bool:
-    names = [header.names[at] for role, at in header.dimensions.items() if role in PARSERS]
+    names = [header.names[at] for at in header.axes.values()]
     if header.across:  # The years of a matrix are named in its corner, or above them.
         names += header.names[:1] + (sheet.rows[header.first_row - 1][1:] if header.first_row else [])
     # A column of years of birth beside the calendar years does no harm, and explains a title that names them.
@@ -146,11 +149,10 @@ def _is_by_birth(sheet: Sheet, header: Header, title: str) -> bool:
 
 
 def _drop_footnotes(sheet: Sheet, header: Header, numbers: list[int]) -> None:
-    axes = {axis: header.dimensions[axis] for axis in PARSERS if axis in header.dimensions}
     while numbers:
         row = sheet.rows[numbers[-1] - 1]
-        labelled = [at < len(row) and PARSERS[axis](row[at]) for axis, at in axes.items()]
-        numeric = [is_number(row[at]) for at in header.values if at < len(row)]
+        labelled = [PARSERS[axis](cell_at(row, at)) for axis, at in header.axes.items()]
+        numeric = [is_number(cell_at(row, at)) for at in header.values]
         is_prose = sum(cell[:1].isalpha() for cell in row) > len(row) / 2 and not any(labelled)
         is_numbered_note = bool(header.across) and sum(map(bool, row)) > 1 and not any(numeric)
         is_numbered_note = is_numbered_note and any(len(cell) > 12 for cell in row[1:])
@@ -163,11 +165,10 @@ def _drop_footnotes(sheet: Sheet, header: Header, numbers: list[int]) -> None:
 
 def _drop_workings(sheet: Sheet, header: Header, numbers: list[int]) -> list[str]:
     """Remove sums and shares that someone worked out below the total, or below a blank row."""
-    axes = {axis: header.dimensions[axis] for axis in PARSERS if axis in header.dimensions}
     start = None
     for index in range(len(numbers) - 1, 0, -1):
         row = sheet.rows[numbers[index] - 1]
-        texts = {axis: "".join(row[at : at + 1]) for axis, at in axes.items()}
+        texts = {axis: cell_at(row, at) for axis, at in header.axes.items()}
         labels = [PARSERS[axis](text) for axis, text in texts.items()]
         if TOTAL in labels or year_label(row[0]) == TOTAL:
             start = index + 1
@@ -214,9 +215,8 @@ def _check_last_number(sheet: Sheet, cells: np.ndarray) -> None:
 
 def _with_labels(table: Table) -> Table:
     header, cells, notes = table.header, table.cells, list(table.notes)
-    axes = [axis for axis in PARSERS if axis in header.dimensions]
     is_total = each(year_label, cells[:, 0]) == TOTAL
-    is_total &= np.any([cells[:, header.dimensions[axis]] == "" for axis in axes], axis=0)
+    is_total &= np.any([cells[:, at] == "" for at in header.axes.values()], axis=0)
     if header.across:
         if numeric := [repr(header.names[at]) for at in header.others if is_number(cells[0, at])]:
             notes.append(f"The columns {listing(numeric)} are not read as ages or years.")
@@ -224,11 +224,11 @@ def _with_labels(table: Table) -> Table:
         is_total[-1] = True  # A last row of numbers with no label at all is a sum.
     for dimension, position in header.dimensions.items():
         blank = (cells[:, position] == "") & ~is_total
-        if dimension != ("age" if "age" in axes else "year") and blank.any() and not blank[0]:
+        if dimension != ("age" if "age" in header.axes else "year") and blank.any() and not blank[0]:
             cells[:, position] = cells[np.maximum.accumulate(np.arange(len(cells)) * ~blank), position]
             notes.append(f"Blank cells under {header.names[position]!r} repeat the cell above.")
 
-    labels = {axis: each(PARSERS[axis], cells[:, header.dimensions[axis]]) for axis in axes}
+    labels = {axis: each(PARSERS[axis], cells[:, at]) for axis, at in header.axes.items()}
     is_total |= np.any([column == TOTAL for column in labels.values()], axis=0)
     is_unknown = np.any([column == UNKNOWN for column in labels.values()], axis=0)
     notes += [

@@ -57,7 +57,7 @@ _DAYS = {
 _DAY = rf"\b((as )?(on|at|of|am|au|al|a|op|per) )?({'|'.join(_DAYS.values())})\b"
 _FILLERS = (
     r"\b(number|num|no|n|of|to|at|de|the|total|counts?|central|observed|actual|crude|age specific|registered"
-    r"|mean|average|resident|size|estimates?)\b"
+    r"|mean|average|gemiddelde|durchschnittliche|moyenne|resident|size|estimates?)\b"
 )
 _VALUE = r"(obs )?values?|valor|valeur|wert|total|counts?|number|n"
 _HMD_TITLE = re.compile(
@@ -97,8 +97,12 @@ def same(first: object, second: object) -> bool:
     return unaccented(str(first)).split() == unaccented(str(second)).split()
 
 
+def positions_of(name: object, names: Iterable[str]) -> list[int]:
+    return [position for position, own in enumerate(names) if same(own, name)]
+
+
 def dimension_of(name: str) -> str | None:
-    return _match(_DIMENSIONS, plain(re.sub(r"\([^()]*\)|\[[^][]*\]", "", name)))
+    return meaning_in(_DIMENSIONS, plain(re.sub(r"\([^()]*\)|\[[^][]*\]", "", name)))
 
 
 def is_value(name: str) -> bool:
@@ -116,7 +120,7 @@ def sexes_of(labels: Iterable[str]) -> dict[str, str | None]:
         initials |= dict(zip(pairs[0], ("male", "female"), strict=True))
     elif len(letters) == 1:
         initials |= _INITIALS | {"w": "female", "k": "female", "h": "male"}
-    return {label: initials.get(word) or _match(_SEXES, word) for label, word in words.items()}
+    return {label: initials.get(word) or meaning_in(_SEXES, word) for label, word in words.items()}
 
 
 def sexes_in_column(
@@ -125,7 +129,7 @@ def sexes_in_column(
     """As ``sexes_of``, given the name of the column and what the user says that its codes mean."""
     if codes:
         given = {plain(str(code)): sex for code, sex in codes.items()}
-        return {label: given.get(plain(label)) or _match(_SEXES, plain(label)) for label in labels}
+        return {label: given.get(plain(label)) or meaning_in(_SEXES, plain(label)) for label in labels}
     sexes = sexes_of(labels)
     others = {sex for label, sex in sexes.items() if plain(label) not in ("m", "")}
     # With no women beside it, M may be mujer: if the column is Spanish, or the men have another label.
@@ -143,7 +147,7 @@ def meaning_of_name(name: str) -> Meaning:
     rest = " ".join(re.sub(_FILLERS, " ", rest).split())
     if suffixed := re.fullmatch(r"(.+) ([fm])", rest):
         rest, sex = suffixed[1], _INITIALS[suffixed[2]]
-    quantity = _SYMBOLS.get(rest) or _match(_QUANTITIES, rest)
+    quantity = _SYMBOLS.get(rest) or meaning_in(_QUANTITIES, rest)
     if rest and not quantity:
         return Meaning()
     return replace(_with_units(words, quantity, sex), is_symbol=0 < len(rest.replace(" ", "")) <= 2)
@@ -220,7 +224,7 @@ def _with_units(words: str, quantity: str | None, sex: str | None) -> Meaning:
     return Meaning(quantity, sex, per, bool(re.search(_THOUSANDS, words)), day_in(words))
 
 
-def _match(forms: dict[str, str], words: str) -> str | None:
+def meaning_in(forms: dict[str, str], words: str) -> str | None:
     return next((meaning for meaning, form in forms.items() if re.fullmatch(form, words)), None)
 
 
