@@ -24,7 +24,7 @@ FEW_YEARS = 20
 FEW_DEATHS = 5000  # a year
 PANDEMIC = range(2020, 2023)
 REFERENCE_ADVICE = (
-    "Thin data are better forecast beside a large population, such as their country's. "
+    "A short series or a small population can take its trend from a long, large one, such as its country's. "
     "Name one with --reference: an HMD code, a file, or denmark."
 )
 
