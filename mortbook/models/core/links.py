@@ -18,9 +18,9 @@ def to_link(rates: Array, link: Link) -> Array:
     return np.where(np.isfinite(eta), eta, np.nan)
 
 
-def from_link(eta: Array, link: Link) -> Array:
+def from_link(eta: Array, link: Link, out: Array | None = None) -> Array:
     """Central death rates, always finite."""
-    rates = np.minimum(eta, _LARGEST)
+    rates = np.minimum(eta, _LARGEST, out=out)
     np.exp(rates, out=rates)
     if link == "logit":
         rates /= 1 + rates / 2

@@ -157,7 +157,7 @@ class LinearProjection(Projection):
             )
         if self.age_noise:
             eta += self.age_noise.paths(self.horizon, n, rng, self.options)
-        return from_link(eta, self.link)
+        return from_link(eta, self.link, out=eta)  # the paths can fill most of the memory
 
     def index_laws(self) -> dict[str, tuple[Array, Array]]:
         processes = [(self.names, self.period, self.horizon)]
