@@ -1,70 +1,25 @@
-"""The backtest engine: fit at each origin, forecast, and set the forecasts beside what happened."""
+"""The backtest engine: it checks what is asked, shares it out as tasks, and gathers one table."""
 
-import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mortbook.arrays import Array, IntArray
 from mortbook.data.mortality import MortalityData
-from mortbook.data.surface import Surface
-from mortbook.data.together import on_common_grid
-from mortbook.errors import DataError, MortalityWarning, check_count, listing, warn
-from mortbook.evaluation.density import describe_paths
-from mortbook.models.catalogue import model as named_model
-from mortbook.models.core.base import Fit, Model
-from mortbook.models.core.future import Future, Simulation
+from mortbook.errors import DataError, check_count, listing, warn
+from mortbook.evaluation.entrants import Entrant, Forecaster, grouped, labelled
+from mortbook.evaluation.task import Indicator, Member, Task, run_task
+from mortbook.models.core.base import Model
 from mortbook.models.core.group import label, members_of
-from mortbook.parallel import root_seed, run_tasks, stream
+from mortbook.parallel import root_seed, run_tasks
 
-Indicator = Callable[[Surface], pd.Series | pd.DataFrame]
+__all__ = ["Forecaster", "backtest"]
+
 # Each run of origins starts cold, so the results do not depend on how runs are shared out.
 ORIGINS_PER_TASK = 10
-
-
-@dataclass(frozen=True, eq=False)
-class Forecaster:
-    """A model together with the way to project it.
-
-    Args:
-        model: A model or its name.
-        options: For ``forecast`` or ``simulate``; or a function from the origin to such options.
-        window: Fit to this many years only, whatever the backtest's own window.
-    """
-
-    model: Model | str
-    options: Mapping[str, Any] | Callable[[int], Mapping[str, Any]] = field(default_factory=dict)
-    window: int | None = None
-
-
-Entrant = Model | str | Forecaster
-
-
-@dataclass(frozen=True, eq=False)
-class _Member:
-    """One population of a backtest."""
-
-    number: int
-    data: MortalityData
-    observed: MortalityData
-
-
-@dataclass(frozen=True, eq=False)
-class _Task:
-    """Forecasters that share one fit, at a run of origins."""
-
-    members: dict[str, _Member]
-    together: bool
-    model: Model
-    window: int | None
-    forecasters: dict[int, Forecaster]
-    origins: dict[int, list[str]]  # with the members to score from each
 
 
 def backtest(
@@ -114,18 +69,18 @@ def backtest(
         raise DataError("horizon=0 gives fitted values, which have no paths.")
     populations = _by_population(data)
     outcomes = populations if observed is None else _by_population(observed, list(populations))
-    forecasters = _labelled(models)
+    forecasters = labelled(models)
     members = {}
     for number, (name, table) in enumerate(populations.items()):
         if not np.array_equal(outcomes[name].ages, table.ages):
             raise DataError(f"observed must have the same ages as the data, {table.population.age_range}.")
-        members[name] = _Member(number, table, outcomes[name])
+        members[name] = Member(number, table, outcomes[name])
     tasks = [
         task
-        for (model, length), sharing in _grouped(forecasters, window).items()
+        for (model, length), sharing in grouped(forecasters, window).items()
         for task in _tasks(members, model, length, sharing, origins, steps)
     ]
-    work = partial(_run, steps, indicators, paths, levels, root_seed(seed))
+    work = partial(run_task, steps, indicators, paths, levels, root_seed(seed))
     results = list(run_tasks(work, tasks, label="Backtest", n_jobs=n_jobs, client=client, progress=progress))
     _report([caution for _, cautions in results for caution in cautions])
     parts = [part for found, _ in results for part in found]
@@ -139,136 +94,26 @@ def backtest(
 
 
 def _tasks(
-    members: dict[str, _Member],
+    members: dict[str, Member],
     model: Model,
     window: int | None,
     forecasters: dict[int, Forecaster],
     origins: Any,
     steps: list[int] | None,
-) -> Iterator[_Task]:
+) -> Iterator[Task]:
     parties = model._parties({name: member.data for name, member in members.items()})
     joined = {name for party in parties for name in party}
     for names in [*parties, *([name] for name in members if name not in joined)]:
         party, scored = {}, defaultdict(list)
-        for name, data in on_common_grid({name: members[name].data for name in names}).items():
+        for name, data in model._aligned({name: members[name].data for name in names}).items():
             observed = members[name].observed.select(ages=(data.ages[0], data.ages[-1]))
-            party[name] = _Member(members[name].number, data, observed)
+            party[name] = Member(members[name].number, data, observed)
             for origin in _origins(origins, name, data, observed, window, steps):
                 scored[origin].append(name)
         years = sorted(scored)
         for first in range(0, len(years), ORIGINS_PER_TASK):
             run = {origin: scored[origin] for origin in years[first : first + ORIGINS_PER_TASK]}
-            yield _Task(party, names[0] in joined, model, window, forecasters, run)
-
-
-def _fits(task: _Task, steps: list[int] | None) -> Iterator[tuple[int, str, Fit]]:
-    """Each origin and member that has something to score, with the fit made then."""
-    fits: Mapping[str, Fit] = {}
-    for origin, names in task.origins.items():
-        known = (None if task.window is None else origin - task.window + 1, origin)
-        past = {name: member.data.select(years=known) for name, member in task.members.items()}
-        names = [name for name in names if len(_scored_years(past[name], task.members[name].observed, steps))]
-        if not names:
-            continue
-        model = task.model._until(origin)
-        with warnings.catch_warnings(action="ignore", category=MortalityWarning):
-            if task.together:
-                fits = model.fit(past)
-            else:
-                fits = {name: model.fit(past[name], start=fits.get(name)) for name in names}
-        yield from ((origin, name, fits[name]) for name in names)
-
-
-def _run(
-    steps: list[int] | None,
-    indicators: Mapping[str, Indicator] | None,
-    paths: int,
-    levels: Sequence[float],
-    seed: int,
-    task: _Task,
-) -> tuple[list[dict[str, np.ndarray]], list[tuple[str, str]]]:
-    parts, cautions = [], []
-    outcomes = {name: _targets(member.observed, indicators) for name, member in task.members.items()}
-    party_number = min(member.number for member in task.members.values())  # one seed makes paths joint
-    for origin, population, fit in _fits(task, steps):
-        member = task.members[population]
-        doubts = list(fit.cautions)
-        rows = {"indicator": np.arange(len(indicators))} if indicators else {"age": fit.ages}
-        years = _scored_years(fit.data, member.observed, steps)
-        actual = outcomes[population][:, years - member.observed.years[0]]
-        known = np.isfinite(actual)
-        row, column = np.nonzero(known)
-        for number, forecaster in task.forecasters.items() if len(row) else ():
-            options = forecaster.options(origin) if callable(forecaster.options) else forecaster.options
-            path_seed = int(stream(seed, party_number, origin).integers(2**63))
-            with _collecting(doubts):
-                source = _project(fit, int(years[-1] - origin), paths, path_seed, options)
-            cells = _predictions(fit, source, years, actual, indicators, levels)
-            keys = {"population": member.number, "model": number, "origin": origin}
-            parts.append(
-                {name: np.full(len(row), value) for name, value in keys.items()}
-                | {"year": years[column], "horizon": np.maximum(years[column] - origin, 0)}
-                | {name: labels[row] for name, labels in rows.items()}
-                | {"converged": np.full(len(row), fit.converged), "observed": actual[known]}
-                | {name: np.broadcast_to(values, known.shape)[known] for name, values in cells.items()}
-            )
-        if doubts:
-            text = doubts[0].removeprefix(f"{fit.model}, {fit.population.label}: ")
-            cautions.append((str(task.model), f"{population}, origin {origin}: {text}"))
-    return parts, cautions
-
-
-@contextmanager
-def _collecting(texts: list[str]) -> Iterator[None]:
-    """Add the package's warnings to a list instead of showing them."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        yield
-    for item in caught:
-        if issubclass(item.category, MortalityWarning):
-            texts.append(str(item.message))
-        else:
-            warnings.warn(item.message, stacklevel=2)
-
-
-def _project(fit: Fit, horizon: int, paths: int, seed: int, options: Mapping[str, Any]) -> Fit | Future:
-    if horizon <= 0:
-        return fit
-    return fit.simulate(horizon, paths, seed, **options) if paths else fit.forecast(horizon, **options)
-
-
-def _predictions(
-    fit: Fit,
-    source: Any,
-    years: IntArray,
-    actual: Array,
-    indicators: Mapping[str, Indicator] | None,
-    levels: Sequence[float],
-) -> dict[str, Array]:
-    paths, columns = isinstance(source, Simulation), years - source.years[0]
-    values = _targets(source, indicators)[:, columns]
-    cells = describe_paths(values, actual, levels) if paths else {"forecast": values}
-    if not indicators:
-        cells["log_forecast"] = (
-            np.log(cells["forecast"]) if paths else source.log_rates.to_numpy()[:, columns]
-        )
-        cells["baseline"] = fit.data.rates.mean(axis=1).to_numpy()[:, None]
-    return cells
-
-
-def _targets(source: Surface, indicators: Mapping[str, Indicator] | None) -> Array:
-    """What is scored: ages or indicators, by years, and perhaps by paths."""
-    if not indicators:
-        return source.values
-    return np.stack(
-        [indicator(source).reindex(source.years).to_numpy(dtype=float) for indicator in indicators.values()]
-    )
-
-
-def _scored_years(past: MortalityData, observed: MortalityData, steps: list[int] | None) -> IntArray:
-    if steps == [0]:
-        return np.intersect1d(past.years, observed.years)
-    later = observed.years[observed.years > past.years[-1]]
-    return later if steps is None else later[np.isin(later - past.years[-1], steps)]
+            yield Task(party, names[0] in joined, model, window, forecasters, run)
 
 
 def _horizons(horizon: int | Sequence[int] | None) -> list[int] | None:
@@ -318,27 +163,6 @@ def _by_population(data: Any, names: list[str] | None = None) -> dict[str, Morta
     if names is not None and set(names) - set(tables):
         raise DataError(f"observed must hold every population of the data: {listing(names)}.")
     return tables
-
-
-def _labelled(models: Any) -> dict[str, Forecaster]:
-    if not isinstance(models, Mapping):
-        entrants = [models] if isinstance(models, Entrant) else list(models)
-        models = {str(item.model if isinstance(item, Forecaster) else item): item for item in entrants}
-        if len(models) < len(entrants):
-            raise DataError("Two models have the same name. Pass a mapping from labels to models.")
-    return {
-        str(name): item if isinstance(item, Forecaster) else Forecaster(item) for name, item in models.items()
-    }
-
-
-def _grouped(
-    forecasters: dict[str, Forecaster], window: int | None
-) -> dict[tuple[Model, int | None], dict[int, Forecaster]]:
-    groups: dict[tuple[Model, int | None], dict[int, Forecaster]] = {}
-    for number, forecaster in enumerate(forecasters.values()):
-        model = forecaster.model if isinstance(forecaster.model, Model) else named_model(forecaster.model)
-        groups.setdefault((model, forecaster.window or window), {})[number] = forecaster
-    return groups
 
 
 def _report(cautions: list[tuple[str, str]]) -> None:

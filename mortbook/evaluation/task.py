@@ -1,0 +1,153 @@
+"""One task of a backtest: fit at each origin, forecast, and set the forecasts beside what happened."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortbook.arrays import Array, IntArray
+from mortbook.data.mortality import MortalityData
+from mortbook.data.surface import Surface
+from mortbook.errors import MortalityWarning
+from mortbook.evaluation.density import describe_paths
+from mortbook.evaluation.entrants import Forecaster
+from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.future import Future, Simulation
+from mortbook.parallel import stream
+
+Indicator = Callable[[Surface], pd.Series | pd.DataFrame]
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One population of a backtest."""
+
+    number: int
+    data: MortalityData
+    observed: MortalityData
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Forecasters that share one fit, at a run of origins."""
+
+    members: dict[str, Member]
+    together: bool
+    model: Model
+    window: int | None
+    forecasters: dict[int, Forecaster]
+    origins: dict[int, list[str]]  # with the members to score from each
+
+
+def _fits(task: Task, steps: list[int] | None) -> Iterator[tuple[int, str, Fit]]:
+    """Each origin and member that has something to score, with the fit made then."""
+    fits: Mapping[str, Fit] = {}
+    for origin, names in task.origins.items():
+        known = (None if task.window is None else origin - task.window + 1, origin)
+        past = {name: member.data.select(years=known) for name, member in task.members.items()}
+        names = [name for name in names if len(_scored_years(past[name], task.members[name].observed, steps))]
+        if not names:
+            continue
+        model = task.model._until(origin)
+        with warnings.catch_warnings(action="ignore", category=MortalityWarning):
+            if task.together:
+                fits = model.fit(past)
+            else:
+                fits = {name: model.fit(past[name], start=fits.get(name)) for name in names}
+        yield from ((origin, name, fits[name]) for name in names)
+
+
+def run_task(
+    steps: list[int] | None,
+    indicators: Mapping[str, Indicator] | None,
+    paths: int,
+    levels: Sequence[float],
+    seed: int,
+    task: Task,
+) -> tuple[list[dict[str, np.ndarray]], list[tuple[str, str]]]:
+    parts, cautions = [], []
+    outcomes = {name: _targets(member.observed, indicators) for name, member in task.members.items()}
+    party_number = min(member.number for member in task.members.values())  # one seed makes paths joint
+    for origin, population, fit in _fits(task, steps):
+        member = task.members[population]
+        doubts = list(fit.cautions)
+        rows = {"indicator": np.arange(len(indicators))} if indicators else {"age": fit.ages}
+        years = _scored_years(fit.data, member.observed, steps)
+        actual = outcomes[population][:, years - member.observed.years[0]]
+        known = np.isfinite(actual)
+        row, column = np.nonzero(known)
+        for number, forecaster in task.forecasters.items() if len(row) else ():
+            options = forecaster.options(origin) if callable(forecaster.options) else forecaster.options
+            path_seed = int(stream(seed, party_number, origin).integers(2**63))
+            with _collecting(doubts):
+                source = _project(fit, int(years[-1] - origin), paths, path_seed, options)
+            cells = _predictions(fit, source, years, actual, indicators, levels)
+            keys = {"population": member.number, "model": number, "origin": origin}
+            parts.append(
+                {name: np.full(len(row), value) for name, value in keys.items()}
+                | {"year": years[column], "horizon": np.maximum(years[column] - origin, 0)}
+                | {name: labels[row] for name, labels in rows.items()}
+                | {"converged": np.full(len(row), fit.converged), "observed": actual[known]}
+                | {name: np.broadcast_to(values, known.shape)[known] for name, values in cells.items()}
+            )
+        if doubts:
+            text = doubts[0].removeprefix(f"{fit.model}, {fit.population.label}: ")
+            cautions.append((str(task.model), f"{population}, origin {origin}: {text}"))
+    return parts, cautions
+
+
+@contextmanager
+def _collecting(texts: list[str]) -> Iterator[None]:
+    """Add the package's warnings to a list instead of showing them."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield
+    for item in caught:
+        if issubclass(item.category, MortalityWarning):
+            texts.append(str(item.message))
+        else:
+            warnings.warn(item.message, stacklevel=2)
+
+
+def _project(fit: Fit, horizon: int, paths: int, seed: int, options: Mapping[str, Any]) -> Fit | Future:
+    if horizon <= 0:
+        return fit
+    return fit.simulate(horizon, paths, seed, **options) if paths else fit.forecast(horizon, **options)
+
+
+def _predictions(
+    fit: Fit,
+    source: Any,
+    years: IntArray,
+    actual: Array,
+    indicators: Mapping[str, Indicator] | None,
+    levels: Sequence[float],
+) -> dict[str, Array]:
+    paths, columns = isinstance(source, Simulation), years - source.years[0]
+    values = _targets(source, indicators)[:, columns]
+    cells = describe_paths(values, actual, levels) if paths else {"forecast": values}
+    if not indicators:
+        cells["log_forecast"] = (
+            np.log(cells["forecast"]) if paths else source.log_rates.to_numpy()[:, columns]
+        )
+        cells["baseline"] = fit.data.rates.mean(axis=1).to_numpy()[:, None]
+    return cells
+
+
+def _targets(source: Surface, indicators: Mapping[str, Indicator] | None) -> Array:
+    """What is scored: ages or indicators, by years, and perhaps by paths."""
+    if not indicators:
+        return source.values
+    return np.stack(
+        [indicator(source).reindex(source.years).to_numpy(dtype=float) for indicator in indicators.values()]
+    )
+
+
+def _scored_years(past: MortalityData, observed: MortalityData, steps: list[int] | None) -> IntArray:
+    if steps == [0]:
+        return np.intersect1d(past.years, observed.years)
+    later = observed.years[observed.years > past.years[-1]]
+    return later if steps is None else later[np.isin(later - past.years[-1], steps)]
