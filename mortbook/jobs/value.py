@@ -78,7 +78,7 @@ def value_scheme(
     hmd: Path | None,
 ) -> Valuation:
     """Value the pensions of the lives in force at the end of the study. ``sex=None`` takes every sex there is."""
-    sexes = [sex] if sex not in (None, "both") else records.sexes or ["total"]
+    sexes = _sexes(records, sex)
     by = by or ("amounts" if records.has_amounts else "lives")
     portfolio = _portfolio(records, sexes, basis)
     lives, weighted = (_experience(records, sexes, measure) for measure in ("lives", by))
@@ -99,10 +99,22 @@ def value_scheme(
         Experience(pd.concat(experience, names=["by"])),
         actual_to_expected(lives, standard, ["sex", "age"], bands=_bands(lives, standard)),
         {one: fit[one].ratios for one in sexes},
-        _factors(forecast, basis),
+        _factors(forecast, basis, youngest),
         flows.set_axis(pd.RangeIndex(1, len(flows) + 1, name="year after valuation")),
         longevity_capital(fit, portfolio, n=paths, seed=seed, **basis.terms),
     )
+
+
+def _sexes(records: Records, sex: str | None) -> list[str]:
+    if sex == "total":
+        return [sex]
+    if sex == "both" and not records.sexes:
+        raise DataError(f"{records.name} has no column of sexes. Name it with columns={{'sex': NAME}}.")
+    if sex in (None, "both"):
+        return records.sexes or ["total"]
+    if records.sexes and sex not in records.sexes:
+        raise DataError(f"{records.name} has only {records.sexes[0]} lives. Leave out sex={sex!r}.")
+    return [sex]
 
 
 def _experience(records: Records, sexes: list[str], by: str) -> Mapping[str, MortalityData]:
@@ -141,15 +153,14 @@ def _bands(lives: Mapping[str, MortalityData], standard: Mapping[str, MortalityD
     return [age for age in sound if age % 10 == 0]
 
 
-def _factors(forecast: Mapping[str, Any], basis: Basis) -> pd.DataFrame:
+def _factors(forecast: Mapping[str, Any], basis: Basis, youngest: int) -> pd.DataFrame:
     rows = {
         (sex, age): {
             "life expectancy": life_expectancy(rates, age, cohort=True)[rates.years[0]],
             "annuity": annuity(rates, age, **basis.terms),
         }
         for sex, rates in forecast.items()
-        for age in SHOWN_AGES
-        if age >= OLDEST + 1 - len(rates.years)
+        for age in sorted({max(shown, youngest) for shown in SHOWN_AGES})
     }
     return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["sex", "age"]))
 

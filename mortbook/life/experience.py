@@ -1,6 +1,6 @@
 """Actual deaths against those that a standard expects."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,17 +9,20 @@ from scipy.special import gammaincinv
 
 from mortbook.data.mortality import MortalityData
 from mortbook.data.surface import Surface
-from mortbook.errors import DataError, check_choice, check_count, warn
+from mortbook.errors import DataError, check_choice, check_count, listing, warn
 from mortbook.models.core.future import tails
+from mortbook.models.core.group import members_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+FEW_LIVE_PAST = 99  # a standard that reaches this age serves for an open age group
 
 
 class Experience(pd.DataFrame):
     """A table of ``actual`` and ``expected`` deaths, their ``ratio``, and its ``lower`` and ``upper`` limits."""
 
-    def plot(self) -> "Figure":  # type: ignore[override]
+    def plot(self) -> "Figure":
         """Each ratio with its interval."""
         from mortbook.plots import intervals
 
@@ -47,10 +50,10 @@ def actual_to_expected(
         bands: The width of the age bands, or the first age of each.
         level: Of the interval.
     """
-    keys = [by] if isinstance(by, str) else list(by or ())
+    keys = [by] if isinstance(by, str) else list(dict.fromkeys(by or ()))
     for key in keys:
         check_choice("by", key, ("age", "year", "sex"))
-    members = data if isinstance(data, Mapping) else {None: data}
+    members = members_of(data) if isinstance(data, Mapping) else {None: data}
     cells = pd.concat([_cells(name, one, standard) for name, one in members.items()], ignore_index=True)
     cells["age"] = _banded(cells, bands)
     groups = cells.assign(all="All").groupby(keys or "all", observed=True)
@@ -76,7 +79,8 @@ def _cells(name: str | None, data: MortalityData, standard: Any) -> pd.DataFrame
     if isinstance(standard, Mapping):
         if name not in standard and population.sex not in standard:
             raise DataError(
-                f"The standard has {', '.join(map(repr, standard))}, but not {name!r}. Choose one."
+                f"The standard has {listing(map(repr, standard))}, but not {name!r}. "
+                "Give a standard for each sex, or a pandas Series of q by age."
             )
         standard = standard[name if name in standard else population.sex]
     deaths, exposure = data.counts("Actual over expected")
@@ -114,20 +118,32 @@ def _rates_for(data: MortalityData, standard: Any) -> np.ndarray:
     if standard.values.ndim == 3:
         raise DataError("The standard must be one table of rates, not many paths. Pass the forecast.")
     rates = pd.concat([part.rates for part in (standard.past, standard) if part is not None], axis=1)
-    counted = isinstance(standard, MortalityData) and standard.has_counts
-    weights = standard.exposure if isinstance(standard, MortalityData) and counted else rates * 0 + 1
+    # Where a group of the data spans several of the standard's, they count by the standard's exposure.
+    observed = getattr(standard.past or standard, "data", standard)
+    if observed.has_counts:
+        weights = observed.exposure.reindex(columns=rates.columns).ffill(axis=1).fillna(0) + 1e-9
+    else:
+        widths = np.where(np.isfinite(standard.population.widths), standard.population.widths, 1)
+        hazard = rates.fillna(0).mul(widths, axis=0)
+        weights = np.exp(hazard / 2 - hazard.cumsum()).mul(widths, axis=0)  # its life table's person-years
     rates, weights = (table.reindex(columns=data.years).to_numpy() for table in (rates, weights))
     ours, theirs = data.population, standard.population
-    starts, ends = ours.ages[:, None], (ours.ages + ours.widths)[:, None]
-    overlaps = ((starts < theirs.ages + theirs.widths) & (theirs.ages < ends)).astype(float)
+    starts, ends, their_ends = ours.ages, ours.ages + ours.widths, theirs.ages + theirs.widths
+    overlaps = ((starts[:, None] < their_ends) & (theirs.ages < ends[:, None])).astype(float)
+    overlaps[(starts < theirs.ages[0]) | (np.minimum(ends, FEW_LIVE_PAST) > their_ends[-1])] = 0
     weights = np.where(np.isfinite(rates), weights, 0)
     total = overlaps @ weights
     return overlaps @ (weights * np.nan_to_num(rates)) / np.where(total > 0, total, np.nan)
 
 
 def _from_probabilities(q: Any, data: MortalityData) -> MortalityData:
-    if isinstance(q, pd.DataFrame) and q.shape[1] == 1:
-        q = q.iloc[:, 0] if not isinstance(q.columns[0], int | np.integer) else q
+    if isinstance(q, pd.DataFrame) and not all(str(column).isdigit() for column in q.columns):
+        if q.shape[1] > 1:
+            raise DataError(
+                f"The standard's columns must be years, not {listing(q.columns)}. "
+                "For q by age, make age the index and pass one column."
+            )
+        q = q.iloc[:, 0]
     if isinstance(q, pd.Series):
         q = pd.DataFrame(dict.fromkeys(data.years, q))
     if not isinstance(q, pd.DataFrame) or q.select_dtypes("number").shape != q.shape:
@@ -138,12 +154,17 @@ def _from_probabilities(q: Any, data: MortalityData) -> MortalityData:
         raise DataError("A standard table holds probabilities from 0 to 1. If it is per 1,000, divide it.")
     forces = MortalityData.from_rates(-np.log1p(-q.where(q < 1)), name="The standard")
     widths = np.where(np.isfinite(forces.population.widths), forces.population.widths, 1)
+    if data.population.single_ages and (widths > 1).any():
+        warn(
+            "The standard skips ages, so each q is taken as the chance of dying before the next age listed. "
+            "If they are for one year, give every age."
+        )
     return forces._with_cells(forces.values / widths[:, None])
 
 
 def _banded(cells: pd.DataFrame, bands: int | Sequence[int]) -> pd.Series:
     """Labels such as "60–69", in order of age."""
-    if isinstance(bands, int | np.integer):
+    if not isinstance(bands, Iterable):
         check_count("bands", bands)
         if bands == 1:
             return cells["age"]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mortbook.arrays import Array, frozen
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError, listing
+from mortbook.errors import DataError, listing, warn
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.bilinear import require_single_ages
 from mortbook.models.core.counts import PoissonFit
@@ -60,7 +60,8 @@ class Relative(Model):
             raise DataError("The model 'relative' needs a large population's data. Give it with reference=.")
         if not isinstance(self.model, Model):
             raise DataError(f"model must be a model, such as mortbook.model('lc'), not {self.model!r}.")
-        if self.ages is not None and (np.shape(self.ages) != (2,) or not set(self.ages) <= set(range(121))):
+        ages = (0, 120) if self.ages is None else self.ages
+        if np.shape(ages) != (2,) or not set(ages) <= set(range(121)) or ages[0] > ages[1]:
             raise DataError(f"ages must be a first and a last age up to 120, not {self.ages!r}.")
 
     def __str__(self) -> str:
@@ -73,11 +74,23 @@ class Relative(Model):
 
     def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> "RelativeFit":
         if isinstance(start, RelativeFit) and start.model is self and np.array_equal(start.years, data.years):
-            return RelativeFit(self, *self._widened(data, prior), start.reference)._estimated()
+            data, prior = self._widened(data, prior)
+            return RelativeFit(self, data, prior, start.reference)._estimated()
         return self._fit_together({None: data}, {None: prior})[None]
 
     def _parties(self, group: Populations) -> list[list[Name]]:
         return [list(group)]
+
+    def _aligned(self, party: Populations) -> Populations:
+        """Each member keeps its own ages and its first year. Joint paths only need a common last one."""
+        last = min(int(data.years[-1]) for data in party.values())
+        longer = {name: data for name, data in party.items() if data.years[-1] > last}
+        if not longer:
+            return party
+        if any(data.years[0] > last for data in longer.values()):
+            raise DataError(f"{listing(map(label, party))} have no year in common. Fit them one at a time.")
+        warn(f"The years after {last} of {listing(map(label, longer))} are left out, as the others end then.")
+        return {**party, **{name: data.select(years=(None, last)) for name, data in longer.items()}}
 
     def _fit_together(self, party: Populations, priors: Mapping[Name, Array]) -> "dict[Name, RelativeFit]":
         known = self._until(int(next(iter(party.values())).years[-1]))._references
@@ -179,9 +192,14 @@ class RelativeFit(PoissonFit):
     @property
     def cautions(self) -> list[str]:
         years = self.years[((self._prior > 0) & np.isnan(self._standard)).any(axis=0)]
-        return [f"The reference lacks rates in {listing(years)}, so those cells were left out."] * bool(
-            len(years)
-        )
+        found = []
+        if len(years):
+            found.append(f"The reference lacks rates in {listing(years)}, so those cells were left out.")
+        if not self._counts.deaths.any():
+            found.append(f"There are no deaths, where the reference expects {self._expected.sum():,.1f}.")
+        if {self.population.sex, self.reference.population.sex} == {"female", "male"}:
+            found.append(f"The reference is of the other sex: {self.reference.population.label}.")
+        return found
 
     def plot(self) -> "Figure":
         """The ratio by age, with its 95% limits."""
@@ -222,6 +240,8 @@ class RelativeFit(PoissonFit):
         )
         fit = replace(self, _standard=by_year.reindex(columns=self.years).to_numpy())
         deaths, expected = (fit._used_weights * fit._counts.deaths).sum(axis=1), fit._expected.sum(axis=1)
+        if not expected.any():
+            raise DataError(f"{self.reference.population.label} has no rates for the years with exposure.")
         precision = _prior_precision(middle_ages(self.population))
         log_ratio = maximise_penalised(
             deaths, expected, as_bands(precision, min(2, len(deaths) - 1)), 0 * deaths
@@ -260,9 +280,8 @@ class RelativeProjection(Projection):
         fit, gap = self.fit, self.fit._gap
         reference_rng = stream(fit.reference._seed(int(rng.integers(2**63))))
         rates = fit._at_own_ages(self.reference.paths(n, reference_rng))
-        error = np.linalg.cholesky(fit._covariance) @ own_stream(rng, fit._member).standard_normal(
-            (len(rates), n)
-        )
+        draws = own_stream(rng, fit._member).standard_normal((len(rates), n))
+        error = np.linalg.cholesky(fit._covariance) @ draws
         log_ratio = fit._log_ratio[:, None] + self.options.drift_uncertainty * error
         # Had the reference run higher in the years that were forecast for it, the ratio would be lower.
         by_year = fit._expected.sum(axis=0)

@@ -65,7 +65,7 @@ def test_the_report_and_the_workbook_agree_with_the_package_and_name_nobody(memb
     ("arguments", "message"),
     [
         (["--reference", "nowhere.csv"], "The reference cannot be used"),
-        (["--reference", "denmark", "--sex", "female"], "nobody in force"),
+        (["--reference", "denmark", "--sex", "female"], "has only male lives"),
         (["--reference", "denmark", "--workbook", "flows.csv"], "must end in .xlsx"),
     ],
 )
@@ -73,3 +73,8 @@ def test_bad_input_writes_nothing(arguments, message, members, tmp_path):
     result = value(*arguments)
     assert (result.exit_code, message in result.output) == (1, True), result.output
     assert not list(tmp_path.glob("valuation*"))
+
+
+def test_both_sexes_need_a_column_of_sexes(members):
+    members.drop(columns="Sex").to_csv("members.csv", index=False, date_format="%d/%m/%Y")
+    assert "has no column of sexes" in value("--reference", "denmark", "--sex", "both").output

@@ -62,3 +62,23 @@ def test_what_the_standard_lacks_is_reported(denmark, recent):
         mb.actual_to_expected(recent, 1000 * recent.rates[2012])
     with pytest.raises(mb.DataError, match="not 'male'"):
         mb.actual_to_expected(recent, {"female": denmark})
+
+
+def test_an_open_age_group_weights_the_standards_ages_by_those_alive(denmark):
+    pooled = denmark.select((60, None), (2005, 2012)).pool(85)
+    for standard in (mb.LeeCarter().fit(denmark).forecast(1), mb.MortalityData.from_rates(denmark.rates)):
+        table = mb.actual_to_expected(pooled, standard, "age", bands=[85])
+        assert table["ratio"].iloc[-1] == pytest.approx(1, abs=0.05)
+    with pytest.warns(mb.MortalityWarning, match="no rate for 8 cells"):
+        table = mb.actual_to_expected(pooled, denmark.select((60, 89)))
+    assert table["ratio"].item() == pytest.approx(1)
+
+
+def test_a_table_of_q_that_could_be_misread_is_questioned(recent):
+    q = pd.Series(0.05, range(60, 95))
+    with pytest.warns(mb.MortalityWarning, match="skips ages"):
+        mb.actual_to_expected(recent, q[::5])
+    with pytest.raises(mb.DataError, match="make age the index"):
+        mb.actual_to_expected(recent, q.rename("qx").rename_axis("age").reset_index())
+    with pytest.raises(mb.DataError, match="bands must be a whole number"):
+        mb.actual_to_expected(recent, q, "age", bands=2.5)

@@ -97,3 +97,27 @@ def test_bad_input_names_the_cause(denmark):
         mb.model("relative", reference=denmark.select(years=(2000, None))).fit(
             scheme_of(denmark, 1, years=(1985, 1990))
         )
+
+
+def test_a_scheme_with_no_deaths_stays_near_the_reference(denmark):
+    with pytest.warns(mb.MortalityWarning, match="There are no deaths, where the reference expects 0.2"):
+        fit = mb.model("relative", reference=denmark).fit(scheme_of(denmark, 1, ratio=0, size=1e-6))
+    assert fit.ratios["ratio"].between(0.9, 1).all()
+    assert np.isfinite(fit.simulate(5, 10, 1).values).all()
+
+
+def test_members_keep_their_own_ages_and_first_years():
+    both = mb.load_denmark("both")
+    model, men = mb.model("relative", reference=both), scheme_of(both["male"], 1)
+    widows = scheme_of(both["female"], 2, ages=(50, 90), years=(2008, 2012))
+    fit = model.fit({"male": men, "female": widows})
+    np.testing.assert_allclose(fit["male"].ratios, model.fit(men).ratios)
+    assert fit.simulate(3, 4, 1)["female"].values.shape == (41, 3, 4)
+    with pytest.warns(mb.MortalityWarning, match="years after 2010 of male are left out"):
+        fit = model.fit({"male": men, "female": widows.select(years=(None, 2010))})
+    assert fit["male"].years[[0, -1]].tolist() == [2003, 2010]
+
+
+def test_a_reference_of_the_other_sex_gets_a_warning(denmark):
+    with pytest.warns(mb.MortalityWarning, match="other sex"):
+        mb.model("relative", reference=mb.load_denmark("female")).fit(scheme_of(denmark, 1))

@@ -4,8 +4,7 @@ import numpy as np
 
 from mortbook.arrays import Array
 from mortbook.models.core.base import Fit
-from mortbook.models.core.observations import as_counts
-from mortbook.solvers.families import Counts
+from mortbook.solvers.families import Counts, Poisson
 
 
 class PoissonFit(Fit):
@@ -15,7 +14,9 @@ class PoissonFit(Fit):
 
     @property
     def _counts(self) -> Counts:
-        return as_counts(self.data, self._used_weights, "log", str(self.model))
+        weights = self._used_weights
+        deaths, exposure = (np.where(weights > 0, table, 0.0) for table in self.data.counts(str(self.model)))
+        return Poisson(deaths, exposure, weights)
 
     @property
     def _residuals(self) -> Array:

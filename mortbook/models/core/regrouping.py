@@ -13,7 +13,7 @@ MOST_RATE = 0.99
 def middle_ages(population: Population) -> Array:
     """Roughly the mean age in each group. In an open one, the younger it starts the further that is."""
     tail = np.clip((100 - population.ages) / 3, 1.5, 10)
-    return population.ages + np.where(np.isfinite(population.widths), population.widths / 2, tail)
+    return np.where(np.isfinite(population.widths), population.widths / 2, tail) + population.ages
 
 
 def at_ages(rates: Array, source: Population, target: Population) -> Array:
@@ -21,7 +21,7 @@ def at_ages(rates: Array, source: Population, target: Population) -> Array:
     if target.ages[0] < source.ages[0]:
         raise DataError(
             f"{source.label} has ages {source.age_range}, but {target.label} starts at {target.ages[0]}. "
-            "Select the ages that both have."
+            "Use a reference that starts as young, or leave out the younger lives."
         )
     known, wanted = middle_ages(source), middle_ages(target)
     result = np.empty((len(wanted), *rates.shape[1:]))
