@@ -41,7 +41,6 @@ def report(
 
     check_output(output, (".html", ".htm"), file, data["exposure"], data["reference"])
     chosen = selection(file, data)
-    # Reading here as well stops bad input before a kernel is started.
     population, *others = (table.population for table in chosen.load()[0].values())
     settings = {"horizon": horizon, "interest": interest, "seed": seed, "shocks": shocks, "closure": closure}
     write_report(

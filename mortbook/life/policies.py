@@ -135,6 +135,8 @@ def _numbers(given: pd.DataFrame, name: str) -> Array:
     if name not in given:
         return np.full(len(given), float(default))
     values = pd.to_numeric(given[name], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    if name == "term":  # only whole years are paid
+        values = np.floor(values)
     sound = np.isfinite(values) & (values >= least) & (values <= most)
     if whole:
         sound &= values == np.floor(values)

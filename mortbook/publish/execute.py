@@ -4,10 +4,10 @@ import logging
 import os
 import subprocess
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import nbformat
 from jupyter_client.manager import AsyncKernelManager
@@ -45,7 +45,7 @@ def execute(
     }
     source = nbformat.read(path, as_version=4)
     try:
-        with _environment({name: str(value) for name, value in variables.items() if value}):
+        with patch.dict(os.environ, {name: str(value) for name, value in variables.items() if value}):
             notebook = papermill.execute_notebook(
                 source, None, dict(parameters), progress_bar=False, kernel_manager_class=_QuietKernel
             )
@@ -68,17 +68,3 @@ def execute(
 
 def _before(variable: str, folder: Path) -> str:
     return os.pathsep.join(filter(None, [str(folder), os.environ.get(variable)]))
-
-
-@contextmanager
-def _environment(variables: dict[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in variables}
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                del os.environ[name]
-            else:
-                os.environ[name] = value

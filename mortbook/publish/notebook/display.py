@@ -1,7 +1,8 @@
-"""Shows outputs in a notebook, or prints them in a script."""
+"""Shows outputs in a notebook, collects them for a report, or prints them in a script."""
 
 import warnings
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import pandas as pd
@@ -10,6 +11,8 @@ from IPython.display import display
 
 from mortbook.errors import MortalityWarning
 from mortbook.publish.outputs import Digits, Output, as_caption, as_image, as_markdown, as_note, as_table
+
+_pages: list[dict[object, Output]] = []
 
 
 def say(text: str) -> None:
@@ -25,11 +28,24 @@ def show(figure: Any, caption: str) -> None:
 
 
 def emit(output: Output, metadata: dict[str, Any] | None = None, **place: Any) -> None:
-    """Show an output in a notebook, or print its text in a script."""
-    if get_ipython():
+    """An output with a ``display_id`` takes the place of the last one with that id."""
+    if _pages:
+        _pages[-1][place.get("display_id", object())] = output
+    elif get_ipython():
         display(output, raw=True, metadata=metadata, **place)
     elif output["text/plain"]:
         print(output["text/plain"])
+
+
+@contextmanager
+def collecting() -> Iterator[dict[object, Output]]:
+    """Gather the outputs, in order, instead of showing them."""
+    _pages.append({})
+    try:
+        with warnings.catch_warnings():  # which undoes warnings_as_notes
+            yield _pages[-1]
+    finally:
+        _pages.pop()
 
 
 def tabulate(
