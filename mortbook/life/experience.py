@@ -93,9 +93,10 @@ def _cells(name: str | None, data: MortalityData, standard: Any) -> pd.DataFrame
         )
     if (lacking := exposed & ~np.isfinite(rates)).any():
         ages, years = data.ages[lacking.any(axis=1)], data.years[lacking.any(axis=0)]
+        what = "deaths" if data.amount_scale is None else "effective deaths"
         warn(
             f"{population.label}: the standard has no rate for {lacking.sum():,} cells, within ages {ages[0]}–"
-            f"{ages[-1]} and {years[0]}–{years[-1]}. They were left out, with {deaths[lacking].sum():,.0f} deaths."
+            f"{ages[-1]} and {years[0]}–{years[-1]}. They were left out, with {deaths[lacking].sum():,.0f} {what}."
         )
     scale = 1.0 if data.amount_scale is None else data.amount_scale.loc[data.ages].to_numpy()[rows]
     expected = scale * (exposure * rates)[rows, columns]

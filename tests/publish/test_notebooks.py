@@ -85,6 +85,7 @@ def own_files(tmp_path, denmark):
         ("04_drift_backtest", "town.csv", "So we start at age"),
         ("05_model_selection", "pensioners.csv", "These data do not allow"),
         ("06_calibrated_forecasts", "town.csv", "town"),
+        ("08_pension_scheme", "pensioners.csv", "The simulated file"),
     ],
 )
 def test_a_rerun_on_a_readers_file_describes_that_file(name, source, remark, own_files):
@@ -111,8 +112,9 @@ def test_chapter_8_reruns_on_a_member_file(tmp_path):
         "entry": 2015.001,
         "death": np.where(death < 2020, death, np.nan),
     }
-    pd.DataFrame(members).assign(sex="F").to_csv(tmp_path / "fund.csv", index=False)
+    pd.DataFrame(members).to_csv(tmp_path / "fund.csv", index=False)
     prose = computed_prose("08_pension_scheme", tmp_path, "-p", "members", "fund.csv")
     assert f"your file, fund, which gives {(death < 2020).sum()} deaths" in prose
     assert "needs a simulated scheme" in prose
+    assert "the reference is men and women together" in prose
     assert not re.search(NOT_THIS_RUN, prose)
