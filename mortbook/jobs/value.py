@@ -122,8 +122,8 @@ def _experience(records: Records, sexes: list[str], by: str) -> Mapping[str, Mor
 
 
 def _portfolio(records: Records, sexes: list[str], basis: Basis) -> pd.DataFrame:
-    lives = records.in_force()
-    if sexes == ["total"] or not records.sexes:
+    lives = records.in_force(by_sex=sexes != ["total"])
+    if lives["sex"].isna().all():
         lives["sex"] = sexes[0]
     lives = lives[lives["sex"].isin(sexes)]
     if lives.empty:

@@ -78,3 +78,10 @@ def test_bad_input_writes_nothing(arguments, message, members, tmp_path):
 def test_both_sexes_need_a_column_of_sexes(members):
     members.drop(columns="Sex").to_csv("members.csv", index=False, date_format="%d/%m/%Y")
     assert "has no column of sexes" in value("--reference", "denmark", "--sex", "both").output
+
+
+def test_sexes_whose_codes_are_unknown_can_be_valued_together(members):
+    members.assign(Sex=np.resize([1, 2], len(members))).to_csv("members.csv", index=False)
+    assert "--sex-codes" in value("--reference", "denmark").output
+    result = value("--reference", "denmark", "--sex", "total")
+    assert f"{members['Date of death'].isna().sum():,} lives in force" in result.output

@@ -89,14 +89,18 @@ class Records:
         tables = {one: self._table(rows, one, by, ages, years) for one, rows in groups.items()}
         return {one: tables[one] for one in BOTH} if sex == "both" else tables[sex]
 
-    def in_force(self) -> pd.DataFrame:
-        """The sex, exact age and amount of the lives in force at the end. The amount is 1 if there is none."""
+    def in_force(self, by_sex: bool = True) -> pd.DataFrame:
+        """The sex, exact age and amount of the lives in force at the end. The amount is 1 if there is none.
+
+        With ``by_sex=False`` the file's sexes are not read, and everyone's is ``"total"``.
+        """
         # Many files close the lives in force on the last day of the study.
         rows = (self._entry <= self.end) & np.where(
             self._died, self._exit > self.end, self._exit > self.end - 1.5 * DAY
         )
         amount = self._amounts(rows) if self.has_amounts else 1.0
-        return pd.DataFrame({"sex": self._sex[rows], "age": self.end - self._birth[rows], "amount": amount})
+        sex = self._sex[rows] if by_sex else "total"
+        return pd.DataFrame({"sex": sex, "age": self.end - self._birth[rows], "amount": amount})
 
     def _observed(self, sex: str | None) -> Mask:
         rows = np.minimum(self._exit, self.end) > np.maximum(self._entry, self.start) + 1e-8
