@@ -132,7 +132,7 @@ class Curves:
 def _refinement() -> Array:
     """The matrix that takes values at the nodes to those of their polynomial on the fine grid."""
     at_nodes, on_grid = (chebvander(x, len(NODES) - 1) for x in (NODES, np.linspace(-1, 1, FINE_GRID)))
-    return np.linalg.solve(at_nodes.T, on_grid.T)
+    return np.linalg.solve(at_nodes.T, on_grid.T).astype(float)
 
 
 def _of_values(values: Array, outcomes: Array) -> Array:
