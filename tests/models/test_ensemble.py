@@ -212,6 +212,7 @@ def test_the_longer_a_rise_lasts_the_more_of_it_stays():
     assert kept[0] < 0.02 < kept[1] < kept[2] < np.log(1.2) <= min(kept[3:])
 
 
+@pytest.mark.filterwarnings("ignore:.*far faster")
 def test_little_stays_of_a_long_war():
     war = population(times=dict.fromkeys(range(2015, 2020), 4))
     assert 0 < (log_forecast(war) - log_forecast(population())).loc[30, 2049] < 0.25

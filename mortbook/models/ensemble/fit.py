@@ -19,7 +19,6 @@ from mortbook.errors import DataError, listing
 from mortbook.models.core.base import Fit
 from mortbook.models.core.links import from_link
 from mortbook.models.core.options import Options
-from mortbook.models.core.projection import Projection
 from mortbook.models.core.smoothing import smooth_ratio
 from mortbook.models.ensemble import borrowing, sexes, shocks
 from mortbook.models.ensemble.history import History
@@ -169,11 +168,6 @@ class EnsembleFit(Fit):
             partner=list(BOTH).index(cast(str, self._sex)) if self._party else None,
             facts=self._assumptions,
         )
-
-    def _checked_projection(self, horizon: int, given: dict[str, Any]) -> Projection:
-        if self._duration:  # rates do fall fast as a shock fades, and that is no cause for a warning
-            return self._projection(horizon, given)
-        return super()._checked_projection(horizon, given)
 
     # What it reports
 
