@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from mortbook.plots.labels import add_legend, label_ends
 from mortbook.plots.style import BLACK, SETTINGS, WIDTH, BookFigure, assign_looks
@@ -132,7 +132,7 @@ def _draw_panel(figure: Figure, axes: Axes, panel: Panel, looks: dict[str, tuple
             else MaxNLocator(4)
         )
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.yaxis.set_minor_formatter(NullFormatter())
+        axes.yaxis.set_minor_locator(NullLocator())
 
 
 def _draw_bars(axes: Axes, bars: pd.DataFrame, looks: dict[str, tuple[str, str]]) -> None:

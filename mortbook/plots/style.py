@@ -5,6 +5,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 # The colours of Okabe and Ito, which stay apart under the common kinds of colour blindness.
@@ -56,6 +57,7 @@ SETTINGS: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.titlesize": 11.5,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # searching for its place is slow
     "axes.titleweight": "bold",
     "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "axes.formatter.useoffset": False,
@@ -93,14 +95,16 @@ def as_png(drawing: Any) -> bytes:
     from PIL import Image
 
     figure = np.ravel(drawing)[0].figure
-    drawn, compact = io.BytesIO(), io.BytesIO()
-    figure.savefig(drawn, format="png", pil_kwargs={"compress_level": 0})
     if figure.canvas.manager:  # or a notebook would show it a second time
         from matplotlib import pyplot
 
         pyplot.close(figure)
+    canvas, compact = FigureCanvasAgg(figure), io.BytesIO()
+    with mpl.rc_context(SETTINGS):
+        canvas.draw()  # savefig would draw it twice
+    drawn = Image.fromarray(np.asarray(canvas.buffer_rgba()))
     # A palette makes the file a third of the size, and the published edition is in version control.
-    Image.open(drawn).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(compact, "png")
+    drawn.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(compact, "png")
     return compact.getvalue()
 
 

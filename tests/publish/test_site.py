@@ -40,13 +40,16 @@ def built(tmp_path_factory):
 
     mortbook("init", "mine", cwd=work)
     before = {path: path.read_bytes() for path in (work / "mine").rglob("*") if path.is_file()}
+    assert "international reference" in mortbook("forecast", "denmark", "--paths", "100", cwd=work)
     return work / "mine", before, mortbook("build", cwd=work / "mine")
 
 
 def test_without_hmd_the_build_says_so_once_and_changes_no_source(built):
     folder, before, printed = built
-    assert printed.count("Chapters 1, 2, 3, 4, 5, 6 come from the published edition") == 1
+    assert printed.count("Chapters 1, 2, 3, 4, 5, 6, 7, which_model come from the published edition") == 1
     assert [line for line in printed.splitlines() if line.startswith("Executing")] == [
+        "Executing 08_pension_scheme",
+        "Executing primer",
         "Executing report",
         "Executing tour",
     ]
@@ -92,5 +95,5 @@ def test_in_a_browser_equations_render_images_load_and_nothing_is_fetched(built)
                     assert Path(unquote(address.path)).exists(), link
             equations += page.locator("mjx-container").count()
             images += page.locator("article img").count()
-    assert (outside, len(pages)) == ([], 17)
+    assert (outside, len(pages)) == ([], 30)
     assert min(equations, images) > 50
