@@ -46,19 +46,22 @@ class Closed:
 def closing_rules(source: Surface) -> dict[str, Any]:
     """Options for ``life_table`` when the ages stop early, which go no further than the table's own evidence.
 
-    They ask for a Kannisto curve if there are single ages up to 84, and otherwise count no years beyond the ages.
+    They ask for a Kannisto curve if there are single ages up to 84 or groups up to 94, and otherwise count no
+    years beyond the ages.
     """
-    own = _known_ages(schedule_of(source))
-    if own.ages[-1] + own.widths[-1] >= VERY_OLD:
+    if default_closure(source) is None:
         return {}
-    return {"closure": "kannisto" if kannisto.has_own_slope(own.ages) else 0}
+    own = known_ages(schedule_of(source))
+    return {"closure": "kannisto" if kannisto.has_own_slope(own.ages) or own.end >= VERY_OLD else 0}
 
 
 def default_closure(source: Surface) -> Closure:
     """What ``closure=None`` stands for, if the ages stop early."""
-    own = _known_ages(schedule_of(source))
-    end = own.ages[-1] + own.widths[-1]
-    return None if end >= VERY_OLD else "kannisto" if end >= EXTENDABLE else 0
+    own = known_ages(schedule_of(source))
+    # Age 94 may end a table, but the rate of a group such as 90–94 is too low to hold for ever.
+    if own.is_open or own.end > VERY_OLD or own.ages[-1] == VERY_OLD - 1:
+        return None
+    return "kannisto" if own.end >= EXTENDABLE else 0
 
 
 def close(
@@ -75,7 +78,7 @@ def close(
     """
     if closure is not None and not (isinstance(closure, Real) and float(closure) >= 0):
         check_choice("closure, unless it is a number of years,", closure, CLOSURES)
-    schedule = schedule_of(source) if closure == "open" else _known_ages(schedule_of(source))
+    schedule = schedule_of(source) if closure == "open" else known_ages(schedule_of(source))
     schedule = schedule.from_age(min(age, EXTENDABLE - ANCHOR_AGES))
     chosen = default_closure(source) if closure is None else closure
     if chosen is None:
@@ -99,7 +102,7 @@ def close(
 
 def _extended(schedule: Schedule, hmd_deaths: Array | None) -> Closed:
     start = schedule.end - schedule.is_open
-    first = f"{VERY_OLD} at the latest" if start >= VERY_OLD or hmd_deaths is not None else start
+    first = f"{VERY_OLD} at the latest" if start > VERY_OLD or hmd_deaths is not None else start
     words = f"A Kannisto curve gives the rates from age {first}, up to 110+."
     return Closed(kannisto.extend(schedule, hmd_deaths), words, schedule.end)
 
@@ -136,7 +139,7 @@ def _held_by_default(schedule: Schedule, source: Surface, spread_before: int) ->
     return replace(closed, words=f"{filled} {closed.words}", caution=caution, shortest=reach[short].min())
 
 
-def _known_ages(schedule: Schedule) -> Schedule:
+def known_ages(schedule: Schedule) -> Schedule:
     """A table whose oldest ages have no rate in any year is a table that stops early."""
     reach = schedule.reach().max()
     return schedule.rows(slice(np.searchsorted(schedule.ages, reach))) if 0 < reach < VERY_OLD else schedule

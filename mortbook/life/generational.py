@@ -9,9 +9,8 @@ import pandas as pd
 
 from mortbook.data.surface import Surface
 from mortbook.errors import DataError
-from mortbook.life.closure import Closure
+from mortbook.life.closure import Closure, default_closure
 from mortbook.life.cohorts import END_OF_LIFE, Cohorts
-from mortbook.life.kannisto import VERY_OLD
 from mortbook.life.schedules import schedule_of
 from mortbook.models.core.base import Fit
 
@@ -59,11 +58,8 @@ def generational_table(
         raise DataError("A generational table is made from a fit or its forecast, not from paths.")
     ages = np.arange(own.ages[0], END_OF_LIFE + 1)
     forecast = source.forecast(len(ages), **(options or {})) if isinstance(source, Fit) else source
-    if (
-        closure is None
-        and own.end >= VERY_OLD
-        and not (own.widths[-1] > 1 and own.ages[-1] <= OLDEST_SOUND_GROUP)
-    ):
+    spread = own.widths[-1] > 1 and own.ages[-1] <= OLDEST_SOUND_GROUP
+    if closure is None and default_closure(source) is None and not spread:
         closure = "kannisto"
     cohorts, years = Cohorts(forecast, closure, spread_before=OLDEST_SOUND_GROUP + 1), forecast.years
     cohorts.closed.warn()

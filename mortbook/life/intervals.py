@@ -40,7 +40,7 @@ def interval(
 ) -> tuple[Array, Array]:
     """q and a for one age group."""
     if conversion == "constant-hazard":
-        return -np.expm1(-width * rate), _constant_hazard_time(rate, width)
+        return -np.expm1(-width * rate), constant_hazard_time(rate, width)
     time: Array | float = width / 2
     if (age, width) == (0, 1):
         time = infant_share(rate, a0, sex)
@@ -48,7 +48,7 @@ def interval(
         time = 1.5
     elif width > 1:  # Greville's formula, which holds where rates rise steadily with age
         greville = width / 2 - width**2 / 12 * (rate - GOMPERTZ_SLOPE * (age >= 15))
-        time = np.clip(greville, _constant_hazard_time(rate, width), 0.75 * width)
+        time = np.clip(greville, constant_hazard_time(rate, width), 0.75 * width)
     if conversion == "exponential":
         return -np.expm1(-width * rate), time + np.zeros_like(rate)
     # A rate above 1/a would give q > 1. Then everyone dies, after 1/m years on average.
@@ -56,6 +56,7 @@ def interval(
     return np.minimum(width * rate / (1 + (width - time) * rate), 1), time
 
 
-def _constant_hazard_time(rate: Array, width: float) -> Array:
+def constant_hazard_time(rate: Array, width: Array | float) -> Array:
+    """The mean time into an interval at which its years are lived, and its deaths occur."""
     hazard = np.maximum(width * rate, 1e-4)
     return width * (1 / hazard - 1 / np.expm1(np.minimum(hazard, 700)))

@@ -109,7 +109,7 @@ def _usual_level(schedule: Schedule) -> Array:
     last = np.where(dying, ends, 0).max(axis=0)
     used = (ends <= last) & (ends > last - ANCHOR_AGES) & np.isfinite(schedule.rates)
     count = np.where(used.any(axis=0), used.sum(axis=0), np.nan)
-    rate = np.minimum(schedule.rates.sum(axis=0, where=used) / count, 0.9)
+    rate = np.minimum(schedule.rates_at_middles().sum(axis=0, where=used) / count, 0.9)
     return logit(rate) - np.log((used * np.exp(USUAL_SLOPE * (middles - OLD))).sum(axis=0) / count)
 
 

@@ -9,7 +9,7 @@ from mortbook.arrays import Array, IntArray
 from mortbook.data.mortality import MortalityData
 from mortbook.data.surface import Surface
 from mortbook.errors import DataError
-from mortbook.life.intervals import GOMPERTZ_SLOPE
+from mortbook.life.intervals import GOMPERTZ_SLOPE, constant_hazard_time
 
 ADULT = 30  # from here on, rates rise steadily with age
 
@@ -58,6 +58,16 @@ class Schedule:
             return np.full(self.rates.shape[1:], ends[-1])
         return np.where(np.isnan(self.rates), 0, self.down(ends)).max(axis=0)
 
+    def rates_at_middles(self) -> Array:
+        """A group of adults has more lives at its younger ages, so its rate is below that at its middle."""
+        grouped = (self.widths > 1) & np.isfinite(self.widths) & (self.ages >= ADULT)
+        if not grouped.any():
+            return self.rates
+        rates, widths = self.rates.copy(), self.down(self.widths[grouped])
+        younger = widths / 2 - constant_hazard_time(rates[grouped], widths)
+        rates[grouped] *= np.exp(GOMPERTZ_SLOPE * younger - (GOMPERTZ_SLOPE * widths) ** 2 / 24)
+        return rates
+
     def ungrouped(self) -> "Schedule":
         """By single ages. Within a group of adults the rate rises as in Gompertz's law."""
         spans = np.where(np.isinf(self.widths), 1, self.widths).astype(int)
@@ -65,9 +75,8 @@ class Schedule:
             return self
         rows, ages = np.repeat(np.arange(len(spans)), spans), self.ages[0] + np.arange(spans.sum())
         tilt = np.exp(GOMPERTZ_SLOPE * (self.ages[rows] >= ADULT) * (ages + 0.5 - self.middles[rows]))
-        return Schedule(
-            ages, np.where(np.isinf(self.widths), np.inf, 1)[rows], self.rates[rows] * self.down(tilt)
-        )
+        widths = np.where(np.isinf(self.widths), np.inf, 1)[rows]
+        return Schedule(ages, widths, self.rates_at_middles()[rows] * self.down(tilt))
 
 
 def schedule_of(source: Surface) -> Schedule:

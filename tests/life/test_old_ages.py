@@ -82,6 +82,20 @@ def test_a_fit_to_89_values_annuities_like_one_with_the_oldest_ages(code, sex, m
     np.testing.assert_allclose(short, whole, rtol=0.02)
 
 
+def test_uk_women_fitted_to_89_are_valued_as_with_all_their_ages(outside):
+    data = mb.read_hmd(outside("data/hmd"), "GBR_NP", "female").select(years=(1980, 2019))
+    short, whole = (mb.LeeCarter().fit(data.select(ages=(55, last))).forecast(50) for last in (89, None))
+
+    def values(forecast, **rule):
+        prices = mb.annuity(forecast, [65, 80], interest=0.02, **rule)
+        return [*prices, mb.life_expectancy(forecast, 65, **rule).iloc[0]]
+
+    np.testing.assert_allclose(values(whole), [17.25, 8.43, 21.31], atol=0.005)
+    np.testing.assert_allclose(values(short, closure="open"), [18.15, 9.55, 22.54], atol=0.005)
+    with pytest.warns(mb.MortalityWarning, match="Kannisto"):
+        np.testing.assert_allclose(values(short), values(whole), rtol=0.02)
+
+
 @pytest.mark.parametrize("model", ["m5", "apc", "plat"])
 def test_the_curve_restores_the_oldest_ages_of_a_forecast(model):
     # The oldest ages move these models' rates at all ages, so one fit is compared with itself, cut short.
@@ -134,6 +148,18 @@ def test_grouped_ages_give_nearly_the_values_of_single_ones(last_age, last_width
     np.testing.assert_allclose(
         *(mb.annuity(one, [65, 67], interest=0.02) for one in (grouped, data)), rtol=0.01
     )
+
+
+@pytest.mark.parametrize("last_age", [84, 89, 94])
+def test_a_last_group_is_extended_along_the_law_that_made_it(last_age):
+    rates = steady()
+    lived = np.exp(rates - rates.cumsum()) * -np.expm1(-rates) / rates
+    whole = mb.MortalityData(rates * lived, lived)
+    grouped = in_groups(whole.select(ages=(None, last_age)), 5)
+    with pytest.warns(mb.MortalityWarning, match=f"from age {last_age + 1}, up to 110"):
+        prices, table = mb.annuity(grouped, [65, 80, 92]), life.generational_table(grouped)
+    np.testing.assert_allclose(prices, mb.annuity(whole, [65, 80, 92]), rtol=0.01)
+    assert (1 - table.q.loc[80:, 1940]).cumprod().sum() == pytest.approx(prices[80])
 
 
 def test_working_ages_alone_are_not_extended():
