@@ -20,12 +20,16 @@ def drawn_values(policies: Policies, interest: Interest, rng: np.random.Generato
     table, total = policies.table, np.zeros(policies.n_paths)
     yearly = (table["frequency"] == 1) & (table["reversion"] == 0)
     counted = (yearly & ((table["lives"] > 1) | (len(table) <= FEW_ROWS))).to_numpy()
-    for row in table[counted].itertuples():
+    few = table[counted].reset_index(drop=True)
+    due = np.zeros((len(few), table["end"].max()))
+    for _, alike in few.groupby("advance"):
+        due[alike.index, : alike["end"].max()] = _values_due(alike, interest)
+    for row in few.itertuples():
         alive = np.full((row.end + 1, len(total)), row.lives)
         for step, chance in enumerate(np.exp(-policies.rates_of(row.member)[: row.end])):
             alive[step + 1] = rng.binomial(alive[step], chance)
         paid = -np.diff(alive, axis=0) if row.cover else alive[:-1] if row.advance else alive[1:]
-        total += _values_due(pd.DataFrame([row]), interest)[0] @ paid
+        total += due[row.Index, : row.end] @ paid
     for _, alike in table[~counted].sort_values("member").groupby(["cover", "frequency", "advance"]):
         rows, size = np.repeat(np.arange(len(alike)), alike["lives"]), max(BATCH // len(total), 1)
         for start in range(0, len(rows), size):
