@@ -50,8 +50,18 @@ def test_a_shock_in_the_last_year_that_reverses_the_trend_is_caught_and_the_reme
 
 
 def test_a_model_that_does_not_fit_some_ages_names_them(denmark):
-    with pytest.warns(mb.MortalityWarning, match=r"at ages? 0\b.* starts more than 4 times"):
+    with pytest.warns(mb.MortalityWarning, match=r"at ages? 0\b.* starts more than 4 times.* ages from 50"):
         mb.model("m5").fit(denmark).forecast(5)
+
+
+def test_lee_carter_is_given_a_remedy_of_its_own_where_it_misses_an_age():
+    sound = gompertz(range(20, 90), 1e6, years=range(1970, 2020))
+    deaths = sound.deaths.copy()
+    deaths.loc[30, 2016:] *= 30
+    data = mb.MortalityData(deaths, sound.exposure)
+    warning = said(lambda: mb.model("lc-svd").fit(data).forecast(2))
+    assert "Select fewer, more recent years" in warning
+    assert not said(lambda: mb.model("lc-svd").fit(data.select(years=(2016, None))).forecast(2))
 
 
 def test_an_age_whose_few_deaths_all_came_late_is_named_and_the_remedy_works():

@@ -16,21 +16,22 @@ from mortbook.models.core.thin_ages import FEW_DEATHS, OLDEST, named_ages, thin_
 
 FASTEST_FALL = 0.04  # in log rates a year, unless the data show more
 HIGHEST_RATE = 2.0  # real rates level off below 1
+SMOOTH_FROM = 50  # the age from which a simple curve describes the rates
 LOST_YEARS = 0.25  # of life expectancy
 # Factors by which a rate may stray: from the last observed ones, and then from what its trend allows.
 AT_THE_START, ON_THE_WAY, WITH_FEW_DEATHS = 4.0, 1.5, 2.0
 
 
 def warn_of_doubts(fit: Fitted, projection: Projection) -> None:
-    for doubt in _doubts(fit.data, fit._prior > 0, projection):
+    for doubt in _doubts(fit, projection):
         warn(f"{fit.model}, {fit.population.label}: {doubt}")
 
 
-def _doubts(data: MortalityData, used: Mask, projection: Projection) -> list[str]:
+def _doubts(fit: Fitted, projection: Projection) -> list[str]:
     """What is implausible in the central forecast, with the likely cause and the remedy."""
-    future = np.maximum(projection.centre(), 1e-300)
+    data, future = fit.data, np.maximum(projection.centre(), 1e-300)
     with np.errstate(all="ignore"):  # an age with no data gives NaN, which raises no doubt
-        past = _Past.of(data, used)
+        past = _Past.of(data, fit._prior > 0)
         astray = ~past.thin & (np.abs(np.log(future[:, 0] / past.latest)) > past.leeway)
         wild = _runs_wild(future, past)
         symptoms = _falling_expectancy(data, future, past)
@@ -52,8 +53,8 @@ def _doubts(data: MortalityData, used: Mask, projection: Projection) -> list[str
     if astray.any():
         found.append(
             f"at {named_ages(data, astray)} the forecast starts more than {AT_THE_START:g} times above or below "
-            "the last observed rates, because the model does not fit there. Select other ages or fewer years "
-            "(M5 to M8 are meant for ages over 50), or use jump_off='observed'."
+            "the last observed rates, because the model does not fit there. "
+            f"{_better_start(fit)}, or use jump_off='observed'."
         )
     if wild.any():
         found.append(
@@ -61,6 +62,15 @@ def _doubts(data: MortalityData, used: Mask, projection: Projection) -> list[str
             f"model. {thin_remedy(data, wild)}"
         )
     return found
+
+
+def _better_start(fit: Fitted) -> str:
+    """A model with a term for each age can only miss an age's path through the years."""
+    if getattr(fit.model, "static", True):
+        return "Select fewer, more recent years"
+    if fit.data.ages[0] < SMOOTH_FROM:
+        return f"It has no term for each age, and is meant for ages from {SMOOTH_FROM}. Select those"
+    return "It has no term for each age. Select fewer ages"
 
 
 @dataclass(frozen=True)
