@@ -8,6 +8,14 @@ import click
 
 from mortbook.errors import DataError, MortalityWarning
 
+# Remedies in Python, and how a command with that option spells them.
+REMEDIES = (
+    ("leave_out", r"data\.exclude\b", "--leave-out"),
+    ("forecast_option", r"jump_off='(\w+)'", r"--forecast-option jump_off=\1"),
+    ("expectancy_at", r"with age=\.", "with --expectancy-at."),
+)
+TEXT = "'[^']*'|\"[^\"]*\""
+
 
 class Commands(click.Group):
     """Bad input ends in one message and no traceback; warnings wait until the command has worked."""
@@ -35,9 +43,21 @@ class Commands(click.Group):
             for param in (command.params if command else [])
             if isinstance(param, click.Option)
         }
-        message = re.sub(r"\b(columns|where)=\{'([^']*)': ([^}]*)\}", r"\1=\2=\3", message)
+        for flag, python, typed in REMEDIES:
+            if flag in flags:
+                message = re.sub(python, typed, message)
+        message = re.sub(
+            r"\b(\w+)=\{([^{}]+)\}", lambda m: _repeated(m[1], m[2]) if m[1] in flags else m[0], message
+        )
         return re.sub(
             r"(?<![\w=])(\w+)=(?=(\S)?)",
             lambda m: flags[m[1]] + " " * (m[2] not in (None, ".", ",")) if m[1] in flags else m[0],
             message,
         )
+
+
+def _repeated(name: str, entries: str) -> str:
+    """A dictionary's entries, each as a use of the option. A key keeps its quotes only if a shell needs them."""
+    pairs = re.findall(rf"({TEXT}|[^\s,:]+): ({TEXT}|[^,]+)", entries)
+    plain = [(key[1:-1] if re.fullmatch(r"'\w+'", key) else key, value) for key, value in pairs]
+    return " ".join(f"{name}={key}={value}" for key, value in plain)

@@ -39,17 +39,17 @@ def choose_model(
 
 def fit_sexes(model: Model, sexes: BySex) -> Mapping[str | None, Fit]:
     """Two sexes are fitted as a group: together, where the model can."""
+    thin = any(REFERENCE_ADVICE in data_warnings(data, model) for data in sexes.values())
     try:
         fits = model.fit(sexes) if len(sexes) > 1 else {sex: model.fit(data) for sex, data in sexes.items()}
     except DataError as error:
-        if "years with data" in str(error) and REFERENCE_ADVICE in data_warnings(
-            next(iter(sexes.values())), model
-        ):
+        if thin and "years with data" in str(error):
             raise DataError(f"{error} {REFERENCE_ADVICE}") from None
         raise
     for fit in fits.values():
         if not fit.converged:
-            raise DataError(f"{model} gives no forecast. {fit.cautions[0]} Try another model, or fewer ages.")
+            remedy = "Try another model, or fewer ages." + f" {REFERENCE_ADVICE}" * thin
+            raise DataError(f"{model} gives no forecast. {fit.cautions[0]} {remedy}")
     return fits
 
 

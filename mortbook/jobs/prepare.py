@@ -8,6 +8,7 @@ import numpy as np
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import listing
 from mortbook.jobs.read import BySex
+from mortbook.life.closure import default_closure, known_ages
 from mortbook.life.kannisto import VERY_OLD
 from mortbook.life.schedules import schedule_of
 from mortbook.models.core.base import Model
@@ -22,6 +23,7 @@ FEWEST_OLD_DEATHS = 5  # a year, at the last age
 OLDEST_SINGLE_AGE = 100
 FEW_YEARS = 20
 FEW_DEATHS = 5000  # a year
+TOO_FEW_DEATHS = 500  # chance then moves a year's deaths by over 4%, twice as much as real change does
 PANDEMIC = range(2020, 2023)
 REFERENCE_ADVICE = (
     "A short series or a small population can take its trend from a long, large one, such as its country's. "
@@ -61,7 +63,7 @@ def prepare(
 ) -> BySex:
     """As :func:`for_forecasting`, for sexes that must end at the same age."""
     chosen = {sex: _recent(data.select(ages, years), years).exclude(leave_out) for sex, data in sexes.items()}
-    last = min(map(_last_known_age, chosen.values()))
+    last = min(int(known_ages(schedule_of(data)).ages[-1]) for data in chosen.values())
     if ages is None or ages[1] is None:
         last = min(last, *map(_last_age_in_every_year, chosen.values()))
     chosen = {sex: _cut(data, last) for sex, data in chosen.items()}
@@ -100,11 +102,6 @@ def _cut(data: MortalityData, last: int) -> MortalityData:
     return kept._noting(f"Ages above {schedule_of(kept).end - 1} are not used.")
 
 
-def _last_known_age(data: MortalityData) -> int:
-    reach = schedule_of(data).reach().max()
-    return int(data.ages[data.ages < reach][-1] if 0 < reach < VERY_OLD else data.ages[-1])
-
-
 def _last_age_in_every_year(data: MortalityData) -> int:
     """A year that ends at an age with many deaths lacks the older ones, so pooling them would count too few."""
     rows = np.maximum(np.searchsorted(data.ages, schedule_of(data).reach()) - 1, 0)
@@ -119,10 +116,10 @@ def data_warnings(data: MortalityData, model: Model | None = None) -> list[str]:
     Given the model, it leaves out what that model allows for.
     """
     found = [] if isinstance(model, Relative) else _thinness(data)
-    if (end := data.ages[-1] + data.population.widths[-1]) < VERY_OLD:
+    if not data.population.open_ended and default_closure(data) is not None:
         found.append(
-            f"The ages stop at {end - 1:.0f}, so life expectancy and annuities either leave out older "
-            "ages or rest on an assumption about them."
+            f"The ages stop at {schedule_of(data).end - 1}, so life expectancy and annuities either leave out "
+            "older ages or rest on an assumption about them."
         )
     trend = model.model if isinstance(model, Relative) else model
     shocks = trend.shocks if isinstance(trend, Ensemble) else None
@@ -159,7 +156,12 @@ def _thinness(data: MortalityData) -> list[str]:
             "There are rates but no exposures, so models of counts cannot be fitted, and chance deaths "
             "are not allowed for."
         )
-    elif (yearly := np.nansum(data.counts()[0]) / max(seen.sum(), 1)) < FEW_DEATHS:
+    elif (yearly := np.nansum(data.counts()[0]) / max(seen.sum(), 1)) < TOO_FEW_DEATHS:
+        found.append(
+            f"The population is too small to forecast on its own, with about {yearly:,.0f} deaths a year. Its "
+            "trend is mostly chance, and the intervals can be absurdly wide. Do not rely on this forecast."
+        )
+    elif yearly < FEW_DEATHS:
         found.append(
             f"The population is small, with about {yearly:,.0f} deaths a year. Chance moves its life "
             "expectancy from year to year, and blurs the differences between ages and between models."

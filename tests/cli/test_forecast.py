@@ -9,6 +9,7 @@ from click.testing import CliRunner
 import mortbook as mb
 from mortbook.cli import main
 from mortbook.jobs.export import write_csv, write_workbook
+from mortbook.jobs.forecast import Selection
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +72,9 @@ def test_thin_data_are_offered_a_reference_and_can_use_one(forecast, both):
         sex: mb.MortalityData((0.8 * data.deaths / 100).round(), data.exposure / 100, sex=sex)
         for sex, data in both.items()
     }
-    assert "--reference" in forecast(scheme)[0]
+    alone = forecast(scheme)[0]
+    assert "too small to forecast on its own" in alone
+    assert "--reference" in alone
     said, rows = forecast(scheme, "--reference", "denmark")
     assert "Relative to Denmark" in said
     assert "Warning" not in said
@@ -125,3 +128,21 @@ def test_text_stays_text_in_any_cell_or_heading(tmp_path):
     assert [cells[value] for value in ("=A1", "=1+1", "@x ", "-cmd", -2.5, -1)] == list("ssssnn")
     write_csv(table, tmp_path / "out.csv")
     assert (tmp_path / "out.csv").read_text().splitlines()[:2] == ["'=A1,mixed,number", "'=1+1,-2.5,-1"]
+
+
+@pytest.mark.parametrize(
+    ("python", "typed"),
+    [
+        ("sex_codes={'1': 'male', '2': 'female'}.", "--sex-codes 1='male' --sex-codes 2='female'."),
+        ("columns={'deaths': NAME, 'age': 'X, y'}", "--columns deaths=NAME --columns age='X, y'"),
+        ("where={'Marital status': 'All'}", "--where 'Marital status'='All'"),
+        ("or use jump_off='observed'.", "or use --forecast-option jump_off=observed."),
+        ("ones with data.exclude.", "ones with --leave-out."),
+    ],
+)
+def test_a_remedy_is_given_as_it_is_typed(python, typed, monkeypatch):
+    def refuse(*_):
+        raise mb.DataError(python)
+
+    monkeypatch.setattr(Selection, "load", refuse)
+    assert CliRunner().invoke(main, ["forecast", "denmark"]).output == f"Error: {typed}\n"
