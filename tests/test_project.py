@@ -95,9 +95,11 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 
 
 def test_the_readme_repeats_the_published_tally():
-    counts = pd.read_csv(ROOT / "book/replication.csv")["verdict"].value_counts()
+    rows = pd.read_csv(ROOT / "book/replication.csv")
+    counts = {**rows["closeness"].value_counts(), **rows["verdict"].value_counts()}
     claim = (
-        f"Of {counts.sum():,} printed numbers, {counts['match']:,} match, {counts['explained']} "
-        f"differ for a demonstrated reason, and {counts['unexplained']} are unexplained"
+        f"Of {len(rows):,} printed numbers, we reproduce {counts['digits']:,} to the printed digits, "
+        f"{counts['1%']:,} more within 1%, and {counts['tolerance']:,} more within a tolerance for revised data. "
+        f"Another {counts['explained']} differ for a demonstrated reason, and {counts['unexplained']} are unexplained."
     )
     assert claim in " ".join((ROOT / "README.md").read_text("utf-8").split())

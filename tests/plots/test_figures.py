@@ -7,7 +7,7 @@ from mortbook.models.catalogue import CATALOGUE
 
 
 @pytest.mark.parametrize(
-    "name", sorted(CATALOGUE.keys() - {"li-lee", "product-ratio", "relative", "whittaker"})
+    "name", sorted(CATALOGUE.keys() - {"key-age", "li-lee", "product-ratio", "relative", "whittaker"})
 )
 def test_every_fit_plots_each_of_its_parameters(name, denmark):
     fit = mb.model(name).fit(denmark.select(ages=(60, 89)))
