@@ -64,6 +64,8 @@ SETTINGS: dict[Any, Any] = {
     "figure.dpi": 140,
     "figure.figsize": (WIDTH, 3.6),
     "figure.constrained_layout.use": True,
+    "figure.constrained_layout.h_pad": 0.07,
+    "figure.constrained_layout.w_pad": 0.07,
     "figure.facecolor": "white",
     "font.size": 11,
     "grid.color": "#E8E8E8",

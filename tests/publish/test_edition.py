@@ -75,7 +75,7 @@ def test_closeness_is_the_best_grade_within_the_tolerance():
     paper = Replication(1)  # its first column is 1596.96, 1506.30, 1279.07, ...
     ours = paper.printed("1").iloc[:5, :1]
     ours.iloc[:, 0] += [0.004, 0.006, 20, 30, 5]
-    paper.compare("1", ours, absolute=ours * 0 + [[25], [25], [25], [25], [1]])
+    paper.compare("1", ours, absolute=(ours * 0).add([25, 25, 25, 25, 1], axis=0))
     grades = paper.rows.dropna(subset="ours")["closeness"]
     assert grades.tolist() == ["digits", "1%", "tolerance", "outside", "outside"]
 

@@ -27,7 +27,7 @@ def _arrange(app: Any, page: str, text: list[str]) -> None:
         return
     # Links are written to work from notebooks/, and the edition lies inside book/.
     notebook = nbformat.reads(text[0].replace("../book/", "../"), as_version=4)
-    if any("set-up" in cell.metadata.get("tags", []) for cell in notebook.cells):
+    if {"parameters", "set-up"} <= {tag for cell in notebook.cells for tag in cell.metadata.get("tags", [])}:
         first = next(number for number, cell in enumerate(notebook.cells) if cell.cell_type == "code")
         notebook.cells[first:first] = [
             _answer(notebook),
