@@ -71,7 +71,7 @@ def test_an_age_whose_few_deaths_all_came_late_is_named_and_the_remedy_works():
     data = mb.MortalityData(deaths, sound.exposure)
     with pytest.warns(mb.MortalityWarning, match=r"Ages 21 have too few deaths.*select\(ages=\(22, None\)\)"):
         fit = mb.LeeCarter().fit(data)
-    with pytest.warns(mb.MortalityWarning, match="run wild at ages 21,"):
+    with pytest.warns(mb.MortalityWarning, match="run wild at age 21,"):
         fit.forecast(30)
     assert not said(lambda: mb.LeeCarter().fit(data.select(ages=(22, None))).forecast(30))
 

@@ -28,8 +28,11 @@ def wildly_fitted(predictor: Predictor, counts: Counts) -> Mask:
 def named_ages(data: MortalityData, chosen: Mask) -> str:
     """Such as "ages 7, 9–11, 104–110"."""
     runs = np.split(data.ages[chosen], np.flatnonzero(np.diff(np.flatnonzero(chosen)) > 1) + 1)
-    noun = "ages " if chosen.sum() > 1 else "age "
-    return noun + ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    return "ages " + ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def at_ages(data: MortalityData, chosen: Mask) -> str:
+    return f"at age {data.ages[chosen][0]}" if chosen.sum() == 1 else f"at {named_ages(data, chosen)}"
 
 
 def thin_remedy(data: MortalityData, thin: Mask) -> str:
