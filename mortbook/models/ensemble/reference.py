@@ -66,8 +66,9 @@ class Reference:
         return cls(names, {sex: _mean(tables) for sex, tables in by_sex.items()})
 
     @classmethod
-    def load(cls, path: str | Path = SHIPPED) -> "Reference":
+    def load(cls, path: str | Path | None = None) -> "Reference":
         """Read what :meth:`save` or ``mortbook reference`` wrote; by default, the one that the package ships."""
+        path = SHIPPED if path is None else path
         try:
             saved = json.loads(Path(path).read_text("utf-8"))
             changes = {sex: pd.DataFrame(**table, dtype=float) for sex, table in saved["changes"].items()}
