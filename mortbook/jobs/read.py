@@ -23,12 +23,13 @@ def read_sexes(source: str, sex: str | None, hmd: Path | None, read_options: Map
 def read_reference(source: str, sexes: Collection[str | None], hmd: Path | None) -> BySex:
     """The same sexes of a large population. A file that does not tell the sexes apart serves for any."""
     try:
-        if sexes_of(source) == [None]:
+        available = sexes_of(source)
+        if available == [None]:
             return {None: load(source, None, hmd)}
         if len(sexes) > 1:
             return read_sexes(source, "both", hmd, {})
         (sex,) = sexes
-        return {sex: load(source, sex or ("total" if len(sexes_of(source)) > 1 else None), hmd)}
+        return {sex: load(source, sex or ("total" if len(available) > 1 else None), hmd)}
     except DataError as error:
         raise DataError(
             f"The reference cannot be used, and the options for reading do not apply to it. {error}"

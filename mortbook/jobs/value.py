@@ -15,10 +15,10 @@ from mortbook.errors import DataError, warn
 from mortbook.jobs.read import read_reference
 from mortbook.life import annuity, cash_flows, life_expectancy, longevity_capital
 from mortbook.life.experience import Experience, actual_to_expected
+from mortbook.life.kannisto import LAST_AGE
 from mortbook.models.core.base import GroupFit
 from mortbook.models.relative import Relative
 
-OLDEST = 110
 SPOUSE_GAP = 3  # the years by which a husband is taken to be the older
 FEWEST_EXPECTED = 5  # deaths in an age band of the report
 SHOWN_AGES = (65, 75, 85)
@@ -81,14 +81,14 @@ def value_scheme(
     sexes = _sexes(records, sex)
     by = by or ("amounts" if records.has_amounts else "lives")
     portfolio = _portfolio(records, sexes, basis)
-    lives, weighted = (_experience(records, sexes, measure) for measure in ("lives", by))
+    totals = {measure: _experience(records, sexes, measure) for measure in dict.fromkeys(["lives", by])}
+    lives, weighted = totals["lives"], totals[by]
     youngest = int(portfolio.filter(["age", "spouse_age"]).min(axis=None))
     national = read_reference(reference, [None if one == "total" else one for one in sexes], hmd)
-    fit = Relative(national, ages=(youngest, OLDEST)).fit(weighted)
-    forecast = fit.forecast(OLDEST - youngest + 1)
+    fit = Relative(national, ages=(youngest, LAST_AGE)).fit(weighted)
+    forecast = fit.forecast(LAST_AGE - youngest + 1)
     flows = cash_flows(forecast, portfolio, **basis.terms)
     standard = {one: fit[one].standard for one in sexes}
-    totals = {"lives": lives, by: weighted}
     experience = {name: actual_to_expected(data, standard, "sex") for name, data in totals.items()}
     amounts = portfolio.groupby("sex")["amount"]
     return Valuation(

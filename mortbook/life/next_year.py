@@ -46,7 +46,7 @@ class NextYear:
         for one in fits.values():
             if isinstance(one, RelativeFit) and party_of(one.reference) not in references:
                 # The seed and the horizon that its own paths gave the reference.
-                shared = int(stream(one._seed(seed)).integers(2**63))
+                shared = one._reference_seed(stream(one._seed(seed)))
                 references[party_of(one.reference)] = cls.draw(
                     one.reference, n, shared, options, one._gap + 1
                 )

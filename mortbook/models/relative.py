@@ -252,10 +252,9 @@ class RelativeFit(PoissonFit):
     def _at_own_ages(self, rates: Array) -> Array:
         return at_ages(rates, self.reference.population, self.population)
 
-    def _replicate(self, kind: str, rng: np.random.Generator) -> "Fit":
-        if self._party:
-            return super()._replicate(kind, rng)
-        return replace(self, data=self._resampled_data(kind, rng))._estimated()
+    def _reference_seed(self, rng: np.random.Generator) -> int:
+        """The seed of the reference's paths, in the futures that ``rng`` is about to give this fit."""
+        return int(rng.integers(2**63))
 
     def _projection(self, horizon: int, given: dict[str, Any]) -> Projection:
         return self._project(horizon, Options.parse(self.reference._default_options | given))
@@ -278,7 +277,7 @@ class RelativeProjection(Projection):
 
     def paths(self, n: int, rng: np.random.Generator) -> Array:
         fit, gap = self.fit, self.fit._gap
-        reference_rng = stream(fit.reference._seed(int(rng.integers(2**63))))
+        reference_rng = stream(fit.reference._seed(fit._reference_seed(rng)))
         rates = fit._at_own_ages(self.reference.paths(n, reference_rng))
         draws = own_stream(rng, fit._member).standard_normal((len(rates), n))
         error = np.linalg.cholesky(fit._covariance) @ draws

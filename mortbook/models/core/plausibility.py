@@ -12,7 +12,7 @@ from mortbook.data.mortality import MortalityData
 from mortbook.errors import warn
 from mortbook.models.core.fitted import Fitted
 from mortbook.models.core.projection import Projection
-from mortbook.models.core.thin_ages import FEW_DEATHS, OLDEST, at_ages, thin_remedy
+from mortbook.models.core.thin_ages import FEW_DEATHS, OLDEST, at_named_ages, thin_remedy
 
 FASTEST_FALL = 0.04  # in log rates a year, unless the data show more
 HIGHEST_RATE = 2.0  # real rates level off below 1
@@ -37,7 +37,7 @@ def _doubts(fit: Fitted, projection: Projection) -> list[str]:
         symptoms = _falling_expectancy(data, future, past)
     if (wild & ~past.thin).any():
         symptoms.append(
-            f"{at_ages(data, wild & ~past.thin)} the forecast rates turn against their trend in the data, "
+            f"{at_named_ages(data, wild & ~past.thin)} the forecast rates turn against their trend in the data, "
             "or change far faster than they did"
         )
     if symptoms:
@@ -52,13 +52,13 @@ def _doubts(fit: Fitted, projection: Projection) -> list[str]:
     found = []
     if astray.any():
         found.append(
-            f"{at_ages(data, astray)} the forecast starts more than {AT_THE_START:g} times above or below "
+            f"{at_named_ages(data, astray)} the forecast starts more than {AT_THE_START:g} times above or below "
             "the last observed rates, because the model does not fit there. "
             f"{_better_start(fit)}, or use jump_off='observed'."
         )
     if wild.any():
         found.append(
-            f"the forecast rates run wild {at_ages(data, wild)}, where there are too few deaths for this "
+            f"the forecast rates run wild {at_named_ages(data, wild)}, where there are too few deaths for this "
             f"model. {thin_remedy(data, wild)}"
         )
     return found

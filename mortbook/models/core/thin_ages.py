@@ -31,7 +31,7 @@ def named_ages(data: MortalityData, chosen: Mask) -> str:
     return "ages " + ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
-def at_ages(data: MortalityData, chosen: Mask) -> str:
+def at_named_ages(data: MortalityData, chosen: Mask) -> str:
     return f"at age {data.ages[chosen][0]}" if chosen.sum() == 1 else f"at {named_ages(data, chosen)}"
 
 
