@@ -5,12 +5,12 @@ from typing import TypeAlias
 
 import numpy as np
 
+from mortbook.data.kannisto import VERY_OLD
 from mortbook.data.mortality import MortalityData
+from mortbook.data.schedules import schedule_of
 from mortbook.errors import listing
 from mortbook.jobs.read import BySex
 from mortbook.life.closure import default_closure, known_ages
-from mortbook.life.kannisto import VERY_OLD
-from mortbook.life.schedules import schedule_of
 from mortbook.models.core.base import Model
 from mortbook.models.ensemble import Ensemble
 from mortbook.models.relative import Relative

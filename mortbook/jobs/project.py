@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortbook.data.schedules import schedule_of
 from mortbook.errors import DataError
 from mortbook.life.closure import Closure, closing_rules, default_closure
 from mortbook.life.generational import generational_table
 from mortbook.life.indicators import life_expectancy
-from mortbook.life.schedules import schedule_of
 from mortbook.models.core.base import Fit
 from mortbook.models.core.future import Forecast, Simulation, tails
 from mortbook.models.core.options import Options

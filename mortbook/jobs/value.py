@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortbook.data.kannisto import LAST_AGE
 from mortbook.data.mortality import MortalityData
 from mortbook.data.policies import Records
 from mortbook.errors import DataError, warn
 from mortbook.jobs.read import read_reference
 from mortbook.life import annuity, cash_flows, life_expectancy, longevity_capital
 from mortbook.life.experience import Experience, actual_to_expected
-from mortbook.life.kannisto import LAST_AGE
 from mortbook.models.core.base import GroupFit
 from mortbook.models.relative import Relative
 

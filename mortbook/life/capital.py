@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array
+from mortbook.data.kannisto import LAST_AGE
 from mortbook.errors import DataError, check_count, warn
 from mortbook.life.annuities import Interest
 from mortbook.life.closure import Closure
-from mortbook.life.kannisto import LAST_AGE
 from mortbook.life.next_year import NextYear, name_of, party_of
 from mortbook.life.policies import Policies, match_policies, policy_table
 from mortbook.life.portfolio import expected_payments, portfolio_values

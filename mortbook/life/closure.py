@@ -10,12 +10,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mortbook.arrays import Array, Mask
+from mortbook.data import kannisto
+from mortbook.data.kannisto import ANCHOR_AGES, NO_RATE, OLD, VERY_OLD
 from mortbook.data.mortality import MortalityData
+from mortbook.data.schedules import Schedule, schedule_of
 from mortbook.data.surface import Surface
 from mortbook.errors import DataError, check_choice, listing, warn
-from mortbook.life import kannisto
-from mortbook.life.kannisto import ANCHOR_AGES, NO_RATE, OLD, VERY_OLD
-from mortbook.life.schedules import Schedule, schedule_of
 
 Closure: TypeAlias = str | float | None
 CLOSURES = ("open", "kannisto", "hmd")

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortbook.data.schedules import schedule_of
 from mortbook.data.surface import Surface
 from mortbook.errors import DataError
 from mortbook.life.closure import Closure, default_closure
 from mortbook.life.cohorts import END_OF_LIFE, Cohorts
-from mortbook.life.schedules import schedule_of
 from mortbook.models.core.base import Fit
 
 OLDEST_SOUND_GROUP = 100

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array
+from mortbook.data.schedules import schedule_of
 from mortbook.data.surface import Surface
 from mortbook.errors import DataError, check_choice, check_count, check_probability
-from mortbook.life.schedules import schedule_of
 from mortbook.life.table import LifeTable, life_table
 
 Source = Surface | LifeTable

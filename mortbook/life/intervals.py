@@ -3,6 +3,7 @@
 import numpy as np
 
 from mortbook.arrays import Array
+from mortbook.data.schedules import GOMPERTZ_SLOPE, constant_hazard_time
 
 CONVERSIONS = ("linear", "exponential", "constant-hazard")
 INFANT_RULES = ("andreev-kingkade", "coale-demeny")
@@ -22,7 +23,6 @@ _INFANT_PIECES = {
     ("coale-demeny", "male"): [(0.107, 0.045, 2.684), (np.inf, 0.330, 0)],
     ("coale-demeny", "female"): [(0.107, 0.053, 2.800), (np.inf, 0.350, 0)],
 }
-GOMPERTZ_SLOPE = 0.095
 
 
 def infant_share(rate: Array, rule: str | float, sex: str | None) -> Array | float:
@@ -54,9 +54,3 @@ def interval(
     # A rate above 1/a would give q > 1. Then everyone dies, after 1/m years on average.
     time = time / np.maximum(time * rate, 1)
     return np.minimum(width * rate / (1 + (width - time) * rate), 1), time
-
-
-def constant_hazard_time(rate: Array, width: Array | float) -> Array:
-    """The mean time into an interval at which its years are lived, and its deaths occur."""
-    hazard = np.maximum(width * rate, 1e-4)
-    return width * (1 / hazard - 1 / np.expm1(np.minimum(hazard, 700)))

@@ -8,12 +8,12 @@ import pandas as pd
 
 from mortbook.arrays import Array, IntArray
 from mortbook.data.mortality import MortalityData
+from mortbook.data.schedules import Schedule, no_such_age, schedule_of
 from mortbook.data.surface import Surface, by_age_and_year
 from mortbook.errors import DataError, check_choice, listing, warn
 from mortbook.life.closure import Closure, close
 from mortbook.life.cohorts import Cohorts, cohort_schedule
 from mortbook.life.intervals import CONVERSIONS, INFANT_RULES, interval
-from mortbook.life.schedules import Schedule, no_such_age, schedule_of
 
 COLUMNS = ("m", "q", "a", "l", "d", "L", "T", "e")
 RADIX = 100_000

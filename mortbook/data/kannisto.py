@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from mortbook.arrays import Array, IntArray, Mask
-from mortbook.life.schedules import Schedule
+from mortbook.data.schedules import Schedule
 
 OLD = 80
 VERY_OLD = 95

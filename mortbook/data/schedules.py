@@ -9,9 +9,9 @@ from mortbook.arrays import Array, IntArray
 from mortbook.data.mortality import MortalityData
 from mortbook.data.surface import Surface
 from mortbook.errors import DataError
-from mortbook.life.intervals import GOMPERTZ_SLOPE, constant_hazard_time
 
 ADULT = 30  # from here on, rates rise steadily with age
+GOMPERTZ_SLOPE = 0.095
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +77,12 @@ class Schedule:
         tilt = np.exp(GOMPERTZ_SLOPE * (self.ages[rows] >= ADULT) * (ages + 0.5 - self.middles[rows]))
         widths = np.where(np.isinf(self.widths), np.inf, 1)[rows]
         return Schedule(ages, widths, self.rates_at_middles()[rows] * self.down(tilt))
+
+
+def constant_hazard_time(rate: Array, width: Array | float) -> Array:
+    """The mean time into an interval at which its years are lived, and its deaths occur."""
+    hazard = np.maximum(width * rate, 1e-4)
+    return width * (1 / hazard - 1 / np.expm1(np.minimum(hazard, 700)))
 
 
 def schedule_of(source: Surface) -> Schedule:
