@@ -27,6 +27,8 @@ class Baseline(Model):
     drift: bool = True
     zero_deaths: float | None = None
 
+    _paths_hold_chance = True
+
     def __post_init__(self) -> None:
         check_zero_deaths(self.zero_deaths)
 

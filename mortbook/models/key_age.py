@@ -52,6 +52,8 @@ class KeyAge(Model):
     knots: Any = None
     zero_deaths: float | None = None
 
+    _paths_hold_chance = True
+
     def __post_init__(self) -> None:
         check_choice("sensitivity", self.sensitivity, SENSITIVITIES)
         check_count("n_keys", self.n_keys)

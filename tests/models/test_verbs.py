@@ -180,3 +180,18 @@ def test_a_forecast_that_runs_wild_says_so(denmark):
         mb.model("rh").fit(data).forecast(30)
     with warnings.catch_warnings(action="error"):
         mb.model("rh", cohort_trend=False).fit(data).forecast(30)
+
+
+@pytest.mark.parametrize(
+    "name", ["lc", "m5", "apc", "whittaker", "key-age", "random-walk", "no-change", "ensemble"]
+)
+def test_a_model_says_whether_its_paths_hold_chance_deaths(name):
+    exposure = pd.DataFrame(3000.0, range(60, 80), range(1990, 2020))
+    expected = exposure.mul(np.exp(-10 + 0.09 * exposure.index), axis=0)
+    data = mb.MortalityData(0 * exposure + np.random.default_rng(0).poisson(expected), exposure)
+    model = mb.model(name)
+    with warnings.catch_warnings(action="ignore"):
+        errors = np.log(model.fit(data).simulate(1, 300, seed=1).values[:, 0])
+    # Chance deaths are what sets one age apart from the next.
+    share = np.diff(errors, axis=0).var(axis=1).mean() / (2 / expected).mean(axis=None)
+    assert (share > 0.5) == model._paths_hold_chance

@@ -34,6 +34,7 @@ class Model(ABC):
     """
 
     _fewest_years: ClassVar[int] = 3
+    _paths_hold_chance: ClassVar[bool] = False  # if so they are of observed rates, not of the underlying ones
 
     @overload
     def fit(self, data: MortalityData, weights: ArrayLike | None = None, start: Fit | None = None) -> Fit: ...

@@ -41,6 +41,8 @@ class Ensemble(Model):
     reference: Any = "international"
     shocks: str | Iterable[int] | None = "auto"
 
+    _paths_hold_chance = True
+
     def __post_init__(self) -> None:
         windows = self.windows if isinstance(self.windows, tuple | list) and self.windows else (self.windows,)
         for window in windows:
