@@ -7,6 +7,7 @@ dependencies:
   - httpx>=0.27
   - ipython>=8
   - joblib>=1.4
+  - jsonschema>=4.18,<4.25
   - jupyter_client>=8.0.3
   - jupyterlab>=4.2
   - markdown-it-py>=3

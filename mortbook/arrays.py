@@ -1,4 +1,4 @@
-"""Array types, and the two habits that every numerical module shares."""
+"""Array types, and the habits that every numerical module shares."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +16,10 @@ Mask = NDArray[np.bool_]
 
 _AnyArray = TypeVar("_AnyArray", bound=NDArray[Any])
 _controller = cache(ThreadpoolController)
+
+# Linux's allocator keeps freed memory for reuse only up to twice the largest block that it has seen freed.
+# Without this one, never touched, simulations spend half their time asking the system for fresh pages.
+np.empty(30_000_000, dtype=np.uint8)
 
 
 def frozen(array: _AnyArray) -> _AnyArray:
