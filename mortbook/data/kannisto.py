@@ -31,19 +31,13 @@ def extend(schedule: Schedule, hmd_deaths: Array | None = None) -> Schedule:
     earlier where those are few, as in the HMD Methods Protocol.
     """
     level, slope = _line(schedule, bounded=hmd_deaths is None)
-    ends = schedule.ages + schedule.widths
-    kept = int((ends <= VERY_OLD).sum())
-    added = np.arange(int(ends[kept - 1]) if kept else schedule.ages[0], LAST_AGE + 1)
-    widths = np.concatenate([schedule.widths[:kept], np.ones(len(added) - 1), [np.inf]])
-    rates = np.empty((len(widths), *level.shape))
-    longer = Schedule(np.append(schedule.ages[:kept], added), widths, rates)
+    kept = int((schedule.ages + schedule.widths <= VERY_OLD).sum())
+    longer = _single_ages_from(schedule, kept)
     thin = np.isnan(schedule.rates) if hmd_deaths is None else ~(hmd_deaths > HMD_FEW_DEATHS)
     reach, replaced = schedule.reach(), np.zeros(level.shape, dtype=bool)
     for row, (age, middle) in enumerate(zip(longer.ages, longer.middles, strict=True)):
         replaced |= True if row >= kept else (thin[row] & (age >= OLD)) | (age >= reach)
-        if row < kept:
-            rates[row] = schedule.rates[row]
-        rates[row][replaced] = expit(level[replaced] + slope[replaced] * (middle - OLD))
+        longer.rates[row][replaced] = expit(level[replaced] + slope[replaced] * (middle - OLD))
     return longer
 
 
@@ -59,17 +53,21 @@ def fill(schedule: Schedule, columns: Mask) -> Schedule:
 
 def spread_open_group(schedule: Schedule) -> Schedule:
     """Split the open last group into single ages, along the curve that keeps its life expectancy."""
-    first = int(schedule.ages[-1])
+    first, kept = int(schedule.ages[-1]), len(schedule.ages) - 1
     levels = np.linspace(-10, 5, 1501)
     level = np.interp(schedule.rates[-1], 1 / _years_left(levels, USUAL_SLOPE, first), levels)
-    added = np.arange(first, LAST_AGE + 1)
-    return Schedule(
-        np.append(schedule.ages[:-1], added),
-        np.concatenate([schedule.widths[:-1], np.ones(len(added) - 1), [np.inf]]),
-        np.concatenate(
-            [schedule.rates[:-1], expit(level + USUAL_SLOPE * schedule.down(added + 0.5 - first))]
-        ),
-    )
+    longer = _single_ages_from(schedule, kept)
+    longer.rates[kept:] = expit(level + USUAL_SLOPE * schedule.down(longer.middles[kept:] - first))
+    return longer
+
+
+def _single_ages_from(schedule: Schedule, kept: int) -> Schedule:
+    """The first ``kept`` groups, then single ages to 110+ whose rates are still to be filled in."""
+    added = np.arange(np.append(schedule.ages, schedule.end)[kept], LAST_AGE + 1)
+    ages = np.append(schedule.ages[:kept], added)
+    rates = np.empty((len(ages), *schedule.rates.shape[1:]))
+    rates[:kept] = schedule.rates[:kept]
+    return Schedule(ages, np.append(np.diff(ages), np.inf), rates)
 
 
 def _years_left(level: Array, slope: Array | float, age: int) -> Array:

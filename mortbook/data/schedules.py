@@ -42,14 +42,18 @@ class Schedule:
         return bool(np.isinf(self.widths[-1]))
 
     @property
+    def spans(self) -> Array:
+        """The widths, with an open group counted as a single age."""
+        return np.where(np.isinf(self.widths), 1, self.widths)
+
+    @property
     def end(self) -> int:
-        """The age after the last; an open group counts as a single age."""
-        return int(self.ages[-1] + (1 if self.is_open else self.widths[-1]))
+        """The age after the last."""
+        return int(self.ages[-1] + self.spans[-1])
 
     @property
     def middles(self) -> Array:
-        """The mid-age of each group; an open one counts as a single age."""
-        return self.ages + np.where(np.isinf(self.widths), 1, self.widths) / 2
+        return self.ages + self.spans / 2
 
     def reach(self) -> Array:
         """For each column, the age at which its rates end: infinite if an open group has one, 0 if none has."""
@@ -70,7 +74,7 @@ class Schedule:
 
     def ungrouped(self) -> "Schedule":
         """By single ages. Within a group of adults the rate rises as in Gompertz's law."""
-        spans = np.where(np.isinf(self.widths), 1, self.widths).astype(int)
+        spans = self.spans.astype(int)
         if (spans == 1).all():
             return self
         rows, ages = np.repeat(np.arange(len(spans)), spans), self.ages[0] + np.arange(spans.sum())

@@ -36,20 +36,13 @@ def cohort_survival(
     Returns:
         A Series by duration, or a DataFrame of durations by paths.
     """
-    (age,) = _whole_ages("age", [age])
+    (age,) = _whole_ages("age", age)
     term = max(END_OF_LIFE - age, 1) if term is None else term
     check_count("The term", term)
     cohorts = Cohorts(source, closure, age)
     survival = survival_at(cohorts, age, np.arange(term + 1.0), cohorts.first_year(year))
     cohorts.closed.warn(age + term)
-    durations = pd.RangeIndex(len(survival), name="duration")
-    result = (
-        pd.Series(survival, durations, name="survival")
-        if survival.ndim == 1
-        else pd.DataFrame(survival, durations).rename_axis(columns="path")
-    )
-    result.attrs["closure"] = cohorts.closed.words
-    return result
+    return cohorts.closed.labelled(survival, pd.RangeIndex(term + 1, name="duration"), "survival")
 
 
 def annuity(
@@ -99,10 +92,8 @@ def annuity(
     check_terms(timing, frequency, deferred, escalation, reversion)
     if not reversion and (spouse is not None or spouse_age is not None):
         raise DataError("Say what share the spouse gets, as in reversion=0.5.")
-    ages = _whole_ages("age", np.atleast_1d(age).tolist())
-    spouse_ages = (
-        ages if spouse_age is None else _whole_ages("spouse_age", np.atleast_1d(spouse_age).tolist())
-    )
+    ages = _whole_ages("age", age)
+    spouse_ages = ages if spouse_age is None else _whole_ages("spouse_age", spouse_age)
     if len(spouse_ages) not in (1, len(ages)):
         raise DataError(f"spouse_age must be one age, or one for each of the {len(ages)} ages.")
     members = Cohorts(source, closure, min(ages))
@@ -124,18 +115,11 @@ def annuity(
             spouses.closed.warn(other + deferred + years)
         members.closed.warn(own + deferred + years)
         values.append((amounts * discount_factors(interest, times)) @ paid)
-    table = np.array(values)
-    result: pd.Series | pd.DataFrame
-    if np.ndim(age) == 0:
-        if table.ndim == 1:
-            return float(table[0])
-        result = pd.Series(table[0], name="annuity").rename_axis("path")
-    elif table.ndim == 1:
-        result = pd.Series(table, pd.Index(age, name="age"), name="annuity")
-    else:
-        result = pd.DataFrame(table, pd.Index(age, name="age")).rename_axis(columns="path")
-    result.attrs["closure"] = members.closed.words
-    return result
+    if np.ndim(age):
+        return members.closed.labelled(np.array(values), pd.Index(age, name="age"), "annuity")
+    if np.ndim(values[0]):
+        return members.closed.labelled(values[0], pd.RangeIndex(len(values[0]), name="path"), "annuity")
+    return float(values[0])
 
 
 def check_terms(timing: str, frequency: int, deferred: int, escalation: float, reversion: float) -> None:
@@ -171,7 +155,8 @@ def survival_at(cohorts: Cohorts, age: int, times: Array, year: int) -> Array:
     return np.exp(-before[whole] - ((times - whole) * rates[whole].T).T)
 
 
-def _whole_ages(name: str, ages: Sequence[object]) -> list[int]:
+def _whole_ages(name: str, given: int | Sequence[int]) -> list[int]:
+    ages = np.atleast_1d(given).tolist()
     whole = [int(float(age)) for age in ages if isinstance(age, Real) and age % 1 == 0]
     if not whole or len(whole) < len(ages):
         raise DataError(f"{name} must be in whole years, not {ages[0] if len(ages) == 1 else ages!r}.")

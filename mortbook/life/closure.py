@@ -8,8 +8,9 @@ from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
-from mortbook.arrays import Array, Mask
+from mortbook.arrays import Array, IntArray, Mask
 from mortbook.data import kannisto
 from mortbook.data.kannisto import ANCHOR_AGES, NO_RATE, OLD, VERY_OLD
 from mortbook.data.mortality import MortalityData
@@ -41,6 +42,16 @@ class Closed:
         """A result that stays within the source's own rates does not rest on the closure."""
         if self.caution and until_age > min(self.end, self.shortest):
             warn(self.caution)
+
+    def labelled(self, values: Array, index: pd.Index, name: str) -> pd.Series | pd.DataFrame:
+        """A result that says how the table ended: a Series, or a DataFrame with a column for each path."""
+        result = (
+            pd.Series(values, index, name=name)
+            if values.ndim == 1
+            else pd.DataFrame(values, index).rename_axis(columns="path")
+        )
+        result.attrs["closure"] = self.words
+        return result
 
 
 def closing_rules(source: Surface) -> dict[str, Any]:
@@ -133,10 +144,15 @@ def _held_by_default(schedule: Schedule, source: Surface, spread_before: int) ->
         closed = Closed(kannisto.spread_open_group(closed.schedule), words, closed.end)
     if not short.any():
         return closed
-    years = listing(source.years[short.reshape(len(short), -1).any(axis=1)])
+    years = years_where(short, source.years)
     filled = f"The rates stop before age {VERY_OLD} in {years}, where a Kannisto curve gives the rest."
     caution = f"{source.population.label}: {filled} Give closure='kannisto' to treat all years alike."
     return replace(closed, words=f"{filled} {closed.words}", caution=caution, shortest=reach[short].min())
+
+
+def years_where(columns: Mask, years: IntArray) -> str:
+    """For a message: the years in which something holds, on any path."""
+    return listing(years[columns.reshape(len(years), -1).any(axis=1)])
 
 
 def known_ages(schedule: Schedule) -> Schedule:
@@ -163,8 +179,8 @@ def _pool_top(schedule: Schedule, needs_deaths: bool) -> tuple[Schedule, str]:
     """
     rates, rows = schedule.rates, schedule.down(np.arange(len(schedule.ages)))
     old = int(np.searchsorted(schedule.ages, OLD))
-    broken = np.isnan(rates[old:]).any(axis=0) | (needs_deaths & (rates[-1] < NO_RATE))
-    if not broken.any():
+    deathless = needs_deaths & (rates[-1] < NO_RATE)
+    if not (deathless.any() or np.isnan(rates[old:]).any()):
         return schedule, ""
     # A gap with sound rates above it is missing data, not the end of the table.
     missing = np.isnan(rates)
@@ -173,7 +189,7 @@ def _pool_top(schedule: Schedule, needs_deaths: bool) -> tuple[Schedule, str]:
         final |= schedule.exposure == 0
     ended = np.cumsum(missing & final & (rows >= old), axis=0) > 0
     start = np.where(~ended & (rates >= NO_RATE), rows, -1).max(axis=0)
-    broken = (ended[-1] | (needs_deaths & (rates[-1] < NO_RATE))) & (start >= 0)
+    broken = (ended[-1] | deathless) & (start >= 0)
     broken &= ~(missing & ~ended & (rows > start)).any(axis=0)
     top = (rows >= start) & broken
     if schedule.deaths is None or schedule.exposure is None:

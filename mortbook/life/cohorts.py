@@ -62,16 +62,6 @@ class Cohorts:
         check_count("year", year, minimum=0)
         return year
 
-    def diagonals(self, ages: IntArray, births: IntArray, past: "Cohorts | None") -> Array:
-        """Ages by years of birth. Years before the source come from ``past``."""
-        ages, years = np.broadcast_arrays(ages[:, None], ages[:, None] + births)
-        rates = self.rates(ages, years)
-        earlier = years < self.source.years[0]
-        if past is not None:
-            before = past.rates(ages[earlier], years[earlier])
-            rates[earlier] = before[:, None] if before.ndim < rates.ndim - 1 else before
-        return rates
-
 
 def cohort_schedule(cohorts: Cohorts, age: int, closure: Closure) -> tuple[Schedule, IntArray]:
     """The rates from ``age`` up, and for each column the year in which that age is reached."""
@@ -85,5 +75,10 @@ def cohort_schedule(cohorts: Cohorts, age: int, closure: Closure) -> tuple[Sched
             f"No cohort of {source.population.label} is followed from age {age} to {age + span - 1}: that takes "
             f"{span} years. Forecast {first + span - 1 - source.years[-1]} years further, or start from a later age."
         )
-    past = None if source.past is None else Cohorts(source.past, closure, age)
-    return Schedule(table.ages, table.widths, cohorts.diagonals(table.ages, years - age, past)), years
+    ages, calendar = np.broadcast_arrays(table.ages[:, None], table.ages[:, None] - age + years)
+    rates = cohorts.rates(ages, calendar)
+    if source.past is not None:
+        earlier = calendar < source.years[0]
+        before = Cohorts(source.past, closure, age).rates(ages[earlier], calendar[earlier])
+        rates[earlier] = before[:, None] if before.ndim < rates.ndim - 1 else before
+    return Schedule(table.ages, table.widths, rates), years

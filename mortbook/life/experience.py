@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from mortbook.data.mortality import MortalityData
+from mortbook.data.schedules import schedule_of
 from mortbook.data.surface import Surface
 from mortbook.errors import DataError, check_choice, check_count, listing, warn
 from mortbook.models.core.future import tails
@@ -124,7 +125,7 @@ def _rates_for(data: MortalityData, standard: Any) -> np.ndarray:
     if observed.has_counts:
         weights = observed.exposure.reindex(columns=rates.columns).ffill(axis=1).fillna(0) + 1e-9
     else:
-        widths = np.where(np.isfinite(standard.population.widths), standard.population.widths, 1)
+        widths = schedule_of(standard).spans
         hazard = rates.fillna(0).mul(widths, axis=0)
         weights = np.exp(hazard / 2 - hazard.cumsum()).mul(widths, axis=0)  # its life table's person-years
     rates, weights = (table.reindex(columns=data.years).to_numpy() for table in (rates, weights))
@@ -154,7 +155,7 @@ def _from_probabilities(q: Any, data: MortalityData) -> MortalityData:
     if ((q < 0) | (q > 1)).any(axis=None):
         raise DataError("A standard table holds probabilities from 0 to 1. If it is per 1,000, divide it.")
     forces = MortalityData.from_rates(-np.log1p(-q.where(q < 1)), name="The standard")
-    widths = np.where(np.isfinite(forces.population.widths), forces.population.widths, 1)
+    widths = schedule_of(forces).spans
     if data.population.single_ages and (widths > 1).any():
         warn(
             "The standard skips ages, so each q is taken as the chance of dying before the next age listed. "

@@ -57,10 +57,8 @@ def sd_above_mode(source: Source, **rules: Any) -> ByYear:
     table = _table(source, None, rules)
     distance = np.maximum(table._down(table.ages[:-1]) - _mode(table), 0)
     deaths = table._columns["d"][:-1] * (distance > 0)
-    total = deaths.sum(axis=0)
-    return table._by_year(
-        np.sqrt((deaths * distance**2).sum(axis=0) / np.where(total > 0, total, np.nan)), "sd(m+)"
-    )
+    total = np.where(deaths.any(axis=0), deaths.sum(axis=0), np.nan)
+    return table._by_year(np.sqrt((deaths * distance**2).sum(axis=0) / total), "sd(m+)")
 
 
 def shortest_interval(
@@ -118,9 +116,8 @@ def gini(source: Source, *, formula: str = "area", **rules: Any) -> ByYear:
     alive, deaths, lived = (table._columns[name] for name in "ldL")
     widths = table._down(table._widths)
     # One less the integral of squared survival over life expectancy (Hanada, 1983).
-    squared = (lived[:-1] ** 2 / widths + widths * deaths[:-1] ** 2 / 12).sum(axis=0) + alive[-1] * lived[
-        -1
-    ] / 2
+    closed_groups = lived[:-1] ** 2 / widths + widths * deaths[:-1] ** 2 / 12
+    squared = closed_groups.sum(axis=0) + alive[-1] * lived[-1] / 2
     return table._by_year(1 - squared / lived.sum(axis=0), "Gini index")
 
 
@@ -134,10 +131,9 @@ def _table(source: Source, age: int | None, rules: dict[str, Any]) -> LifeTable:
 
 def _closed_until(source: Surface) -> float:
     """The age up to which every year has rates for closed groups."""
-    reach, population = schedule_of(source).reach(), source.population
-    return reach.min(
-        where=reach > 0, initial=source.ages[-1] + (0 if population.open_ended else population.widths[-1])
-    )
+    schedule = schedule_of(source)
+    reach = schedule.reach()
+    return reach.min(where=reach > 0, initial=schedule.end - schedule.is_open)
 
 
 def _mode(table: LifeTable) -> Array:
@@ -159,8 +155,7 @@ def _age_when(table: LifeTable, survival: Array | float) -> Array:
     row = np.maximum((alive > survival).sum(axis=0) - 1, 0)
     start, deaths, time = (np.take_along_axis(table._columns[name], row[None], axis=0)[0] for name in "lda")
     with np.errstate(divide="ignore", invalid="ignore"):
-        within = np.append(table._widths, 0)[row] * np.clip(
-            (start - survival) / np.maximum(deaths, 1e-300), 0, 1
-        )
+        passed = np.clip((start - survival) / np.maximum(deaths, 1e-300), 0, 1)
+        within = np.append(table._widths, 0)[row] * passed
         tail = np.where(np.less(survival, 1e-12), np.inf, time * np.log(start / survival))
     return table.ages[row] + np.where(row == len(alive) - 1, tail, within) + 0 * alive[-1]

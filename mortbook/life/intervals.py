@@ -6,23 +6,19 @@ from mortbook.arrays import Array
 from mortbook.data.schedules import GOMPERTZ_SLOPE, constant_hazard_time
 
 CONVERSIONS = ("linear", "exponential", "constant-hazard")
-INFANT_RULES = ("andreev-kingkade", "coale-demeny")
 
 # Pieces (m0 below which it holds, intercept, slope), as in the HMD Methods Protocol and in Preston et al. (2001).
 _INFANT_PIECES = {
-    ("andreev-kingkade", "male"): [
-        (0.023, 0.14929, -1.99545),
-        (0.08307, 0.02832, 3.26021),
-        (np.inf, 0.29915, 0),
-    ],
-    ("andreev-kingkade", "female"): [
-        (0.01724, 0.14903, -2.05527),
-        (0.06891, 0.04667, 3.88089),
-        (np.inf, 0.31411, 0),
-    ],
-    ("coale-demeny", "male"): [(0.107, 0.045, 2.684), (np.inf, 0.330, 0)],
-    ("coale-demeny", "female"): [(0.107, 0.053, 2.800), (np.inf, 0.350, 0)],
+    "andreev-kingkade": {
+        "male": [(0.023, 0.14929, -1.99545), (0.08307, 0.02832, 3.26021), (np.inf, 0.29915, 0)],
+        "female": [(0.01724, 0.14903, -2.05527), (0.06891, 0.04667, 3.88089), (np.inf, 0.31411, 0)],
+    },
+    "coale-demeny": {
+        "male": [(0.107, 0.045, 2.684), (np.inf, 0.330, 0)],
+        "female": [(0.107, 0.053, 2.800), (np.inf, 0.350, 0)],
+    },
 }
+INFANT_RULES = tuple(_INFANT_PIECES)
 
 
 def infant_share(rate: Array, rule: str | float, sex: str | None) -> Array | float:
@@ -31,7 +27,7 @@ def infant_share(rate: Array, rule: str | float, sex: str | None) -> Array | flo
         return rule
     if sex not in ("male", "female"):
         return (infant_share(rate, rule, "male") + infant_share(rate, rule, "female")) / 2
-    pieces = _INFANT_PIECES[rule, sex]
+    pieces = _INFANT_PIECES[rule][sex]
     return np.select([rate < end for end, _, _ in pieces], [a + b * rate for _, a, b in pieces], np.nan)
 
 

@@ -41,15 +41,8 @@ def crude_rates(
     birth, death = _dates(records)
     birth, death = birth[np.isfinite(death)], death[np.isfinite(death)]
     age, year = np.floor(death - birth + 1e-9), np.floor(death)
-    cells = pd.DataFrame(
-        {
-            "age": age,
-            "year": year,
-            "deaths": 1.0,
-            "shift": death % 1 - birth % 1,
-            "lived": death - birth - age,
-        }
-    )
+    cells = pd.DataFrame({"age": age, "year": year, "deaths": 1.0})
+    cells["shift"], cells["lived"] = death % 1 - birth % 1, death - birth - age
     inside = cells["age"].isin(counts.index) & cells["year"].isin(counts.columns[:-1])
     if not inside.all():
         warn(

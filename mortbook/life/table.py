@@ -1,5 +1,6 @@
 """Period and cohort life tables, for every year and path at once."""
 
+from dataclasses import replace
 from functools import cached_property
 from numbers import Real
 
@@ -8,10 +9,10 @@ import pandas as pd
 
 from mortbook.arrays import Array, IntArray
 from mortbook.data.mortality import MortalityData
-from mortbook.data.schedules import Schedule, no_such_age, schedule_of
+from mortbook.data.schedules import no_such_age, schedule_of
 from mortbook.data.surface import Surface, by_age_and_year
-from mortbook.errors import DataError, check_choice, listing, warn
-from mortbook.life.closure import Closure, close
+from mortbook.errors import DataError, check_choice, warn
+from mortbook.life.closure import Closed, Closure, close, years_where
 from mortbook.life.cohorts import Cohorts, cohort_schedule
 from mortbook.life.intervals import CONVERSIONS, INFANT_RULES, interval
 
@@ -31,20 +32,14 @@ class LifeTable:
         closure: How the oldest ages were treated, in words.
     """
 
-    def __init__(
-        self,
-        schedule: Schedule,
-        years: IntArray,
-        rules: tuple[str, str | float, str | None],
-        beyond: float | None,
-        closure: str,
-    ) -> None:
-        self._rates, self._rules, self._beyond = schedule.rates, rules, beyond
-        self.years, self.closure = years, closure
-        self.ages, self._widths = schedule.ages, schedule.widths[:-1]
-        if beyond is not None:
-            self._widths = np.where(np.isfinite(schedule.widths), schedule.widths, 1)
-            self.ages = np.append(self.ages, self.ages[-1] + int(self._widths[-1]))
+    def __init__(self, closed: Closed, years: IntArray, rules: tuple[str, str | float, str | None]) -> None:
+        schedule = closed.schedule
+        self._closed, self._rules = closed, rules
+        self._rates, self._down, self._beyond = schedule.rates, schedule.down, closed.beyond
+        self.years, self.closure = years, closed.words
+        # The years lived beyond the last age make an open group of their own.
+        self.ages = schedule.ages if closed.beyond is None else np.append(schedule.ages, schedule.end)
+        self._widths = np.diff(self.ages).astype(float)
 
     def __getitem__(self, column: str) -> pd.DataFrame:
         check_choice("The column", column, COLUMNS)
@@ -101,18 +96,8 @@ class LifeTable:
         values = rates, q, a, alive, deaths, lived, alive * expectancy[:-1], expectancy[:-1]
         return dict(zip(COLUMNS, values, strict=True))
 
-    def _down(self, by_age: np.ndarray) -> np.ndarray:
-        return by_age.reshape(-1, *[1] * (self._rates.ndim - 1))
-
     def _by_year(self, values: Array, name: str) -> pd.Series | pd.DataFrame:
-        years = pd.Index(self.years, name="year")
-        result = (
-            pd.Series(values, years, name=name)
-            if values.ndim == 1
-            else pd.DataFrame(values, years).rename_axis(columns="path")
-        )
-        result.attrs["closure"] = self.closure
-        return result
+        return self._closed.labelled(values, pd.Index(self.years, name="year"), name)
 
     def _by_age(self, values: Array, ages: IntArray | None = None) -> pd.DataFrame:
         return by_age_and_year(values, self.ages if ages is None else ages, self.years)
@@ -168,18 +153,11 @@ def life_table(
     else:
         schedule, years = closed.schedule.from_age(first), source.years
     closed.warn()
-    gaps = np.isnan(schedule.rates)
-    partly = (gaps.any(axis=0) & ~gaps.all(axis=0)).reshape(len(years), -1).any(axis=1)
-    if partly.any():
+    label, gaps = source.population.label, np.isnan(schedule.rates)
+    if partly := years_where(gaps.any(axis=0) & ~gaps.all(axis=0), years):
+        warn(f"{label}: some ages have no rate in {partly}, so those tables have gaps.")
+    if closed.beyond is None and (endless := years_where(schedule.rates[-1] == 0, years)):
         warn(
-            f"{source.population.label}: some ages have no rate in {listing(years[partly])}, so those tables have gaps."
+            f"{label}: nobody dies from age {first} in {endless}, so lives never end. Use closure='kannisto'."
         )
-    if (
-        closed.beyond is None
-        and (endless := (schedule.rates[-1] == 0).reshape(len(years), -1).any(axis=1)).any()
-    ):
-        warn(
-            f"{source.population.label}: nobody dies from age {first} in {listing(years[endless])}, so "
-            "lives never end. Use closure='kannisto'."
-        )
-    return LifeTable(schedule, years, (conversion, a0, source.population.sex), closed.beyond, closed.words)
+    return LifeTable(replace(closed, schedule=schedule), years, (conversion, a0, source.population.sex))
