@@ -21,9 +21,8 @@ def describe_paths(paths: Array, outcomes: Array, levels: Sequence[float]) -> di
         "crps": np.abs(gaps).mean(axis=-1) - half_spread,
     }
     for level in levels:
-        columns[f"lower_{100 * level:g}"], columns[f"upper_{100 * level:g}"] = np.quantile(
-            ordered, tails(level), axis=-1
-        )
+        lower, upper = np.quantile(ordered, tails(level), axis=-1)
+        columns |= {f"lower_{100 * level:g}": lower, f"upper_{100 * level:g}": upper}
     return columns
 
 

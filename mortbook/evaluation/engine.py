@@ -108,7 +108,7 @@ def _tasks(
         for name, data in model._aligned({name: members[name].data for name in names}).items():
             observed = members[name].observed.select(ages=(data.ages[0], data.ages[-1]))
             party[name] = Member(members[name].number, data, observed)
-            for origin in _origins(origins, name, data, observed, window, steps):
+            for origin in _origins(origins, name, party[name], window, steps):
                 scored[origin].append(name)
         years = sorted(scored)
         for first in range(0, len(years), ORIGINS_PER_TASK):
@@ -126,26 +126,19 @@ def _horizons(horizon: int | Sequence[int] | None) -> list[int] | None:
 
 
 def _origins(
-    origins: Any,
-    name: str,
-    data: MortalityData,
-    observed: MortalityData,
-    window: int | None,
-    steps: list[int] | None,
+    origins: Any, name: str, member: Member, window: int | None, steps: list[int] | None
 ) -> list[int]:
     if isinstance(origins, Mapping):
         origins = origins.get(name, ())
     if origins is None:
         if steps != [0]:
             raise DataError("origins is needed: the last year of each fit, such as range(1990, 2010).")
-        origins = data.years[-1]
+        origins = member.data.years[-1]
     years = sorted(set(origins)) if isinstance(origins, Iterable) else [origins]
     if window is not None:
         check_count("window", window, minimum=3)
-    earliest, latest = (
-        data.years[0] + (window or 3) - 1,
-        min(data.years[-1], observed.years[-1] - (steps != [0])),
-    )
+    earliest = member.data.years[0] + (window or 3) - 1
+    latest = min(member.data.years[-1], member.observed.years[-1] - (steps != [0]))
     if outside := [year for year in years if not earliest <= year <= latest or year % 1]:
         raise DataError(
             f"For {name} an origin must be a year from {earliest} to {latest}, not {listing(outside)}."

@@ -38,10 +38,9 @@ def score(
 
     Observed zeros have no log and no relative error, so those measures leave them out, with a warning.
     """
-    by = [by] if isinstance(by, str) else list(by)
-    if unknown := [
-        name for name in [*by, "observed", "forecast", *(["age"] if ages else [])] if name not in table
-    ]:
+    by = as_list(by)
+    needed = [*by, "observed", "forecast", *(["age"] if ages else [])]
+    if unknown := [name for name in needed if name not in table]:
         raise DataError(f"The table has no column {listing(unknown)}. Its columns are {', '.join(table)}.")
     if ages is not None:
         table = table[table["age"].between(*ages)]
@@ -50,7 +49,7 @@ def score(
     available = _available(table)
     default = ["RMSEL", "MAEL"] if "age" in table else ["RMSE", "MAPE", "bias"]
     default += [name for name in available if name in ("CRPS", "KS") or _INTERVAL_MEASURE.fullmatch(name)]
-    names = [measures] if isinstance(measures, str) else list(measures or default)
+    names = as_list(measures or default)
     for name in names:
         check_choice("A measure of this table", SYNONYMS.get(name, name), available)
     groups = table.groupby(by, observed=True)
@@ -78,7 +77,7 @@ def sign_test(table: pd.DataFrame, model: str, by: str | Sequence[str] = "year")
         index=["population", "origin", "year", "horizon", "age"], columns="model", values="error"
     )
     signs = np.sign(wide.drop(columns=model).sub(wide[model], axis=0)).stack().dropna()
-    keys = ["model", *([by] if isinstance(by, str) else by)]
+    keys = ["model", *as_list(by)]
     counts = pd.DataFrame({"wins": signs > 0, "trials": signs != 0}).groupby(keys, observed=True).sum()
     return counts.assign(p_value=binom.sf(counts["wins"] - 1, counts["trials"], 0.5))
 
@@ -100,21 +99,20 @@ def percentile_histogram(
         raise DataError("Percentiles need a backtest with paths, such as paths=1000.")
     check_count("bins", bins)
     table = table.dropna(subset="percentile")
-    bands = pd.get_dummies(pd.Categorical(np.minimum(table["percentile"] * bins // 1, bins - 1), range(bins)))
-    bands = bands.set_axis(pd.Index(np.arange(bins) / bins, name="from percentile"), axis=1).set_axis(
-        table.index
-    )
-    return bands.groupby(
-        [table[name] for name in ([by] if isinstance(by, str) else by)], observed=True
-    ).mean()
+    starts = pd.Index(np.arange(bins) / bins, name="from percentile")
+    band = np.minimum(table["percentile"].to_numpy() * bins // 1, bins - 1)
+    inside = pd.DataFrame(band[:, None] == np.arange(bins), table.index, starts)
+    return inside.groupby([table[name] for name in as_list(by)], observed=True).mean()
+
+
+def as_list(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
 
 
 def _available(table: pd.DataFrame) -> list[str]:
-    names = (
-        [*ORIGINAL_SCALE, *LOG_SCALE]
-        if "log_forecast" in table
-        else [name for name in ORIGINAL_SCALE if name != "R"]
-    )
+    names = [*ORIGINAL_SCALE, *LOG_SCALE]
+    if "log_forecast" not in table:
+        names = [name for name in ORIGINAL_SCALE if name != "R"]
     levels = [column.removeprefix("lower_") for column in table if column.startswith("lower_")]
     names += [f"{kind}_{level}" for kind in ("coverage", "width") for level in levels]
     return [*names, *(["CRPS", "KS"] if "crps" in table else []), "count"]
@@ -163,15 +161,12 @@ def _skips_zeros(name: str) -> bool:
 
 
 def _explain(table: pd.DataFrame, result: pd.DataFrame) -> None:
-    def cells(chosen: pd.Series) -> pd.DataFrame:
-        return table.loc[
-            chosen, [key for key in ("population", "year", "age", "indicator") if key in table]
-        ].drop_duplicates()
-
+    keys = table.columns.intersection(["population", "year", "age", "indicator"])
+    zeros, ones = (table.loc[table["observed"] == value, keys].drop_duplicates() for value in (0, 1))
     names = {SYNONYMS.get(name, name) for name in result}
-    if any(map(_skips_zeros, names)) and (zeros := len(cells(table["observed"] == 0))):
-        warn(f"{zeros:,} observed cell(s) with no deaths are left out of log and relative errors.")
-    if "SAPEL" in names and len(ones := cells(table["observed"] == 1)):
+    if any(map(_skips_zeros, names)) and len(zeros):
+        warn(f"{len(zeros):,} observed cell(s) with no deaths are left out of log and relative errors.")
+    if "SAPEL" in names and len(ones):
         places = listing(f"{row.population}, age {row.age} in {row.year}" for row in ones.itertuples())
         warn(f"SAPEL divides by log m, so it is infinite where m is exactly 1: {places}.")
     if table["forecast"].isna().any():

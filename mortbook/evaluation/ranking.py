@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortbook.errors import DataError, check_choice
-from mortbook.evaluation.measures import LOG_SCALE, SYNONYMS, score
+from mortbook.evaluation.measures import LOG_SCALE, SYNONYMS, as_list, score
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,7 +78,7 @@ def rank_models(
         bands: Age bands by label, with ``None`` for all ages.
         contest: The columns whose values make one contest.
     """
-    measures = [measures] if isinstance(measures, str) else list(measures)
+    measures = as_list(measures)
     if odd := [name for name in measures if name.startswith(("coverage", "width", "count"))]:
         raise DataError(f"{odd[0]} has no best value to rank by. Use CRPS to rank distributions.")
     rows = {}
