@@ -12,7 +12,11 @@ from mortbook.cli.report import report
 from mortbook.cli.value import value
 
 
-@click.group(cls=Commands, commands=[build, fetch, forecast, report, value, reference, init])
+@click.group(
+    cls=Commands,
+    commands=[build, fetch, forecast, report, value, reference, init],
+    context_settings={"show_default": True},
+)
 @click.version_option(package_name="mortbook")
 def main() -> None:
     """Mortality forecasts, and the book that checks them."""

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import fields
+from dataclasses import replace
+from inspect import signature
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +15,9 @@ from mortbook.errors import DataError
 from mortbook.jobs.forecast import Selection
 
 OUTPUT = click.Path(dir_okay=False, path_type=Path)
+HTML = (".html", ".htm")
+RATE = click.FloatRange(-0.5, 0.5)
+Settings = TypeVar("Settings")
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
@@ -79,6 +83,20 @@ hmd_option = click.option(
     help="The folder of HMD files. Default: MORTBOOK_HMD, or the cache.",
 )
 sex_option = click.option("--sex", type=click.Choice(SEXES), help="Which sex to use.")
+seed_option = click.option("--seed", type=click.IntRange(0), default=1, help="For the simulated paths.")
+shocks_option = click.option(
+    "--shocks",
+    default="auto",
+    callback=shock_years,
+    metavar="YEARS",
+    help="Years of pandemic or war, whose excess fades: auto, none, or such as 2020-2022.",
+)
+closure_option = click.option(
+    "--closure",
+    callback=closure_rule,
+    metavar="RULE",
+    help="The oldest ages: kannisto, open, or the years lived past the last. Default: kannisto if needed.",
+)
 selection_options: Any = together(
     click.option("--sex", type=click.Choice([*SEXES, "both"]), help="Default: both, if there are both."),
     click.option("--ages", type=Span(), help="Ages to use. Default: all, with the thin oldest ones pooled."),
@@ -90,31 +108,15 @@ selection_options: Any = together(
         metavar="YEARS",
         help="Years to ignore, such as 2020-2022.",
     ),
-    click.option(
-        "--shocks",
-        default="auto",
-        show_default=True,
-        callback=shock_years,
-        metavar="YEARS",
-        help="Years of pandemic or war, whose excess fades: auto, none, or such as 2020-2022.",
-    ),
+    shocks_option,
     click.option(
         "--reference",
         metavar="SOURCE",
         help="A large population to tie a small one to: an HMD code, a file, or denmark.",
     ),
-    click.option(
-        "--closure",
-        callback=closure_rule,
-        metavar="RULE",
-        help="The oldest ages: kannisto, open, or the years lived past the last. Default: kannisto if needed.",
-    ),
-    click.option(
-        "--horizon", type=click.IntRange(1, 200), default=30, show_default=True, help="Years to project."
-    ),
-    click.option(
-        "--seed", type=click.IntRange(0), default=1, show_default=True, help="For the simulated paths."
-    ),
+    closure_option,
+    click.option("--horizon", type=click.IntRange(1, 200), default=30, help="Years to project."),
+    seed_option,
     hmd_option,
 )
 
@@ -123,11 +125,15 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value not in (None, {})}
 
 
+def taken(kind: type[Settings], options: dict[str, Any], **others: Any) -> Settings:
+    """A job's settings, taken out of the options of the same names. What is left is for reading the file."""
+    own = {name: options.pop(name) for name in signature(kind).parameters if name in options}
+    return kind(**own, **others)
+
+
 def selection(file: str, options: dict[str, Any]) -> Selection:
-    """The data that the flags choose. Any option that is not a field of ``Selection`` is one for reading."""
-    chosen = {field.name: options[field.name] for field in fields(Selection) if field.name in options}
-    reading = {name: value for name, value in options.items() if name not in chosen}
-    return Selection(file, read_options=given(reading), **chosen)
+    chosen = taken(Selection, options, source=file)
+    return replace(chosen, read_options=given(options))
 
 
 def check_output(output: Path, suffixes: tuple[str, ...], *inputs: str | None) -> None:

@@ -21,39 +21,41 @@ class Commands(click.Group):
     """Bad input ends in one message and no traceback; warnings wait until the command has worked."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", MortalityWarning)
+        with warnings.catch_warnings(record=True, action="always", category=MortalityWarning) as ctx.obj:
             try:
                 result = super().invoke(ctx)
             except DataError as error:
-                raise click.ClickException(self._with_flags(str(error), ctx)) from None
+                raise click.ClickException(with_flags(str(error))) from None
             except OSError as error:
                 raise click.ClickException(
                     f"{error.strerror or error}: {error.filename or ''}".rstrip(": ")
                 ) from None
-        for message in dict.fromkeys(str(item.message) for item in caught):
-            click.echo(f"Warning: {self._with_flags(message, ctx)}", err=True)
+        for caution in cautions():
+            click.echo(f"Warning: {caution}", err=True)
         return result
 
-    def _with_flags(self, message: str, ctx: click.Context) -> str:
-        """The package's messages name keywords; here the same options are flags."""
-        command = self.commands.get(ctx.invoked_subcommand or "")
-        flags = {
-            param.name: param.opts[-1]
-            for param in (command.params if command else [])
-            if isinstance(param, click.Option)
-        }
-        for flag, python, typed in REMEDIES:
-            if flag in flags:
-                message = re.sub(python, typed, message)
-        message = re.sub(
-            r"\b(\w+)=\{([^{}]+)\}", lambda m: _repeated(m[1], m[2]) if m[1] in flags else m[0], message
-        )
-        return re.sub(
-            r"(?<![\w=])(\w+)=(?=(\S)?)",
-            lambda m: flags[m[1]] + " " * (m[2] not in (None, ".", ",")) if m[1] in flags else m[0],
-            message,
-        )
+
+def cautions() -> list[str]:
+    """The warnings that the running command has given so far, each once."""
+    return list(dict.fromkeys(with_flags(str(item.message)) for item in click.get_current_context().obj))
+
+
+def with_flags(message: str) -> str:
+    """The package's messages name keywords; here the same options are flags."""
+    root: Any = click.get_current_context().find_root()
+    command = root.command.commands[root.invoked_subcommand]
+    flags = {param.name: param.opts[-1] for param in command.params if isinstance(param, click.Option)}
+    for flag, python, typed in REMEDIES:
+        if flag in flags:
+            message = re.sub(python, typed, message)
+    message = re.sub(
+        r"\b(\w+)=\{([^{}]+)\}", lambda m: _repeated(m[1], m[2]) if m[1] in flags else m[0], message
+    )
+    return re.sub(
+        r"(?<![\w=])(\w+)=(?=(\S)?)",
+        lambda m: flags[m[1]] + " " * (m[2] not in (None, ".", ",")) if m[1] in flags else m[0],
+        message,
+    )
 
 
 def _repeated(name: str, entries: str) -> str:

@@ -12,12 +12,8 @@ from mortbook.models.ensemble.reference import COUNTRIES, FIRST_YEAR, Reference
 
 @click.command()
 @click.argument("codes", nargs=-1)
-@click.option(
-    "--output", "-o", type=OUTPUT, default="reference.json", show_default=True, help="The file to write."
-)
-@click.option(
-    "--first-year", type=int, default=FIRST_YEAR, show_default=True, help="Leave out earlier years."
-)
+@click.option("--output", "-o", type=OUTPUT, default="reference.json", help="The file to write.")
+@click.option("--first-year", type=int, default=FIRST_YEAR, help="Leave out earlier years.")
 @hmd_option
 def reference(codes: tuple[str, ...], output: Path, first_year: int, hmd: Path | None) -> None:
     """Summarise the trends of HMD populations, such as DNK NOR SWE, for the ensemble to borrow from.

@@ -34,20 +34,10 @@ class Selection:
     @property
     def parameters(self) -> dict[str, Any]:
         """The same choice, as the parameters of the report's notebook."""
-        (min_age, max_age), (first_year, last_year) = (
-            span or (None, None) for span in (self.ages, self.years)
-        )
-        return {
-            "source": self.source,
-            "sex": self.sex,
-            "min_age": min_age,
-            "max_age": max_age,
-            "first_year": first_year,
-            "last_year": last_year,
-            "leave_out": list(self.leave_out),
-            "reference": self.reference,
-            "read_options": dict(self.read_options),
-        }
+        span = (*(self.ages or (None, None)), *(self.years or (None, None)))
+        parameters = dict(zip(("min_age", "max_age", "first_year", "last_year"), span, strict=True))
+        shared = ("source", "sex", "leave_out", "reference", "read_options")
+        return parameters | {name: getattr(self, name) for name in shared}
 
     def load(self) -> tuple[BySex, BySex | None]:
         """Read and prepare the data, and their reference if there is one."""
@@ -57,22 +47,14 @@ class Selection:
         sexes = prepare(sexes, self.ages, self.years, self.leave_out, keep_thin_ages=bool(self.reference))
         if not self.reference:
             return sexes, None
-        return sexes, prepare_reference(
-            read_reference(self.reference, sexes, self.hmd), sexes, self.leave_out
-        )
+        reference = read_reference(self.reference, sexes, self.hmd)
+        return sexes, prepare_reference(reference, sexes, self.leave_out)
 
 
-def run_forecast(
-    selection: Selection,
-    model_name: str,
-    model_options: Mapping[str, Any],
-    shocks: str | Sequence[int] | None,
-    wanted: Wanted,
-    target: Path,
-) -> list[str]:
+def run_forecast(selection: Selection, wanted: Wanted, target: Path) -> list[str]:
     """Write the forecast, and return the lines that tell of it."""
     sexes, reference = selection.load()
-    model = choose_model(model_name, model_options, shocks, reference)
+    model = choose_model(wanted.model, wanted.model_option, wanted.shocks, reference)
     for caution in sex_warnings(sexes, model):
         warn(caution)
     outlooks = [project(fit, wanted) for fit in fit_sexes(model, sexes).values()]
@@ -90,9 +72,8 @@ def _rows(outlook: Outlook) -> pd.DataFrame:
         cells = table.T.stack().dropna().rename("central").reset_index()
         if "year" not in cells:
             cells["year"] = cells["year of birth"] + cells["age"]
-        results[measure] = cells.assign(year_of_birth=cells["year"] - cells["age"])[
-            ["year", "age", "central", "year_of_birth"]
-        ].astype({"year_of_birth": "Int64"})
+        cells["year_of_birth"] = (cells["year"] - cells["age"]).astype("Int64")
+        results[measure] = cells[["year", "age", "central", "year_of_birth"]]
     rows, fit = pd.concat(results, names=["measure"]).reset_index("measure"), outlook.fit
     labels = {"population": fit.population.name, "sex": fit.population.sex, "model": str(fit.model)}
     return rows.assign(**labels)[[*labels, *rows]]
@@ -106,9 +87,7 @@ def _sheets(outlooks: Sequence[Outlook]) -> dict[str, pd.DataFrame]:
         tables = {"Death rates": outlook.rates, "Life expectancy": first[1]}
         tables |= {name.capitalize(): table for name, table in others}
         tables |= {SHEETS[name]: table.reset_index() for name, table in outlook.generations.items()}
-        tables["About"] = pd.DataFrame(
-            {"item": list(outlook.about), "value": map(str, outlook.about.values())}
-        )
+        tables["About"] = pd.Series(outlook.about).map(str).rename_axis("item").reset_index(name="value")
         for title, table in tables.items():
             sheets.setdefault(title, {})[outlook.fit.population.sex] = table
     if len(outlooks) == 1:
@@ -117,10 +96,8 @@ def _sheets(outlooks: Sequence[Outlook]) -> dict[str, pd.DataFrame]:
 
 
 def _account(outlook: Outlook, level: float) -> list[str]:
-    fit, population = outlook.fit, outlook.fit.population
-    lines = [
-        f"{fit.model} for {population.label}, ages {population.age_range}, {fit.years[0]}–{fit.years[-1]}."
-    ]
+    fit, ages = outlook.fit, outlook.fit.population.age_range
+    lines = [f"{fit.model} for {fit.population.label}, ages {ages}, {fit.years[0]}–{fit.years[-1]}."]
     lines += [*fit.data.notes, *(f"{key}: {text}." for key, text in assumptions(fit).items())]
     if "holds at all older ages" not in outlook.about["life table"]:
         lines.append(outlook.about["life table"])

@@ -1,7 +1,7 @@
 """A fit's forecast, as tables."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,17 +19,19 @@ from mortbook.models.core.options import Options
 
 @dataclass(frozen=True)
 class Wanted:
-    """What to project, and how."""
+    """Which model to fit and what to project, by the names of the command's options."""
 
-    horizon: int = 30
-    level: float = 0.95
-    paths: int = 2000
-    seed: int = 1
-    ages: Sequence[int] = ()
-    """At which to give life expectancy; by default the first, and 65."""
-    closure: Closure = None
-    generational: bool = False
-    options: Mapping[str, Any] = field(default_factory=dict)
+    model: str
+    model_option: Mapping[str, Any]
+    forecast_option: Mapping[str, Any]
+    shocks: str | Sequence[int] | None
+    horizon: int
+    level: float
+    paths: int
+    seed: int
+    expectancy_at: Sequence[int]
+    closure: Closure
+    generational: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +48,9 @@ class Outlook:
 
 
 def project(fit: Fit, wanted: Wanted) -> Outlook:
-    Options.parse(dict(wanted.options))
-    forecast = fit.forecast(wanted.horizon, **wanted.options)
-    paths = fit.simulate(wanted.horizon, wanted.paths, wanted.seed, **wanted.options)
+    Options.parse(dict(wanted.forecast_option))
+    forecast = fit.forecast(wanted.horizon, **wanted.forecast_option)
+    paths = fit.simulate(wanted.horizon, wanted.paths, wanted.seed, **wanted.forecast_option)
     if forecast.rates.isna().any().any():
         raise DataError(f"{fit.model} gives no forecast at some ages. {' '.join(fit.cautions)}")
     names = ["central", f"lower_{100 * wanted.level:g}", f"upper_{100 * wanted.level:g}"]
@@ -69,7 +71,7 @@ def project(fit: Fit, wanted: Wanted) -> Outlook:
     about |= {"seed": wanted.seed, "life table": next(iter(expectancies.values())).attrs["closure"]}
     generations = {}
     if wanted.generational:
-        table = generational_table(fit, closure=closure, options=wanted.options)
+        table = generational_table(fit, closure=closure, options=wanted.forecast_option)
         generations = {"q": table.q, "improvement rate": table.improvement}
         about["generational table"] = f"q = 1 - exp(-m), and 1 at age 120. {table.closure}"
     return Outlook(fit, rates, expectancies, generations, about | {"data": fit.data.source})
@@ -79,7 +81,7 @@ def _expectancies(
     forecast: Forecast, paths: Simulation, wanted: Wanted, names: list[str], closure: Closure
 ) -> pd.DataFrame:
     tables, own = {}, forecast.ages.tolist()
-    for age in sorted(set(wanted.ages) or {own[0], 65} & set(own)):
+    for age in sorted(set(wanted.expectancy_at) or {own[0], 65} & set(own)):
         central, spread = (life_expectancy(source, age, closure=closure) for source in (forecast, paths))
         limits = [spread.quantile(tail, axis=1) for tail in tails(wanted.level)]
         tables[age] = pd.concat([central, *limits], axis=1, keys=names)

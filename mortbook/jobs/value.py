@@ -26,8 +26,14 @@ SHOWN_AGES = (65, 75, 85)
 
 @dataclass(frozen=True)
 class Basis:
-    """The terms that all the pensions share."""
+    """How to value the pensions, by the names of the command's options. ``sex=None`` takes every sex there is."""
 
+    reference: str
+    hmd: Path | None
+    sex: str | None
+    by: str | None
+    paths: int
+    seed: int
     interest: float
     frequency: int
     timing: str
@@ -66,25 +72,15 @@ class Valuation:
         return {title: table.reset_index() for title, table in tables.items()}
 
 
-def value_scheme(
-    records: Records,
-    reference: str,
-    basis: Basis,
-    *,
-    sex: str | None,
-    by: str | None,
-    paths: int,
-    seed: int,
-    hmd: Path | None,
-) -> Valuation:
-    """Value the pensions of the lives in force at the end of the study. ``sex=None`` takes every sex there is."""
-    sexes = _sexes(records, sex)
-    by = by or ("amounts" if records.has_amounts else "lives")
+def value_scheme(records: Records, basis: Basis) -> Valuation:
+    """Value the pensions of the lives in force at the end of the study."""
+    sexes = _sexes(records, basis.sex)
+    by = basis.by or ("amounts" if records.has_amounts else "lives")
     portfolio = _portfolio(records, sexes, basis)
     totals = {measure: _experience(records, sexes, measure) for measure in dict.fromkeys(["lives", by])}
     lives, weighted = totals["lives"], totals[by]
     youngest = int(portfolio.filter(["age", "spouse_age"]).min(axis=None))
-    national = read_reference(reference, [None if one == "total" else one for one in sexes], hmd)
+    national = read_reference(basis.reference, [None if one == "total" else one for one in sexes], basis.hmd)
     fit = Relative(national, ages=(youngest, LAST_AGE)).fit(weighted)
     forecast = fit.forecast(LAST_AGE - youngest + 1)
     flows = cash_flows(forecast, portfolio, **basis.terms)
@@ -93,15 +89,14 @@ def value_scheme(
     amounts = portfolio.groupby("sex")["amount"]
     return Valuation(
         records.name,
-        _about(records, fit, basis, by)
-        | {"simulations": f"{paths:,}, seed {seed}", "old ages": flows.attrs["closure"]},
+        _about(records, fit, basis, by) | {"old ages": flows.attrs["closure"]},
         pd.DataFrame({"lives": amounts.size().astype(float), "pensions a year": amounts.sum()}),
         Experience(pd.concat(experience, names=["by"])),
         actual_to_expected(lives, standard, ["sex", "age"], bands=_bands(lives, standard)),
         {one: fit[one].ratios for one in sexes},
         _factors(forecast, basis, youngest),
         flows.set_axis(pd.RangeIndex(1, len(flows) + 1, name="year after valuation")),
-        longevity_capital(fit, portfolio, n=paths, seed=seed, **basis.terms),
+        longevity_capital(fit, portfolio, n=basis.paths, seed=basis.seed, **basis.terms),
     )
 
 
@@ -167,7 +162,8 @@ def _factors(forecast: Mapping[str, Any], basis: Basis, youngest: int) -> pd.Dat
 
 def _about(records: Records, fit: GroupFit, basis: Basis, by: str) -> dict[str, str]:
     first_year = next(iter(fit.values())).years[-1] + 1
-    about = {
+    spouses = f"{basis.reversion:.0%}, for everyone; husbands are {SPOUSE_GAP} years older"
+    return {
         "scheme": records.name,
         "study": " ".join([f"{_date(records.start)} to {_date(records.end)}.", *records.notes]),
         "valuation date": f"{_date(records.end)}; the first year takes the rates of {first_year}",
@@ -176,13 +172,10 @@ def _about(records: Records, fit: GroupFit, basis: Basis, by: str) -> dict[str, 
         "interest": f"{basis.interest:.2%}",
         "payments": f"{basis.frequency} a year, in {basis.timing}, rising by {basis.escalation:.2%} a year in payment",
         "pension age": str(basis.pension_age or "none: every pension is in payment"),
-        "spouse's pension": (
-            f"{basis.reversion:.0%}, for everyone; husbands are {SPOUSE_GAP} years older"
-            if basis.reversion
-            else "none"
-        ),
+        "spouse's pension": spouses if basis.reversion else "none",
+        **{f"reference, {sex}": member.summary()["reference"] for sex, member in fit.items()},
+        "simulations": f"{basis.paths:,}, seed {basis.seed}",
     }
-    return about | {f"reference, {sex}": member.summary()["reference"] for sex, member in fit.items()}
 
 
 def _date(decimal_year: float) -> datetime.date:

@@ -150,7 +150,7 @@ def _held_by_default(schedule: Schedule, source: Surface, spread_before: int) ->
     return replace(closed, words=f"{filled} {closed.words}", caution=caution, shortest=reach[short].min())
 
 
-def years_where(columns: Mask, years: IntArray) -> str:
+def years_where(columns: Mask | np.bool_, years: IntArray) -> str:
     """For a message: the years in which something holds, on any path."""
     return listing(years[columns.reshape(len(years), -1).any(axis=1)])
 
