@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mortbook.arrays import Array
-from mortbook.evaluation.one_index import Expectancy, Ranked, summarise_quickly
+from mortbook.evaluation.one_index import Curves, Expectancy, Ranked
 from mortbook.evaluation.shared_draws import forecast_together
 from mortbook.parallel import stream
 from mortbook.solvers.constraints import normalise
@@ -51,7 +51,8 @@ class World:
         records[fitted, :, 4] = outcomes[fitted, None]
         if self.shared_draws and len(fitted):
             records[fitted, :, :4] = forecast_together(
-                Expectancy(a[fitted], b[fitted]),
+                a[fitted],
+                b[fitted],
                 k[fitted],
                 dict(zip(self.scored, outcomes[fitted].T, strict=True)),
                 self.variants,
@@ -61,8 +62,7 @@ class World:
             )
         else:
             for row in fitted:
-                expectancy = Expectancy(a[row], b[row])
-                records[row, :, :4] = self._forecast(expectancy, k[row], outcomes[row], scenarios[row])
+                records[row, :, :4] = self._forecast(a[row], b[row], k[row], outcomes[row], scenarios[row])
         return records
 
     def _true_index(self, number: int) -> Array:
@@ -99,9 +99,9 @@ class World:
                 (a[row], b[row]), k[row] = fitted.loadings, fitted.indexes[1]
         return a, b, k
 
-    def _forecast(self, expectancy: Expectancy, index: Array, outcomes: Array, number: int) -> Array:
+    def _forecast(self, a: Array, b: Array, index: Array, outcomes: Array, number: int) -> Array:
         """One scenario's forecasts, from draws of its own."""
-        walks = {method: RandomWalk.fit(index[None], method) for method in DRIFTS}
+        walks = {method: RandomWalk.fit(index[None], method) for method in {"mean", *dict(self.variants)}}
         errors = {
             method: self._drift_errors(walks[method], stream(self.seed, number, 3 + DRIFTS.index(method)))
             for method, uncertain in self.variants
@@ -117,7 +117,11 @@ class World:
                 else:
                     ranked = certain = certain or Ranked(wander)
                 shifts = index[-1] + ahead * (self.drift if "drift" in self.known else walks[method].drift[0])
-                block.append(summarise_quickly(expectancy, ranked, shifts, due))
+                low, high = (
+                    (ranked.low + shifts).min(keepdims=True),
+                    (ranked.high + shifts).max(keepdims=True),
+                )
+                block.append(Curves(a[None], b[None], low, high + 1e-3).summarise(ranked, shifts, due))
             summaries.append(block)
         return np.concatenate(summaries, axis=-1)
 

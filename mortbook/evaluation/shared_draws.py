@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from mortbook.arrays import Array
-from mortbook.evaluation.one_index import Curves, Expectancy, Ranked
+from mortbook.evaluation.one_index import Curves, Ranked
 from mortbook.timeseries.walk import DRIFTS, RandomWalk
 
 # By Chebyshev's inequality, no 95% interval reaches this many standard deviations from its mean.
@@ -17,7 +17,8 @@ REACH = 7.0
 
 
 def forecast_together(
-    expectancy: Expectancy,
+    a: Array,
+    b: Array,
     indexes: Array,
     outcomes: Mapping[int, Array],
     variants: Sequence[tuple[str, bool]],
@@ -34,7 +35,7 @@ def forecast_together(
     shocks: np.ndarray = walks["mean"].shocks.astype(np.float32)
     counts: np.ndarray = np.zeros((shocks.shape[1], paths), dtype=np.float32)
     errors = _drift_errors(walks, _pick(counts.copy(), shocks.shape[1], rng))
-    curves = Curves(expectancy, *_reach(indexes[:, -1], drifts, errors, shocks, max(outcomes)))
+    curves = Curves(a, b, *_reach(indexes[:, -1], drifts, errors, shocks, max(outcomes)))
     summaries, reached = [], 0
     for ahead, outcome in outcomes.items():
         wander, reached = shocks @ _pick(counts, ahead - reached, rng), ahead

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import mortbook as mb
 from mortbook.evaluation import curvature_bias, scenarios, simulation_study
-from mortbook.evaluation.one_index import Curves, Expectancy, Ranked, summarise_directly, summarise_quickly
+from mortbook.evaluation.one_index import Curves, Expectancy, Ranked
 
 
 @pytest.fixture(scope="module")
@@ -21,6 +21,11 @@ def curve(denmark):
 @pytest.fixture
 def study(denmark):
     return partial(simulation_study, denmark, base=20, seed=1, n_jobs=1)
+
+
+def summarise_directly(expectancy, indexes, outcomes):
+    values = expectancy(indexes)
+    return np.vstack([*np.quantile(values, [0.025, 0.5, 0.975], axis=1), (values.T <= outcomes).mean(axis=0)])
 
 
 def test_equation_4_is_the_life_table_with_those_rules(denmark, curve):
@@ -39,10 +44,10 @@ def test_the_fast_path_agrees_with_every_path_evaluated_even_with_negative_b(
     expectancy = Expectancy(curve[0], np.where(np.arange(99) < negative_from, curve[1], -curve[1]))
     wander, shifts = rng.normal(0, 6, (30, paths)).cumsum(axis=0).astype(np.float32), 20 - 4.0 * np.arange(30)
     outcomes = expectancy(shifts + rng.normal(0, 6, 30).cumsum())
-    fast, direct = (
-        summarise_quickly(expectancy, Ranked(wander), shifts, outcomes),
-        summarise_directly(expectancy, wander + shifts[:, None], outcomes),
-    )
+    indexes = wander + shifts[:, None]
+    curves = Curves(expectancy.a[None], expectancy.b[None], indexes.min()[None], indexes.max()[None])
+    fast = curves.summarise(Ranked(wander), shifts, outcomes)
+    direct = summarise_directly(expectancy, indexes, outcomes)
     np.testing.assert_allclose(fast[:3], direct[:3], atol=1e-3)
     assert np.abs(fast[3] - direct[3]).max() * paths <= 1.001  # a path may tie with the outcome
 
@@ -53,7 +58,7 @@ def test_tables_for_many_scenarios_agree_with_every_path_evaluated(curve, seed, 
     b = np.where(np.arange(99) < rng.integers(100, size=(6, 1)), curve[1], -curve[1])
     wander, shifts = rng.normal(0, 30, (6, paths)).astype(np.float32), rng.uniform(-100, 20, 6)
     outcomes = Expectancy(curve[0], b)(shifts + rng.normal(0, 40, 6))
-    curves = Curves(Expectancy(curve[0], b), shifts - 180, shifts + 180)
+    curves = Curves(np.tile(curve[0], (6, 1)), b, shifts - 180, shifts + 180)
     fast = curves.summarise(Ranked(wander), shifts, outcomes)
     for row in range(6):
         direct = summarise_directly(
@@ -61,6 +66,17 @@ def test_tables_for_many_scenarios_agree_with_every_path_evaluated(curve, seed, 
         )
         np.testing.assert_allclose(fast[:3, row], direct[:3, 0], atol=2e-3)
         assert abs(fast[3, row] - direct[3, 0]) * paths <= 2.001  # a path may tie with the outcome
+
+
+def test_a_wild_b_that_makes_a_cliff_in_life_expectancy_is_followed(curve):
+    a, b = curve[0], np.where(np.arange(99) == 8, 3.0, curve[1])
+    wander, outcome = np.random.default_rng(1).normal(0, 40, (1, 400)), np.array([40.0])
+    curves = Curves(a[None], b[None], np.array([-160.0]), np.array([160.0]))
+    np.testing.assert_allclose(
+        curves.summarise(Ranked(wander), np.zeros(1), outcome),
+        summarise_directly(Expectancy(a, b), wander, outcome),
+        atol=0.005,
+    )
 
 
 @pytest.mark.parametrize(("base", "known"), [(20, ()), (21, ("drift",))])
