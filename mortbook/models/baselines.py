@@ -7,12 +7,9 @@ import numpy as np
 
 from mortbook.arrays import Array
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.changes import ChangeFit, observed_log_rates
 from mortbook.models.core.observations import check_zero_deaths
-from mortbook.models.core.options import Options
-from mortbook.models.core.projection import LinearProjection
 
 
 @dataclass(frozen=True)
@@ -37,13 +34,13 @@ class Baseline(Model):
 
     def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> "BaselineFit":
         log_rates = observed_log_rates(data, prior, self.zero_deaths)
-        nothing = np.zeros((0, len(log_rates)))
-        return BaselineFit(self, data, prior, log_rates, [], np.zeros(len(log_rates)), nothing)._estimated(
-            log_rates
-        )
+        alpha = _mean_changes(log_rates) if self.drift else np.zeros(len(log_rates))
+        return BaselineFit(self, data, prior, log_rates, [], alpha, np.zeros((0, len(alpha))))
 
 
 class BaselineFit(ChangeFit):
+    _fixed_options = ("drift", "lookback")
+
     @property
     def n_params(self) -> int:
         return int(np.isfinite(self._intercepts).sum()) * self._has_drift
@@ -53,16 +50,11 @@ class BaselineFit(ChangeFit):
         return bool(self.model.drift)
 
     def _estimated(self, log_rates: Array) -> Self:
-        if not self._has_drift:
-            return self
-        seen, rows = np.isfinite(log_rates), np.arange(len(log_rates))
-        first, last = seen.argmax(axis=1), seen.shape[1] - 1 - seen[:, ::-1].argmax(axis=1)
-        change = log_rates[rows, last] - log_rates[rows, first]
-        return replace(self, _intercepts=change / np.where(last > first, last - first, np.nan))
+        return replace(self, _intercepts=_mean_changes(log_rates)) if self._has_drift else self
 
-    def _project(self, horizon: int, options: Options) -> LinearProjection:
-        if options.drift != "mean" or options.lookback is not None:
-            raise DataError(
-                f"{self.model} has no index, so drift and lookback do not apply. Select years instead."
-            )
-        return super()._project(horizon, options)
+
+def _mean_changes(log_rates: Array) -> Array:
+    """By age, from its first year with a rate to its last."""
+    seen, rows = np.isfinite(log_rates), np.arange(len(log_rates))
+    first, last = seen.argmax(axis=1), seen.shape[1] - 1 - seen[:, ::-1].argmax(axis=1)
+    return (log_rates[rows, last] - log_rates[rows, first]) / np.where(last > first, last - first, np.nan)

@@ -1,5 +1,6 @@
 """The functional model: Lee-Carter on smooth curves, with several components."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -14,7 +15,6 @@ from mortbook.models.core.components import SMOOTHERS, Components, Curves, smoot
 from mortbook.models.core.links import from_link
 from mortbook.models.core.options import Options
 from mortbook.models.core.projection import AgeNoise, LinearProjection
-from mortbook.solvers.families import Gaussian
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,9 @@ class Functional(Model):
 
     def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> "FunctionalFit":
         curves = smooth_curves(data, prior, self.smoothing)
-        return FunctionalFit(self, data, prior, curves, Components.of(curves.log_rates, self.components))
+        return FunctionalFit(
+            self, data, prior, curves, Components.of(curves.log_rates, self.components), None
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +54,7 @@ class FunctionalFit(Fit):
 
     _curves: Curves
     _components: Components
+    _member: int | None  # its number, if it was fitted in a group
 
     _default_options: ClassVar[dict[str, Any]] = {"index": "auto"}
 
@@ -61,24 +64,23 @@ class FunctionalFit(Fit):
 
     @property
     def parameters(self) -> dict[str, pd.Series]:
-        return self._components.parameters(self.data, "a", "b", "k")
+        return self._named(self._components, "a", "b", "k")
 
     @property
     def n_params(self) -> int:
         return self._components.n_params
 
-    @property
-    def log_likelihood(self) -> float:
-        residuals = self._link_residuals
-        family = Gaussian(np.nan_to_num(residuals), self._prior * np.isfinite(residuals))
-        return family.log_likelihood(np.zeros(()))
+    def _named(self, components: Components, mean: str, loading: str, score: str) -> dict[str, pd.Series]:
+        found = self._by_age(**{mean: components.mean})
+        for row, (b, k) in enumerate(zip(components.names(loading), components.names(score), strict=True)):
+            found |= self._by_age(**{b: components.loadings[row]}) | self._by_year(
+                **{k: components.scores[row]}
+            )
+        return found
 
-    @property
-    def cautions(self) -> list[str]:
-        empty = self.ages[~((self._prior > 0) & (self.data.values > 0)).any(axis=1)]
-        return [
-            f"Ages {listing(empty)} have no deaths in any year, so their rates come from other ages."
-        ] * bool(len(empty))
+    def _cautions(self) -> Iterator[str]:
+        if len(empty := self.ages[~((self._prior > 0) & (self.data.values > 0)).any(axis=1)]):
+            yield f"Ages {listing(empty)} have no deaths in any year, so their rates come from other ages."
 
     @property
     def _eta(self) -> Array:
@@ -98,8 +100,10 @@ class FunctionalFit(Fit):
             "log",
             np.tile((components.mean + self._jump(options))[:, None], horizon),
             components.loadings,
-            [f"k{number + 1}" for number in range(len(components.scores))],
+            components.names("k"),
             components.process(options),
             options,
-            age_noise=AgeNoise(lasting=none, passing=unexplained / 2, drift=none, lag=none),
+            age_noise=AgeNoise(
+                lasting=none, passing=unexplained / 2, drift=none, lag=none, member=self._member
+            ),
         )

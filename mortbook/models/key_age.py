@@ -16,7 +16,7 @@ from mortbook.arrays import Array, IntArray, one_blas_thread
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, check_choice, check_count, listing
 from mortbook.models.core.base import Fit, Model
-from mortbook.models.core.changes import ChangeFit, observed_log_rates
+from mortbook.models.core.changes import ChangeFit, numbered, observed_log_rates
 from mortbook.models.core.heteroscedasticity import heteroscedasticity_tests
 from mortbook.models.core.observations import check_zero_deaths
 from mortbook.parallel import root_seed, stream
@@ -126,7 +126,7 @@ class KeyAgeFit(ChangeFit):
     def explanatory_power(self) -> pd.Series:
         """The weighted variance that each age would explain as the only key age."""
         power = explanatory_power(np.diff(self._log_rates), self.model._importance(self.ages), [])
-        return self._by_age(power, "explanatory power")
+        return pd.Series(power, pd.Index(self.ages, name="age"), name="explanatory power")
 
     @property
     def curves(self) -> pd.DataFrame:
@@ -135,12 +135,10 @@ class KeyAgeFit(ChangeFit):
 
     @property
     def parameters(self) -> dict[str, pd.Series]:
-        found, key_rates = super().parameters, self._table(self._log_rates).iloc[self._keys]
-        for i, k in enumerate(self._index_names):
-            b, s = k.replace("k", "b"), k.replace("k", "s")
-            found[b] = self._by_age(self._slopes[i], b)
-            found[s] = self._by_age(self._sensitivities[i], s)
-            found[k] = key_rates.iloc[i].rename(k)
+        found, count = super().parameters, len(self._keys)
+        for i, (b, s, k) in enumerate(zip(*(numbered(letter, count) for letter in "bsk"), strict=True)):
+            found |= self._by_age(**{b: self._slopes[i], s: self._sensitivities[i]})
+            found |= self._by_year(**{k: self._log_rates[self._keys[i]]})
         return found
 
     @property
@@ -164,7 +162,8 @@ class KeyAgeFit(ChangeFit):
         samples = (rng.choice(changes, changes.shape[1], axis=1) for _ in range(n))
         with one_blas_thread():
             chosen = [choose_keys(sample, importance, len(self._keys)) for sample in samples]
-        return self._by_age(np.bincount(np.ravel(chosen), minlength=len(self.ages)) / n, "share of samples")
+        shares = np.bincount(np.ravel(chosen), minlength=len(self.ages)) / n
+        return pd.Series(shares, pd.Index(self.ages, name="age"), name="share of samples")
 
     def plot(self) -> "Figure":
         """The choice of the key age, its rate, and how the other ages follow it."""
@@ -179,10 +178,6 @@ class KeyAgeFit(ChangeFit):
             Panel("Each age's own trend", "Yearly change", {"alpha": found["alpha"]}, level=0),
         ]
         return draw(panels, 2)
-
-    @property
-    def _index_names(self) -> list[str]:
-        return ["k"] if len(self._keys) == 1 else [f"k{number + 1}" for number in range(len(self._keys))]
 
     def _describe(self) -> dict[str, object]:
         return {"key ages": listing(self.key_ages), "normalisation": "s is 1 and alpha is 0 at a key age"}

@@ -1,17 +1,17 @@
 """The Li-Lee model: a trend that populations share, and each one's passing deviation from it."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array, frozen
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError, check_choice, listing
-from mortbook.models.core.base import Fit, Model
+from mortbook.errors import DataError, check_choice
+from mortbook.models.core.base import Fit, JointModel
 from mortbook.models.core.counts import PoissonFit
 from mortbook.models.core.group import Name, Populations, label, members_of
 from mortbook.models.core.links import from_link
@@ -23,7 +23,7 @@ from mortbook.timeseries.autoregression import Autoregressions, fit_walks_and_de
 
 
 @dataclass(frozen=True, eq=False)
-class LiLee(Model):
+class LiLee(JointModel):
     """log m(x, t) = A(x) + B(x) K(t) + alpha(x) + beta(x) kappa(t), after Li and Lee (2005).
 
     It is fitted as the Dutch and Belgian standard tables are. A, B and K are a Poisson Lee-Carter fit to
@@ -54,13 +54,6 @@ class LiLee(Model):
     def __repr__(self) -> str:
         return f"LiLee(trend={'None' if self.trend is None else '...'}, by_sex={self.by_sex})"
 
-    def _parties(self, group: Populations) -> list[list[Name]]:
-        return [list(group)]
-
-    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> Fit:
-        name = data.population.label
-        return self._fit_together({name: data}, {name: prior})[name]
-
     def _fit_together(self, party: Populations, priors: Mapping[Name, Array]) -> dict[Name, "LiLeeFit"]:
         trends = common_trends(party, priors, self.trend, self.by_sex)
         owns = {name: _deviation(data, priors[name], trends[name]) for name, data in party.items()}
@@ -90,8 +83,9 @@ def _deviation(data: MortalityData, prior: Array, trend: CommonTrend) -> Fit:
     return LeeCarter()._fit(relative, prior * np.isfinite(relative.values), None)
 
 
-@dataclass(frozen=True, eq=False)
-class _Shared:
+class _Shared(NamedTuple):
+    """What the members have in common: the time series of every K and kappa."""
+
     process: Autoregressions
     names: pd.Index
     converged: bool
@@ -106,6 +100,8 @@ class LiLeeFit(PoissonFit):
     _own_cautions: list[str]
     _shared: _Shared
     _rows: list[int]  # of its K and its kappa among the series
+
+    _fixed_options = ("index", "drift", "lookback")
 
     @property
     def values(self) -> Array:
@@ -139,22 +135,20 @@ class LiLeeFit(PoissonFit):
     def converged(self) -> bool:
         return self._shared.converged
 
-    @property
-    def cautions(self) -> list[str]:
-        found = [*self._trend.cautions, *self._own_cautions]
+    def _cautions(self) -> Iterator[str]:
+        yield from (*self._trend.cautions, *self._own_cautions)
         if self._shared.process.slopes[self._rows[1]] == 1:
-            found.append(
+            yield (
                 "The deviation from the common trend does not revert within the span of the data. It is "
                 "forecast to stay where it is, as a random walk without drift, though it may go on moving. "
                 "Try other years, or a trend from more similar populations."
             )
-        return found
 
     @property
     def _used_weights(self) -> Array:
         return self._prior * np.isfinite(self._trend.log_rates)
 
-    def _replicate(self, kind: str, rng: np.random.Generator) -> Fit:
+    def _replicate(self, kind: str, rng: np.random.Generator) -> Self:
         """Refits keep the original data, so they are small and can jump off from observed rates."""
         refit = super()._replicate(kind, rng)
         for new, old in zip((refit, *refit._party.values()), (self, *self._party.values()), strict=True):
@@ -171,20 +165,8 @@ class LiLeeFit(PoissonFit):
         }
 
     def _project(self, horizon: int, options: Options) -> LinearProjection:
-        usual = Options()
-        if refused := [
-            name for name in ("index", "drift", "lookback") if getattr(options, name) != getattr(usual, name)
-        ]:
-            raise DataError(
-                f"Li-Lee fits its own time series, so {listing(refused)} cannot be set. Select years instead."
-            )
         found = {name: series.to_numpy() for name, series in self.parameters.items()}
         level = found["A"] + found["alpha"] + self._jump(options)
-        return LinearProjection(
-            "log",
-            np.tile(level[:, None], horizon),
-            np.array([found["B"], found["beta"]]),
-            ["K", "kappa"],
-            self._shared.process.rows(self._rows),
-            options,
-        )
+        known, loadings = np.tile(level[:, None], horizon), np.array([found["B"], found["beta"]])
+        process = self._shared.process.rows(self._rows)
+        return LinearProjection("log", known, loadings, ["K", "kappa"], process, options)

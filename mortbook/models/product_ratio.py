@@ -1,28 +1,28 @@
 """The product-ratio method: a functional forecast of a group's mean, and of each member's ratio to it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
 from mortbook.arrays import Array
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, check_choice, check_count, listing
-from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.base import Fit, JointModel
 from mortbook.models.core.components import SMOOTHERS, Components, smooth_curves
-from mortbook.models.core.group import Name, Populations, own_stream
+from mortbook.models.core.group import Name, Populations
 from mortbook.models.core.options import Options
-from mortbook.models.core.projection import AgeNoise, LinearProjection
+from mortbook.models.core.projection import LinearProjection
 from mortbook.models.functional import FunctionalFit
 from mortbook.timeseries.autoregression import FEWEST_STEPS, Autoregressions, fit_long_memory
 from mortbook.timeseries.process import Process
+from mortbook.timeseries.walk import Randomness
 
 
 @dataclass(frozen=True)
-class ProductRatio(Model):
+class ProductRatio(JointModel):
     """smooth m(x, t) = product(x, t) ratio(x, t), after Hyndman, Booth and Yasmeen (2013).
 
     The product is the geometric mean of the group, and follows the functional model: a, b1, k1 and so on.
@@ -47,16 +47,12 @@ class ProductRatio(Model):
     def __str__(self) -> str:
         return f"Product-ratio ({self.components}, {self.ratio_components})"
 
-    def _parties(self, group: Populations) -> list[list[Name]]:
-        return [list(group)] if len(group) > 1 else []
-
-    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> Fit:
-        raise DataError(
-            "The product-ratio method needs several populations. Fit it to a mapping from names to data, "
-            "such as the result of sex='both'. For one population, use 'functional'."
-        )
-
     def _fit_together(self, party: Populations, priors: Mapping[Name, Array]) -> dict[Name, Fit]:
+        if len(party) < 2:
+            raise DataError(
+                "The product-ratio method needs several populations. Fit it to a mapping from names to data, "
+                "such as the result of sex='both'. For one population, use 'functional'."
+            )
         curves = {name: smooth_curves(data, priors[name], self.smoothing) for name, data in party.items()}
         mean = np.mean([curve.log_rates for curve in curves.values()], axis=0)
         if np.isfinite(mean[0]).sum() <= FEWEST_STEPS:
@@ -64,18 +60,13 @@ class ProductRatio(Model):
                 f"{self} needs at least {FEWEST_STEPS + 1} years in which every population has data."
             )
         product = Components.of(mean, self.components)
-        ratios = {
-            name: Components.of(curve.log_rates - mean, self.ratio_components)
-            for name, curve in curves.items()
-        }
-        process = fit_long_memory(np.vstack([ratio.scores for ratio in ratios.values()]))
+        ratios = [Components.of(curve.log_rates - mean, self.ratio_components) for curve in curves.values()]
+        process = fit_long_memory(np.vstack([ratio.scores for ratio in ratios]))
+        owners = np.repeat(range(len(ratios)), [len(ratio.scores) for ratio in ratios])
         fits: dict[Name, Fit] = {}
-        first = 0
-        for name, ratio in ratios.items():
-            own = process.rows(list(range(first, first := first + len(ratio.scores))))
-            fits[name] = ProductRatioFit(
-                self, party[name], priors[name], curves[name], product, ratio, own, len(fits)
-            )
+        for number, (name, data) in enumerate(party.items()):
+            own = ratios[number], process.rows(np.flatnonzero(owners == number).tolist())
+            fits[name] = ProductRatioFit(self, data, priors[name], curves[name], product, number, *own)
         return fits
 
 
@@ -85,21 +76,19 @@ class ProductRatioFit(FunctionalFit):
 
     _ratio: Components
     _ratio_process: Autoregressions
-    _number: int
 
     @property
     def parameters(self) -> dict[str, pd.Series]:
-        return super().parameters | self._ratio.parameters(self.data, "alpha", "beta", "kappa")
+        return super().parameters | self._named(self._ratio, "alpha", "beta", "kappa")
 
     @property
     def n_params(self) -> int:
         return super().n_params + self._ratio.n_params
 
-    @property
-    def cautions(self) -> list[str]:
-        lost = self.years[self._prior.any(axis=0) & ~self._used_weights.any(axis=0)]
-        note = f"Another population has no data in {listing(lost)}, so those years are left out."
-        return super().cautions + [note] * bool(len(lost))
+    def _cautions(self) -> Iterator[str]:
+        yield from super()._cautions()
+        if len(lost := self.years[self._prior.any(axis=0) & ~self._used_weights.any(axis=0)]):
+            yield f"Another population has no data in {listing(lost)}, so those years are left out."
 
     @property
     def _eta(self) -> Array:
@@ -115,9 +104,8 @@ class ProductRatioFit(FunctionalFit):
             product,
             known=product.known + self._ratio.mean[:, None],
             loadings=np.vstack([product.loadings, self._ratio.loadings]),
-            names=product.names + [f"kappa{number + 1}" for number in range(len(self._ratio.scores))],
+            names=product.names + self._ratio.names("kappa"),
             period=_Independent(product.period, self._ratio_process),
-            age_noise=_OwnNoise(**vars(product.age_noise), member=self._number),
         )
 
 
@@ -138,13 +126,5 @@ class _Independent:
         parts = (part.covariance(horizon, drift_uncertainty).T for part in (self.product, self.ratio))
         return np.array([block_diag(*blocks) for blocks in zip(*parts, strict=True)]).T
 
-    def paths(self, horizon: int, n: int, rng: np.random.Generator, **randomness: Any) -> Array:
-        return np.vstack([part.paths(horizon, n, rng, **randomness) for part in (self.product, self.ratio)])
-
-
-@dataclass(frozen=True, eq=False)
-class _OwnNoise(AgeNoise):
-    member: int
-
-    def paths(self, horizon: int, n: int, rng: np.random.Generator, options: Options) -> Array:
-        return super().paths(horizon, n, own_stream(rng, self.member), options)
+    def paths(self, horizon: int, n: int, rng: np.random.Generator, **how: Unpack[Randomness]) -> Array:
+        return np.vstack([part.paths(horizon, n, rng, **how) for part in (self.product, self.ratio)])

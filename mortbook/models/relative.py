@@ -1,24 +1,24 @@
 """A small population, forecast as a large one times a smooth ratio by age."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from mortbook.arrays import Array, frozen
+from mortbook.arrays import Array, frozen, one_blas_thread
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, listing, warn
-from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.base import Fit, JointModel, Model
 from mortbook.models.core.bilinear import require_single_ages
 from mortbook.models.core.counts import PoissonFit
 from mortbook.models.core.future import path_quantiles
-from mortbook.models.core.group import Name, Populations, label, members_of, own_stream
+from mortbook.models.core.group import Name, Populations, label, members_of
 from mortbook.models.core.options import Options
-from mortbook.models.core.projection import Projection
-from mortbook.models.core.regrouping import at_ages, middle_ages
+from mortbook.models.core.projection import Projection, own_stream
+from mortbook.models.core.regrouping import at_ages, middle_ages, widened
 from mortbook.models.ensemble import Ensemble
 from mortbook.parallel import stream
 from mortbook.solvers.penalised import as_bands, maximise_penalised
@@ -34,7 +34,7 @@ OLDEST = 100  # the reference's own rates are mostly chance above this age
 
 
 @dataclass(frozen=True, eq=False)
-class Relative(Model):
+class Relative(JointModel):
     """m(x, t) = ratio(x) × the reference's m(x, t).
 
     Few deaths give one ratio for all ages, and many let it follow the population's own shape. The ratio
@@ -53,7 +53,7 @@ class Relative(Model):
     model: Model = field(default_factory=Ensemble)
     ages: tuple[int, int] | None = None
 
-    _fewest_years: ClassVar[int] = 1
+    _fewest_years = 1
 
     def __post_init__(self) -> None:
         if not isinstance(self.reference, MortalityData | Mapping):
@@ -72,14 +72,10 @@ class Relative(Model):
     def _references(self) -> Populations:
         return members_of(self.reference if isinstance(self.reference, Mapping) else {None: self.reference})
 
-    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> "RelativeFit":
+    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> Fit:
         if isinstance(start, RelativeFit) and start.model is self and np.array_equal(start.years, data.years):
-            data, prior = self._widened(data, prior)
-            return RelativeFit(self, data, prior, start.reference)._estimated()
-        return self._fit_together({None: data}, {None: prior})[None]
-
-    def _parties(self, group: Populations) -> list[list[Name]]:
-        return [list(group)]
+            return self._tied(data, prior, start.reference)
+        return super()._fit(data, prior, start)
 
     def _aligned(self, party: Populations) -> Populations:
         """Each member keeps its own ages and its first year. Joint paths only need a common last one."""
@@ -92,33 +88,20 @@ class Relative(Model):
         warn(f"The years after {last} of {listing(map(label, longer))} are left out, as the others end then.")
         return {**party, **{name: data.select(years=(None, last)) for name, data in longer.items()}}
 
-    def _fit_together(self, party: Populations, priors: Mapping[Name, Array]) -> "dict[Name, RelativeFit]":
+    def _fit_together(self, party: Populations, priors: Mapping[Name, Array]) -> dict[Name, Fit]:
         known = self._until(int(next(iter(party.values())).years[-1]))._references
         sound = {name: data.select(ages=(None, min(OLDEST, data.ages[-1]))) for name, data in known.items()}
         fits: Any = {None: self.model.fit(sound[None])} if None in sound else self.model.fit(sound)
         return {
-            name: RelativeFit(
-                self, *self._widened(data, priors[name]), _chosen(fits, name, data), number
-            )._estimated()
+            name: self._tied(data, priors[name], _chosen(fits, name, data), number)
             for number, (name, data) in enumerate(party.items())
         }
 
-    def _widened(self, data: MortalityData, prior: Array) -> tuple[MortalityData, Array]:
-        if self.ages is None:
-            return data, prior
-        population, (first, last) = data.population, self.ages
-        require_single_ages(data, "The option ages")
-        younger = max(data.ages[0] - first, 0)
-        older = 0 if population.open_ended else max(last - data.ages[-1], 0)
-        if not younger and not older:
-            return data, prior
-        ages = range(data.ages[0] - younger, data.ages[-1] + older + 1)
-        tables = (
-            pd.DataFrame(cells, data.ages, data.years).reindex(ages) for cells in data.counts(str(self))
-        )
-        facts: dict[str, Any] = {"name": population.name, "sex": population.sex, "source": data.source}
-        wider = MortalityData(*tables, last_width=population.widths[-1], notes=data.notes, **facts)
-        return wider, np.pad(prior, [(younger, older), (0, 0)])
+    def _tied(self, data: MortalityData, prior: Array, reference: Fit, member: int = 0) -> Fit:
+        if self.ages is not None:
+            require_single_ages(data, "The option ages")
+            data, prior = widened(data, prior, *self.ages)
+        return RelativeFit(self, data, prior, reference, member)
 
 
 def _chosen(fits: Mapping[Name, Fit], name: Name, data: MortalityData) -> Fit:
@@ -131,15 +114,6 @@ def _chosen(fits: Mapping[Name, Fit], name: Name, data: MortalityData) -> Fit:
     )
 
 
-def _prior_precision(ages: Array) -> Array:
-    """Of a log ratio whose level and slope are both uncertain, and whose slope changes slowly."""
-    steps = np.diff(ages)[:, None]
-    slopes = np.diff(np.eye(len(ages)), axis=0) / steps
-    bends = np.diff(slopes, axis=0) / steps[1:]
-    roughness = slopes.T @ (steps * slopes) / SLOPE_LASTS + SLOPE_LASTS * bends.T @ (steps[1:] * bends)
-    return np.eye(len(ages)) / (len(ages) * LEVEL_SPREAD**2) + roughness / (2 * SLOPE_SPREAD**2)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class RelativeFit(PoissonFit):
     """A ratio by age to a reference population.
@@ -149,14 +123,82 @@ class RelativeFit(PoissonFit):
     """
 
     reference: Fit
-    _member: int = 0
-    _standard: Array = field(default_factory=lambda: np.empty(0))  # the reference at these ages and years
-    _log_ratio: Array = field(default_factory=lambda: np.empty(0))
-    _covariance: Array = field(default_factory=lambda: np.empty(0))
+    _member: int
+
+    def __post_init__(self) -> None:
+        if not self._expected.any():
+            raise DataError(f"{self.reference.population.label} has no rates for the years with exposure.")
+
+    # The formula
 
     @property
     def values(self) -> Array:
         return frozen(np.exp(self._log_ratio)[:, None] * self._standard)
+
+    @cached_property
+    def _standard(self) -> Array:
+        """The reference's rates at these ages and years. NaN before its first year."""
+        rates = self.reference.data.values
+        rates = np.where(rates > 0, rates, self.reference.values)
+        if self._gap:
+            rates = np.hstack([rates, self.reference._projection(self._gap, {}).centre()])
+        rates = self._at_own_ages(rates[:, -len(self.years) :])
+        return np.pad(rates, [(0, 0), (len(self.years) - rates.shape[1], 0)], constant_values=np.nan)
+
+    @cached_property
+    def _expected(self) -> Array:
+        """The deaths at those rates."""
+        return np.nan_to_num(self._prior * self._counts.exposure * self._standard)
+
+    @cached_property
+    def _precision(self) -> Array:
+        """Before any deaths are seen: the log ratio's level and slope are uncertain, and its slope changes slowly."""
+        ages = middle_ages(self.population)
+        steps = np.diff(ages)[:, None]
+        slopes = np.diff(np.eye(len(ages)), axis=0) / steps
+        bends = np.diff(slopes, axis=0) / steps[1:]
+        roughness = slopes.T @ (steps * slopes) / SLOPE_LASTS + SLOPE_LASTS * bends.T @ (steps[1:] * bends)
+        return np.eye(len(ages)) / (len(ages) * LEVEL_SPREAD**2) + roughness / (2 * SLOPE_SPREAD**2)
+
+    @cached_property
+    def _log_ratio(self) -> Array:
+        """The likeliest, once they are seen."""
+        deaths = (self._used_weights * self._counts.deaths).sum(axis=1)
+        penalty = as_bands(self._precision, min(2, len(deaths) - 1))
+        return maximise_penalised(deaths, self._expected.sum(axis=1), penalty, 0 * deaths).log_rates
+
+    @cached_property
+    @one_blas_thread()
+    def _covariance(self) -> Array:
+        return np.asarray(np.linalg.inv(self._precision + np.diag(self._fitted_deaths)), dtype=float)
+
+    @property
+    def _fitted_deaths(self) -> Array:
+        return self._expected.sum(axis=1) * np.exp(self._log_ratio)
+
+    @property
+    def _gap(self) -> int:
+        """The years by which the data outlast the reference."""
+        return int(self.years[-1] - self.reference.years[-1])
+
+    @property
+    def _used_weights(self) -> Array:
+        return self._prior * np.isfinite(self._standard)
+
+    def _at_own_ages(self, rates: Array) -> Array:
+        return at_ages(rates, self.reference.population, self.population)
+
+    def _reference_seed(self, rng: np.random.Generator) -> int:
+        """The seed of the reference's paths, in the futures that ``rng`` is about to give this fit."""
+        return int(rng.integers(2**63))
+
+    def _options(self, given: dict[str, Any]) -> Options:
+        return self.reference._options(given)
+
+    def _project(self, horizon: int, options: Options) -> "RelativeProjection":
+        return RelativeProjection(self, self.reference._project(self._gap + horizon, options), options)
+
+    # What it reports
 
     @property
     def parameters(self) -> dict[str, pd.Series]:
@@ -168,8 +210,7 @@ class RelativeFit(PoissonFit):
 
         Credibility is the share of the prior variance that those deaths have removed.
         """
-        variance = self._covariance.diagonal()
-        before = np.linalg.inv(_prior_precision(middle_ages(self.population))).diagonal()
+        variance, before = self._covariance.diagonal(), np.linalg.inv(self._precision).diagonal()
         margins = {"ratio": 0, "lower": -1.96, "upper": 1.96}
         columns = {name: np.exp(self._log_ratio + z * np.sqrt(variance)) for name, z in margins.items()}
         return pd.DataFrame(columns | {"credibility": 1 - variance / before}, pd.Index(self.ages, name="age"))
@@ -177,29 +218,14 @@ class RelativeFit(PoissonFit):
     @property
     def standard(self) -> MortalityData:
         """The reference's rates at these ages and years: observed, or forecast past the end of its data."""
-        population = self.reference.population
+        who, rates = self.reference.population, self._table(self._standard)
         return MortalityData.from_rates(
-            self._table(self._standard),
-            name=population.name,
-            sex=population.sex,
-            last_width=self.population.widths[-1],
+            rates, name=who.name, sex=who.sex, last_width=self.population.widths[-1]
         )
 
     @property
     def n_params(self) -> int:
-        return round(self._covariance.diagonal() @ (self._expected.sum(axis=1) * np.exp(self._log_ratio)))
-
-    @property
-    def cautions(self) -> list[str]:
-        years = self.years[((self._prior > 0) & np.isnan(self._standard)).any(axis=0)]
-        found = []
-        if len(years):
-            found.append(f"The reference lacks rates in {listing(years)}, so those cells were left out.")
-        if not self._counts.deaths.any():
-            found.append(f"There are no deaths, where the reference expects {self._expected.sum():,.1f}.")
-        if {self.population.sex, self.reference.population.sex} == {"female", "male"}:
-            found.append(f"The reference is of the other sex: {self.reference.population.label}.")
-        return found
+        return round(float(self._covariance.diagonal() @ self._fitted_deaths))
 
     def plot(self) -> "Figure":
         """The ratio by age, with its 95% limits."""
@@ -209,6 +235,14 @@ class RelativeFit(PoissonFit):
         band = {"Ratio": (ratios["lower"], ratios["upper"])}
         return lines({"Ratio": ratios["ratio"]}, "Rate over the reference's", bands=band, level=1)
 
+    def _cautions(self) -> Iterator[str]:
+        if len(years := self.years[((self._prior > 0) & np.isnan(self._standard)).any(axis=0)]):
+            yield f"The reference lacks rates in {listing(years)}, so those cells were left out."
+        if not self._counts.deaths.any():
+            yield f"There are no deaths, where the reference expects {self._expected.sum():,.1f}."
+        if {self.population.sex, self.reference.population.sex} == {"female", "male"}:
+            yield f"The reference is of the other sex: {self.reference.population.label}."
+
     def _describe(self) -> dict[str, object]:
         reference, actual = self.reference, (self._used_weights * self._counts.deaths).sum()
         span = f"{reference.years[0]}–{reference.years[-1]}" + ", then its forecast" * bool(self._gap)
@@ -216,51 +250,6 @@ class RelativeFit(PoissonFit):
             "reference": f"{reference.model} for {reference.population.label}, {span}",
             "actual over expected": round(actual / self._expected.sum(), 3),
         }
-
-    @property
-    def _gap(self) -> int:
-        """The years by which the data outlast the reference."""
-        return int(self.years[-1] - self.reference.years[-1])
-
-    @property
-    def _used_weights(self) -> Array:
-        return self._prior * np.isfinite(self._standard)
-
-    @property
-    def _expected(self) -> Array:
-        return np.nan_to_num(self._prior * self.data.counts()[1] * self._standard)
-
-    def _estimated(self) -> "RelativeFit":
-        observed = self.reference.data.values
-        rates = np.where(observed > 0, observed, self.reference.values)
-        if self._gap:
-            rates = np.hstack([rates, self.reference._projection(self._gap, {}).centre()])
-        by_year = pd.DataFrame(
-            self._at_own_ages(rates), columns=self.reference.years[0] + np.arange(rates.shape[1])
-        )
-        fit = replace(self, _standard=by_year.reindex(columns=self.years).to_numpy())
-        deaths, expected = (fit._used_weights * fit._counts.deaths).sum(axis=1), fit._expected.sum(axis=1)
-        if not expected.any():
-            raise DataError(f"{self.reference.population.label} has no rates for the years with exposure.")
-        precision = _prior_precision(middle_ages(self.population))
-        log_ratio = maximise_penalised(
-            deaths, expected, as_bands(precision, min(2, len(deaths) - 1)), 0 * deaths
-        ).log_rates
-        covariance = np.linalg.inv(precision + np.diag(expected * np.exp(log_ratio)))
-        return replace(fit, _log_ratio=log_ratio, _covariance=covariance)
-
-    def _at_own_ages(self, rates: Array) -> Array:
-        return at_ages(rates, self.reference.population, self.population)
-
-    def _reference_seed(self, rng: np.random.Generator) -> int:
-        """The seed of the reference's paths, in the futures that ``rng`` is about to give this fit."""
-        return int(rng.integers(2**63))
-
-    def _projection(self, horizon: int, given: dict[str, Any]) -> Projection:
-        return self._project(horizon, Options.parse(self.reference._default_options | given))
-
-    def _project(self, horizon: int, options: Options) -> "RelativeProjection":
-        return RelativeProjection(self, self.reference._project(self._gap + horizon, options), options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -298,6 +287,5 @@ class RelativeProjection(Projection):
     @cached_property
     def _many_paths(self) -> Array:
         """Intervals have no closed form. The seed is fixed, so that a forecast is always the same."""
-        return np.concatenate(
-            [self.paths(1000, stream(0, part)).astype(np.float32) for part in range(5)], axis=2
-        )
+        parts = [self.paths(1000, stream(0, part)).astype(np.float32) for part in range(5)]
+        return np.concatenate(parts, axis=2)

@@ -1,15 +1,16 @@
 """Whittaker-Henderson graduation in its Poisson form (Biessy, 2023)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.special import ndtri
 
-from mortbook.arrays import Array, frozen
+from mortbook.arrays import Array, IntArray, frozen
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, check_choice
 from mortbook.models.core.base import Fit, Model
@@ -42,7 +43,7 @@ class Whittaker(Model):
     by: str | None = None
     smoothing: float | tuple[float, ...] | None = None
 
-    _fewest_years: ClassVar[int] = 1
+    _fewest_years = 1
 
     def __post_init__(self) -> None:
         check_choice("by", self.by, ("age", "age and year", None))
@@ -71,36 +72,31 @@ class Whittaker(Model):
                 )
         if np.size(self.smoothing or 0) > deaths.ndim:
             raise DataError(f"A curve by age takes one number for smoothing, not {self.smoothing}.")
-        smoothing = np.resize(self.smoothing or _most_likely_smoothing(deaths, exposure), deaths.ndim)
-        penalty = _roughness(deaths.shape) @ smoothing
-        solution = maximise_penalised(deaths.ravel(), exposure.ravel(), penalty)
+        bends = [np.diff(np.eye(size), 2, axis=0) for size in deaths.shape]
+        smoothing = np.resize(self.smoothing or _likeliest_smoothing(deaths, exposure, bends), deaths.ndim)
+        solution = maximise_penalised(deaths.ravel(), exposure.ravel(), _roughness(bends) @ smoothing)
         return WhittakerFit(self, data, prior, deaths, exposure, smoothing, solution)
 
 
-def _second_differences(size: int) -> Array:
-    return np.diff(np.eye(size), 2, axis=0)
-
-
-def _roughness(shape: tuple[int, ...]) -> Array:
+def _roughness(bends: list[Array]) -> Array:
     """D'D along each axis, as bands, for the cells in row-major order. Times the λs, it is the penalty."""
-    squares = [(d := _second_differences(size)).T @ d for size in shape]
-    if len(shape) == 1:
-        return as_bands(squares[0], 2)[..., None]
-    over_ages = sparse.kron(squares[0], sparse.eye_array(shape[1]), "csr")
-    over_years = sparse.kron(sparse.eye_array(shape[0]), squares[1], "csr")
-    return np.dstack([as_bands(matrix, 2 * shape[1]) for matrix in (over_ages, over_years)])
+    if len(bends) == 1:
+        return as_bands(bends[0].T @ bends[0], 2)[..., None]
+    ages, years = (d.T @ d for d in bends)
+    over_ages = sparse.kron(ages, sparse.eye_array(len(years)), "csr")
+    over_years = sparse.kron(sparse.eye_array(len(ages)), years, "csr")
+    return np.dstack([as_bands(matrix, 2 * len(years)) for matrix in (over_ages, over_years)])
 
 
-def _most_likely_smoothing(deaths: Array, exposure: Array) -> Array:
+def _likeliest_smoothing(deaths: Array, exposure: Array, bends: list[Array]) -> Array:
     """Maximise Laplace's approximation to the marginal likelihood."""
     from scipy.optimize import minimize
 
     if deaths.shape[-1] > deaths.shape[0]:  # the band is narrower with the shorter axis last
-        return _most_likely_smoothing(deaths.T, exposure.T)[::-1]
-    shape, deaths, exposure = deaths.shape, deaths.ravel(), exposure.ravel()
+        return _likeliest_smoothing(deaths.T, exposure.T, bends[::-1])[::-1]
+    deaths, exposure, roughness, latest = deaths.ravel(), exposure.ravel(), _roughness(bends), None
     # Second differences are blind to straight lines, so two eigenvalues of each axis are zero.
-    spectra = [np.append([0, 0], np.linalg.svdvals(_second_differences(size)) ** 2) for size in shape]
-    roughness, latest = _roughness(shape), None
+    spectra = [np.append([0, 0], np.linalg.svdvals(d) ** 2) for d in bends]
 
     def minus_twice_log_likelihood(log_smoothing: Array) -> float:
         nonlocal latest
@@ -112,7 +108,7 @@ def _most_likely_smoothing(deaths: Array, exposure: Array) -> Array:
         complexity = solution.log_determinant - np.log(eigenvalues[eigenvalues > 0]).sum()
         return float(lack_of_fit + solution.roughness + complexity)
 
-    start, bounds = np.full(len(shape), np.log(1000)), [np.log(SMOOTHING_RANGE)] * len(shape)
+    start, bounds = np.full(len(bends), np.log(1000)), [np.log(SMOOTHING_RANGE)] * len(bends)
     search = minimize(
         minus_twice_log_likelihood, start, method="SLSQP", bounds=bounds, tol=1e-3, options={"eps": 1e-3}
     )
@@ -136,9 +132,8 @@ class WhittakerFit(PoissonFit):
     @property
     def smoothing(self) -> pd.Series:
         """λ over age and, for a surface, over years."""
-        return pd.Series(
-            self._smoothing, ["age", "year"][: len(self._smoothing)], name="smoothing", copy=True
-        )
+        axes = ["age", "year"][: len(self._smoothing)]
+        return pd.Series(self._smoothing, axes, name="smoothing", copy=True)
 
     @property
     def standard_errors(self) -> pd.DataFrame:
@@ -152,13 +147,8 @@ class WhittakerFit(PoissonFit):
 
     @property
     def parameters(self) -> dict[str, pd.Series]:
-        found = {"a": self._eta[:, self._seen[-1]]} | (
-            {"trend": self._trend} if self._deaths.ndim == 2 else {}
-        )
-        return {
-            name: pd.Series(values, pd.Index(self.ages, name="age"), name=name)
-            for name, values in found.items()
-        }
+        found = self._by_age(a=self._eta[:, self._span[1]])
+        return found | self._by_age(trend=self._trend) if self._deaths.ndim == 2 else found
 
     @property
     def n_params(self) -> int:
@@ -167,14 +157,6 @@ class WhittakerFit(PoissonFit):
     @property
     def converged(self) -> bool:
         return self._solution.converged
-
-    @property
-    def cautions(self) -> list[str]:
-        return (
-            []
-            if self.converged
-            else ["The fit did not converge: there are too few deaths. Select fewer ages."]
-        )
 
     def interval(self, level: float = 0.95) -> Interval:
         """Confidence limits for the graduated rates."""
@@ -192,7 +174,7 @@ class WhittakerFit(PoissonFit):
         from mortbook.plots import Panel, draw
 
         crude = self._table(self._spread(self._deaths / np.where(self._deaths > 0, self._exposure, np.nan)))
-        first, last = self.years[self._seen[[0, -1]]]
+        first, last = self.years[self._span]
         titles = {first: str(first), last: str(last)} if self._deaths.ndim == 2 else {last: ""}
         lower, upper = self.interval()
         panels = [
@@ -207,6 +189,10 @@ class WhittakerFit(PoissonFit):
             for year, title in titles.items()
         ]
         return draw(panels, share_y=True)
+
+    def _cautions(self) -> Iterator[str]:
+        if not self.converged:
+            yield "The fit did not converge: there are too few deaths. Select fewer ages."
 
     def _describe(self) -> dict[str, object]:
         smoothing = ", ".join(f"{value:,.5g} over {axis}" for axis, value in self.smoothing.items())
@@ -225,24 +211,24 @@ class WhittakerFit(PoissonFit):
         return self._exposure * np.exp(self._solution.log_rates).reshape(self._exposure.shape)
 
     @property
-    def _seen(self) -> np.ndarray:
-        return np.flatnonzero(self._prior.any(axis=0))
+    def _span(self) -> IntArray:
+        """The columns of the first and the last year with data."""
+        return np.flatnonzero(self._prior.any(axis=0))[[0, -1]]
 
     @property
     def _trend(self) -> Array:
-        first, last = self._seen[[0, -1]]
+        first, last = self._span
         return (self._eta[:, last] - self._eta[:, first]) / (last - first)
 
-    def _replicate(self, kind: str, rng: np.random.Generator) -> Fit:
+    def _replicate(self, kind: str, rng: np.random.Generator) -> "WhittakerFit":
         same_smoothing = replace(self.model, smoothing=tuple(self._smoothing))
         return same_smoothing._fit(self._resampled_data(kind, rng), self._prior, None)
 
     def _project(self, horizon: int, options: Options) -> LinearProjection:
         if self._deaths.ndim == 1:
             raise DataError("A graduation by age alone has no trend. To forecast, use the model 'relative'.")
-        (first, last), start = self._seen[[0, -1]], self._eta[:, self._seen[-1]]
-        if options.jump_off == "observed":
-            start = start + np.nan_to_num(self._link_residuals[:, last])
+        first, last = self._span
+        start = self._eta[:, last] + self._jump(options)
         # Graduation irons out good and bad years, so their size comes from the deaths themselves.
         straight = self._eta[:, [last]] + np.outer(self._trend, np.arange(len(self.years)) - last)
         expected = (self._exposure * np.exp(straight)).sum(axis=0)

@@ -1,13 +1,14 @@
 """Many series that each follow their own past, and whose shocks are correlated."""
 
 from dataclasses import dataclass, replace
+from typing import Unpack
 
 import numpy as np
 from scipy.linalg import toeplitz
 
 from mortbook.arrays import Array
 from mortbook.errors import DataError
-from mortbook.timeseries.walk import RandomWalk
+from mortbook.timeseries.walk import Randomness, RandomWalk
 
 FEWEST_STEPS = 6
 STEPS_PER_SERIES = 5  # with fewer, the covariance is too rough to weight the series by
@@ -58,21 +59,12 @@ class Autoregressions:
         growth = np.einsum("ihs,jhs->ijh", weights, weights) + steady[:, None] * steady
         return (self.root @ self.root.T)[:, :, None] * growth
 
-    def paths(
-        self,
-        horizon: int,
-        n: int,
-        rng: np.random.Generator,
-        *,
-        drift_uncertainty: bool,
-        innovations: str,
-        noise: bool,
-    ) -> Array:
+    def paths(self, horizon: int, n: int, rng: np.random.Generator, **how: Unpack[Randomness]) -> Array:
         """Series by years ahead by paths."""
         shocks = np.zeros((len(self.root), self.lag + horizon, n))
-        for year in range(shocks.shape[1] * noise):
-            shocks[:, year] = self._draw(n, rng, innovations)
-        if drift_uncertainty:
+        for year in range(shocks.shape[1] * how["noise"]):
+            shocks[:, year] = self._draw(n, rng, how["innovations"])
+        if how["drift_uncertainty"]:
             shocks += (self.constant_errors[:, None] * self._draw(n, rng, "normal"))[:, None]
         return self.mean(horizon)[:, :, None] + self._weights(horizon) @ shocks
 

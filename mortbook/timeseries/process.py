@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, Protocol, Unpack
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from mortbook.arrays import Array
 from mortbook.errors import DataError
 from mortbook.timeseries.arima import Arima, fit_arima
 from mortbook.timeseries.auto import auto_arima
-from mortbook.timeseries.walk import RandomWalk
+from mortbook.timeseries.walk import Randomness, RandomWalk
 
 ProcessChoice = Literal["random-walk", "auto"] | tuple[int, int, int] | Callable[[Array], Arima]
 
@@ -22,16 +22,7 @@ class Process(Protocol):
 
     def covariance(self, horizon: int, drift_uncertainty: bool) -> Array: ...
 
-    def paths(
-        self,
-        horizon: int,
-        n: int,
-        rng: np.random.Generator,
-        *,
-        drift_uncertainty: bool,
-        innovations: str,
-        noise: bool,
-    ) -> Array: ...
+    def paths(self, horizon: int, n: int, rng: np.random.Generator, **how: Unpack[Randomness]) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,27 +41,16 @@ class SeparateArimas:
         variances = [model.variance(horizon, drift_uncertainty=drift_uncertainty) for model in self.models]
         return np.eye(len(self.models))[:, :, None] * np.array(variances).reshape(-1, horizon)
 
-    def paths(
-        self,
-        horizon: int,
-        n: int,
-        rng: np.random.Generator,
-        *,
-        drift_uncertainty: bool,
-        innovations: str,
-        noise: bool,
-    ) -> Array:
-        paths = np.empty((len(self.models), horizon, n))
+    def paths(self, horizon: int, n: int, rng: np.random.Generator, **how: Unpack[Randomness]) -> Array:
+        paths, uncertain = np.empty((len(self.models), horizon, n)), how["drift_uncertainty"]
         for row, model in zip(paths, self.models, strict=True):
-            if noise:
+            if how["noise"]:
                 row[:] = model.paths(
-                    horizon, n, rng, drift_uncertainty=drift_uncertainty, innovations=innovations
+                    horizon, n, rng, drift_uncertainty=uncertain, innovations=how["innovations"]
                 )
             else:
-                extra = model.variance(horizon, drift_uncertainty=drift_uncertainty) - model.variance(horizon)
-                row[:] = model.mean(horizon)[:, None] + np.outer(
-                    np.sqrt(np.abs(extra)), rng.standard_normal(n)
-                )
+                extra = model.variance(horizon, drift_uncertainty=uncertain) - model.variance(horizon)
+                row[:] = model.mean(horizon)[:, None] + np.outer(np.sqrt(abs(extra)), rng.standard_normal(n))
         return paths
 
 

@@ -1,6 +1,7 @@
 """The random walk with drift, for one index or for several that move together."""
 
 from dataclasses import dataclass
+from typing import TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,14 @@ from mortbook.arrays import Array
 from mortbook.errors import DataError, check_choice
 
 DRIFTS = ("mean", "median")
+
+
+class Randomness(TypedDict):
+    """What goes into the paths of a process. :class:`mortbook.models.Options` explains each."""
+
+    drift_uncertainty: bool
+    innovations: str
+    noise: bool
 
 
 def drift(index: ArrayLike, method: str = "mean") -> float:
@@ -64,21 +73,14 @@ class RandomWalk:
         steps = self._steps(horizon)
         return self._shock_covariance[:, :, None] * (steps + drift_uncertainty * self._drift_share * steps**2)
 
-    def paths(
-        self,
-        horizon: int,
-        n: int,
-        rng: np.random.Generator,
-        *,
-        drift_uncertainty: bool,
-        innovations: str,
-        noise: bool,
-    ) -> Array:
+    def paths(self, horizon: int, n: int, rng: np.random.Generator, **how: Unpack[Randomness]) -> Array:
         """Indexes by years ahead by paths."""
-        drifts = self.drifts(n, rng, innovations) if drift_uncertainty else np.tile(self.drift[:, None], n)
+        drifts = np.tile(self.drift[:, None], n)
+        if how["drift_uncertainty"]:
+            drifts = self.drifts(n, rng, how["innovations"])
         paths = self.last[:, None, None] + drifts[:, None, :] * self._steps(horizon)[:, None]
-        if noise:
-            paths += self.wander(horizon, n, rng, innovations)
+        if how["noise"]:
+            paths += self.wander(horizon, n, rng, how["innovations"])
         return paths
 
     def drifts(self, n: int, rng: np.random.Generator, innovations: str) -> Array:

@@ -202,7 +202,7 @@ def test_a_backtest_sees_nothing_later_of_the_trend_or_of_the_other_members():
         (lambda group: LiLee(group[0].select(years=(1980, 1981))).fit(group), "3 years in common"),
         (lambda group: LiLee(group[0]).fit(group[1].select(years=(2015, 2019))), "7 years in a row"),
         (lambda group: LiLee("europe"), "trend must be"),
-        (lambda group: LiLee().fit(group).forecast(5, index="auto"), "index cannot be set"),
+        (lambda group: LiLee().fit(group).forecast(5, index="auto"), "sets its own index"),
     ],
 )
 def test_bad_input_names_the_cause(call, message):

@@ -14,16 +14,11 @@ from mortbook.arrays import Array, frozen, one_blas_thread
 from mortbook.data.mortality import MortalityData
 from mortbook.data.together import on_common_grid
 from mortbook.errors import DataError, listing, warn
-from mortbook.models.core.fit import Fit, GroupFit, enrolled
-from mortbook.models.core.group import (
-    Name,
-    Populations,
-    flattened,
-    label,
-    members_of,
-)
+from mortbook.models.core.fit import Fit, GroupFit
+from mortbook.models.core.fitted import Place
+from mortbook.models.core.group import Name, Populations, flattened, label, members_of
 
-__all__ = ["Fit", "GroupFit", "Model"]
+__all__ = ["Fit", "GroupFit", "JointModel", "Model"]
 
 
 class Model(ABC):
@@ -127,12 +122,15 @@ class Model(ABC):
             for names in self._parties(group):
                 party = self._aligned({name: group[name] for name in names})
                 priors = {name: self._checked_prior(data, weights.get(name)) for name, data in party.items()}
-                fits |= enrolled(self._fit_together(party, priors), together=True)
+                fits |= self._fit_party(party, priors)
             for name, data in group.items():
                 if name not in fits:
                     fit = self._fit(data, self._checked_prior(data, weights.get(name)), starts.get(name))
-                    fits |= enrolled({name: fit}, together=False)
+                    fits |= _enrolled({name: fit}, together=False)
         return GroupFit({name: fits[name] for name in group})
+
+    def _fit_party(self, party: Populations, priors: Mapping[Name, Array]) -> Mapping[Name, Fit]:
+        return _enrolled(self._fit_together(party, priors), together=True)
 
     def _checked_prior(self, data: MortalityData, weights: ArrayLike | None) -> Array:
         prior = _cell_weights(data, weights)
@@ -141,6 +139,25 @@ class Model(ABC):
             needed = f"{self._fewest_years} year{'s' * (self._fewest_years > 1)}"
             raise DataError(f"{self} needs at least {needed} with data; {data.population.label} has {years}.")
         return prior
+
+
+class JointModel(Model):
+    """A model whose whole group is one party. A population alone is a party of one."""
+
+    def _parties(self, group: Populations) -> list[list[Name]]:
+        return [list(group)]
+
+    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> Fit:
+        name = data.population.label
+        return self._fit_together({name: data}, {name: prior})[name]
+
+
+def _enrolled(fits: Mapping[Name, Fit], together: bool) -> Mapping[Name, Fit]:
+    """Tell fresh fits their place. Random numbers go by name, so the order of a group does not matter."""
+    key = min(map(label, fits)).encode()
+    for name, fit in fits.items():
+        object.__setattr__(fit, "_place", Place(name, fits if together else {}, key))
+    return fits
 
 
 def _cell_weights(data: MortalityData, weights: ArrayLike | None) -> Array:

@@ -1,6 +1,7 @@
 """Models of the yearly change in each log rate: what the baselines and the key-age model share."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -16,7 +17,6 @@ from mortbook.models.core.links import from_link
 from mortbook.models.core.observations import as_link_rates, zero_cell_cautions
 from mortbook.models.core.options import Options
 from mortbook.models.core.projection import AgeNoise, LinearProjection
-from mortbook.solvers.families import Gaussian
 from mortbook.timeseries.process import fit_process
 
 
@@ -26,6 +26,11 @@ def observed_log_rates(data: MortalityData, prior: Array, zero_deaths: float | N
         raise DataError("A model of yearly changes takes weights of 0 and 1 only.")
     family = as_link_rates(data, prior, "log", zero_deaths)
     return np.where(family.prior > 0, family.response, np.nan)
+
+
+def numbered(letter: str, count: int) -> list[str]:
+    """Names for the parameters of each key age."""
+    return [letter] if count == 1 else [f"{letter}{number + 1}" for number in range(count)]
 
 
 def age_noise(log_rates: Array, trend: Array, n_keys: int, has_drift: bool) -> AgeNoise:
@@ -59,7 +64,6 @@ class ChangeFit(Fit):
     Its fitted rates are predictions from the year before; those of the first year are as observed.
     """
 
-    model: Any
     _log_rates: Array
     _keys: list[int]
     _intercepts: Array
@@ -73,31 +77,16 @@ class ChangeFit(Fit):
 
     @property
     def parameters(self) -> dict[str, pd.Series]:
-        return {"alpha": self._by_age(self._intercepts, "alpha")}
+        return self._by_age(alpha=self._intercepts)
 
-    @property
-    def log_likelihood(self) -> float:
-        return Gaussian(np.nan_to_num(self._link_residuals), self._used_weights).log_likelihood(np.zeros(()))
-
-    @property
-    def cautions(self) -> list[str]:
-        found = zero_cell_cautions(self.data, self._prior, self.model.zero_deaths)
+    def _cautions(self) -> Iterator[str]:
+        yield from zero_cell_cautions(self.data, self._prior, self.model.zero_deaths)
         if len(empty := self.ages[np.isnan(self._eta).all(axis=1)]):
-            found.append(
-                f"Ages {listing(empty)} have too few years with deaths, so no rates. Select or pool ages."
-            )
-        return found
+            yield f"Ages {listing(empty)} have too few years with deaths, so no rates. Select or pool ages."
 
     @abstractmethod
     def _estimated(self, log_rates: Array) -> Self:
         """The same fit with its coefficients estimated from these log rates."""
-
-    def _by_age(self, values: Array, name: str) -> pd.Series:
-        return pd.Series(values, pd.Index(self.ages, name="age"), name=name, copy=True)
-
-    @property
-    def _index_names(self) -> list[str]:
-        return []
 
     @property
     def _has_drift(self) -> bool:
@@ -135,15 +124,13 @@ class ChangeFit(Fit):
         known = level[:, None] + np.outer(self._intercepts, len(self.years) + np.arange(horizon))
         period = fit_process(self._log_rates[self._keys], options.index, options.drift, options.lookback)
         noise = age_noise(self._log_rates, self._trend, len(self._keys), self._has_drift)
-        return LinearProjection(
-            "log", known, self._sensitivities, self._index_names, period, options, age_noise=noise
-        )
+        names = numbered("k", len(self._keys))
+        return LinearProjection("log", known, self._sensitivities, names, period, options, age_noise=noise)
 
     def _replicate(self, kind: str, rng: np.random.Generator) -> Self:
         if kind == "semiparametric":
-            return self._estimated(
-                observed_log_rates(self._resampled_data(kind, rng), self._prior, self.model.zero_deaths)
-            )
+            drawn = self._resampled_data(kind, rng)
+            return self._estimated(observed_log_rates(drawn, self._prior, self.model.zero_deaths))
         # Whole years are resampled, which keeps each age's own scatter.
         years = rng.choice(np.flatnonzero(self._used_weights.any(axis=0)), size=len(self.years))
         errors = np.nan_to_num(self._link_residuals[:, years]) * (-1 if kind == "link-residual" else 1)

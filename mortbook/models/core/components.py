@@ -75,6 +75,9 @@ class Components:
         explained = (sizes[:count] ** 2).sum() / (sizes**2).sum() if sizes[0] else 1.0
         return cls(mean, loadings, loadings @ (curves - mean[:, None]), float(explained))
 
+    def names(self, letter: str) -> list[str]:
+        return [f"{letter}{number + 1}" for number in range(len(self.scores))]
+
     @property
     def surface(self) -> Array:
         return self.mean[:, None] + self.loadings.T @ self.scores
@@ -86,23 +89,11 @@ class Components:
 
     def process(self, options: Options) -> Process:
         """The scores' time series. It is remembered, because every member of a group asks for it."""
-        key = (
-            str(options.index) if isinstance(options.index, list) else options.index,
-            options.drift,
-            options.lookback,
-        )
+        index = tuple(options.index) if isinstance(options.index, list) else options.index
+        key = index, options.drift, options.lookback
         if key not in self._processes:
-            self._processes[key] = fit_process(self.scores, options.index, options.drift, options.lookback)
+            self._processes[key] = fit_process(self.scores, *key)
         return self._processes[key]
 
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_processes": {}}  # a user's own function for `index` may not pickle
-
-    def parameters(self, data: MortalityData, mean: str, loading: str, score: str) -> dict[str, pd.Series]:
-        ages, years = pd.Index(data.ages, name="age"), pd.Index(data.years, name="year")
-        found = {mean: (self.mean, ages)}
-        for number, (by_age, by_year) in enumerate(zip(self.loadings, self.scores, strict=True), 1):
-            found |= {f"{loading}{number}": (by_age, ages), f"{score}{number}": (by_year, years)}
-        return {
-            name: pd.Series(values, labels, name=name, copy=True) for name, (values, labels) in found.items()
-        }

@@ -1,25 +1,13 @@
 """The verbs that every fit answers: forecast, simulate and bootstrap."""
 
-from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from mortbook.arrays import one_blas_thread
 from mortbook.errors import DataError
 from mortbook.models.core.bootstrap import Bootstrap, run_bootstrap
 from mortbook.models.core.fitted import Fitted
 from mortbook.models.core.future import Forecast, Simulation, check_size
-from mortbook.models.core.group import (
-    Group,
-    GroupBootstrap,
-    GroupFuture,
-    Name,
-    label,
-)
-from mortbook.models.core.options import Options
+from mortbook.models.core.group import Group, GroupBootstrap, GroupFuture, Name, label
 from mortbook.models.core.plausibility import warn_of_doubts
 from mortbook.models.core.projection import Projection
 from mortbook.parallel import root_seed, stream
@@ -28,16 +16,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False)
-class _Place:
-    """Where a fit stands in a group."""
-
-    name: Name
-    party: "Mapping[Name, Fit]"  # those fitted with it, and itself; empty if it was fitted alone
-    key: tuple[int, ...]  # of its random numbers, which a party shares
-
-
-@dataclass(frozen=True, eq=False, repr=False)
 class Fit(Fitted):
     """A model estimated on data. It never changes.
 
@@ -45,10 +23,6 @@ class Fit(Fitted):
         model: The specification.
         data: What it was fitted to.
     """
-
-    _place: _Place | None = field(default=None, init=False)
-
-    _default_options: ClassVar[dict[str, Any]] = {}
 
     def plot(self) -> "Figure":
         """The estimated parameters."""
@@ -99,33 +73,10 @@ class Fit(Fitted):
         kind = kind or ("semiparametric" if self.data.has_counts else "residual")
         return run_bootstrap(self, n, self._seed(seed), kind, n_jobs=n_jobs, client=client, progress=progress)
 
-    @abstractmethod
-    def _project(self, horizon: int, options: Options) -> Projection: ...
-
-    def _projection(self, horizon: int, given: dict[str, Any]) -> Projection:
-        return self._project(horizon, Options.parse(self._default_options | given))
-
     def _checked_projection(self, horizon: int, given: dict[str, Any]) -> Projection:
         projection = self._projection(horizon, given)
         warn_of_doubts(self, projection)
         return projection
-
-    def _replicate(self, kind: str, rng: np.random.Generator) -> "Fit":
-        if not (self._place and self._place.party):
-            return self.model._fit(self._resampled_data(kind, rng), self._prior, self)
-        party = self._place.party
-        drawn = {name: fit._resampled_data(kind, rng) for name, fit in party.items()}
-        refits = self.model._fit_together(drawn, {name: fit._prior for name, fit in party.items()})
-        return enrolled(refits, together=True)[self._place.name]
-
-    @property
-    def _party(self) -> "Mapping[Name, Fit]":
-        return self._place.party if self._place else {}
-
-    def _seed(self, seed: int | None) -> int:
-        """In a group, the same for those fitted together and another for everyone else."""
-        root = root_seed(seed)
-        return int(stream(root, *self._place.key).integers(2**63)) if self._place else root
 
 
 class GroupFit(Group[Fit]):
@@ -163,11 +114,3 @@ class GroupFit(Group[Fit]):
         from mortbook.plots import parameters
 
         return parameters({label(name): fit for name, fit in self.items()})
-
-
-def enrolled(fits: Mapping[Name, Fit], together: bool) -> Mapping[Name, Fit]:
-    """Tell fresh fits their place. Random numbers go by name, so the order of a group does not matter."""
-    key = tuple(min(map(label, fits)).encode())
-    for name, fit in fits.items():
-        object.__setattr__(fit, "_place", _Place(name, fits if together else {}, key))
-    return fits

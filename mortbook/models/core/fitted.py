@@ -1,9 +1,9 @@
 """What a fit says of the years that it was fitted to. Forecasts, paths and bootstraps build on this."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -11,18 +11,37 @@ import pandas as pd
 from mortbook.arrays import Array, IntArray
 from mortbook.data.mortality import MortalityData
 from mortbook.data.surface import Population, Surface
+from mortbook.errors import DataError, listing
 from mortbook.models.core.links import Link, from_link, to_link
 from mortbook.models.core.options import Options
 from mortbook.models.core.projection import Projection
+from mortbook.parallel import root_seed, stream
+from mortbook.solvers.families import Gaussian
+
+
+class Place(NamedTuple):
+    """Where a fit stands in a group."""
+
+    name: Any
+    party: Mapping[Any, Any]  # those fitted with it, and itself; empty if it was fitted alone
+    key: bytes  # of its random numbers, which a party shares
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fitted(Surface):
-    """Estimates, residuals and measures of fit. :class:`Fit` adds the verbs."""
+    """Estimates, residuals and measures of fit. :class:`Fit` adds the verbs.
+
+    A family defines ``values``, ``parameters``, ``n_params`` and ``_project``. Unless it says otherwise,
+    its errors are normal in log rates.
+    """
 
     model: Any
     data: MortalityData
     _prior: Array
+    _place: Place | None = field(default=None, init=False)
+
+    _default_options: ClassVar[dict[str, Any]] = {}
+    _fixed_options: ClassVar[tuple[str, ...]] = ()
 
     @property
     def population(self) -> Population:
@@ -43,9 +62,11 @@ class Fitted(Surface):
         """The number of free parameters, net of constraints. An error variance is not counted."""
 
     @property
-    @abstractmethod
     def log_likelihood(self) -> float:
         """Comparable only between models with the same likelihood and the same cells."""
+        residuals = self._link_residuals
+        errors = Gaussian(np.nan_to_num(residuals), self._prior * np.isfinite(residuals))
+        return errors.log_likelihood(np.zeros(()))
 
     @property
     def converged(self) -> bool:
@@ -55,7 +76,7 @@ class Fitted(Surface):
     @property
     def cautions(self) -> list[str]:
         """What ``fit`` warned of."""
-        return []
+        return list(self._cautions())
 
     @property
     def weights(self) -> pd.DataFrame:
@@ -109,24 +130,19 @@ class Fitted(Surface):
         notes = " ".join([*self.data.notes, *self.cautions])
         return pd.Series(facts | ({"notes": notes} if notes else {}))
 
-    @abstractmethod
-    def _projection(self, horizon: int, given: dict[str, Any]) -> Projection: ...
-
-    @abstractmethod
-    def _replicate(self, kind: str, rng: np.random.Generator) -> "Fitted":
-        """One bootstrap refit."""
-
-    @abstractmethod
-    def _seed(self, seed: int | None) -> int:
-        """The seed of this fit's own random numbers."""
-
-    @property
-    @abstractmethod
-    def _party(self) -> "Mapping[Any, Fitted]":
-        """The members of a group that were fitted with this one, itself included. Empty if it stood alone."""
+    def _cautions(self) -> Iterator[str]:
+        yield from ()
 
     def _describe(self) -> dict[str, object]:
         return {}
+
+    def _by_age(self, **estimates: Array) -> dict[str, pd.Series]:
+        ages = pd.Index(self.ages, name="age")
+        return {name: pd.Series(values, ages, name=name, copy=True) for name, values in estimates.items()}
+
+    def _by_year(self, **estimates: Array) -> dict[str, pd.Series]:
+        years = pd.Index(self.years, name="year")
+        return {name: pd.Series(values, years, name=name, copy=True) for name, values in estimates.items()}
 
     @property
     def _link(self) -> Link:
@@ -149,10 +165,50 @@ class Fitted(Surface):
     def _residuals(self) -> Array:
         return self._link_residuals * np.sqrt(self._used_weights)
 
+    # The future
+
+    @abstractmethod
+    def _project(self, horizon: int, options: Options) -> Projection: ...
+
+    def _projection(self, horizon: int, given: dict[str, Any]) -> Projection:
+        return self._project(horizon, self._options(given))
+
+    def _options(self, given: dict[str, Any]) -> Options:
+        options, usual = Options.parse(self._default_options | given), Options(**self._default_options)
+        if refused := [
+            name for name in self._fixed_options if getattr(options, name) != getattr(usual, name)
+        ]:
+            remedy = "Leave that out" + ", and select years instead" * ("lookback" in refused)
+            raise DataError(f"The model {str(self.model)!r} sets its own {listing(refused)}. {remedy}.")
+        return options
+
     def _jump(self, options: Options) -> Array:
         """What to add to each age's fitted log rate, to start from the rates that the options ask for."""
         last = np.flatnonzero(self._used_weights.any(axis=0))[-1]
         return np.nan_to_num(self._link_residuals[:, last]) * (options.jump_off == "observed")
+
+    # Groups and random numbers
+
+    @property
+    def _party(self) -> Mapping[Any, Self]:
+        """The members of a group that were fitted with this one, itself included. Empty if it stood alone."""
+        return self._place.party if self._place else {}
+
+    def _seed(self, seed: int | None) -> int:
+        """In a group, the same for those fitted together and another for everyone else."""
+        root = root_seed(seed)
+        return int(stream(root, *self._place.key).integers(2**63)) if self._place else root
+
+    def _replicate(self, kind: str, rng: np.random.Generator) -> Self:
+        """One bootstrap refit. It brings the refits of its party with it."""
+        refit: Self
+        if self._place and self._party:
+            drawn = {name: fit._resampled_data(kind, rng) for name, fit in self._party.items()}
+            priors = {name: fit._prior for name, fit in self._party.items()}
+            refit = self.model._fit_party(drawn, priors)[self._place.name]
+        else:
+            refit = self.model._fit(self._resampled_data(kind, rng), self._prior, self)
+        return refit
 
     def _resampled_data(self, kind: str, rng: np.random.Generator) -> MortalityData:
         if kind == "semiparametric":

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from mortbook.data.mortality import MortalityData
@@ -11,7 +10,7 @@ from mortbook.data.surface import Surface
 from mortbook.errors import DataError, listing
 from mortbook.models.core.bootstrap import Bootstrap
 from mortbook.models.core.future import Future, Simulation, check_size
-from mortbook.parallel import root_seed, stream
+from mortbook.parallel import root_seed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,16 +52,24 @@ def members_of(group: Mapping[Name, Any]) -> dict[Name, MortalityData]:
     return members
 
 
-def own_stream(shared: np.random.Generator, member: int) -> np.random.Generator:
-    """Random numbers for one member of a party alone. It moves every member's ``shared`` on alike."""
-    return stream(int(shared.integers(2**63)), member)
-
-
-class Group(Mapping[Name, Member]):
-    """Results by name. After a mapping of mappings, ``group["NLD"]["male"]`` is ``group["NLD", "male"]``."""
+class Results(Mapping[Name, Member]):
+    """A mapping that never changes."""
 
     def __init__(self, members: Mapping[Name, Member]) -> None:
         self._members = dict(members)
+
+    def __getitem__(self, name: Name) -> Member:
+        return self._members[name]
+
+    def __iter__(self) -> Iterator[Name]:
+        return iter(self._members)
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+
+class Group(Results[Member]):
+    """Results by name. After a mapping of mappings, ``group["NLD"]["male"]`` is ``group["NLD", "male"]``."""
 
     def __getitem__(self, name: Name) -> Any:
         if name in self._members:
@@ -75,12 +82,6 @@ class Group(Mapping[Name, Member]):
         if not inner:
             raise KeyError(f"The group has no {name!r}. It has {listing(map(repr, self), limit=12)}.")
         return type(self)(inner)
-
-    def __iter__(self) -> Iterator[Name]:
-        return iter(self._members)
-
-    def __len__(self) -> int:
-        return len(self._members)
 
     def __getattr__(self, attribute: str) -> Any:
         hint = "" if attribute.startswith("_") else f" Choose a member first, such as [{next(iter(self))!r}]."
@@ -137,12 +138,8 @@ class GroupBootstrap(Group[Bootstrap]):
         n = min(len(member.fits) for member in self.values()) if n is None else n
         check_size(sum(len(member.ages) for member in self.values()), horizon, n)
         seed = root_seed(seed)
-        return GroupFuture(
-            {
-                name: member.simulate(horizon, n, member._fit._seed(seed), **options)
-                for name, member in self.items()
-            }
-        )
+        seeds = {name: member._fit._seed(seed) for name, member in self.items()}
+        return GroupFuture({name: self[name].simulate(horizon, n, seeds[name], **options) for name in self})
 
     def plot(self) -> "Figure":
         """The median and the 95% interval of every member's parameters."""

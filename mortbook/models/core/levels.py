@@ -1,7 +1,7 @@
 """Fits and forecasts at several quantile levels, taken together."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from mortbook.data.surface import Surface
 from mortbook.errors import DataError, check_choice, listing
 from mortbook.models.core.base import Fit
 from mortbook.models.core.future import Forecast
+from mortbook.models.core.group import Results
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,21 +26,12 @@ def level_name(level: float) -> str:
     return "median" if level == 0.5 else f"{100 * level:g}% quantile"
 
 
-class QuantileCurves(Mapping[float, Curve], Generic[Curve]):
+class QuantileCurves(Results[Curve]):
     """Fits or forecasts by quantile level. Each level is fitted alone, so the curves can cross."""
 
     def __init__(self, curves: Mapping[float, Curve]) -> None:
-        self._curves = dict(sorted(curves.items()))
-        self._first = self._curves[min(curves)]
-
-    def __getitem__(self, level: float) -> Curve:
-        return self._curves[level]
-
-    def __iter__(self) -> Iterator[float]:
-        return iter(self._curves)
-
-    def __len__(self) -> int:
-        return len(self._curves)
+        super().__init__(dict(sorted(curves.items())))
+        self._first = curves[min(curves)]
 
     def __repr__(self) -> str:
         return f"Quantile curves at levels {list(self)}, crossing in {self.crossings.sum().sum():,} cells"

@@ -5,7 +5,7 @@ from typing import Any
 
 from mortbook.errors import DataError, check_choice, check_count
 from mortbook.timeseries.process import ProcessChoice
-from mortbook.timeseries.walk import DRIFTS
+from mortbook.timeseries.walk import DRIFTS, Randomness
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,7 @@ class Options:
         return cls(**given)
 
     @property
-    def randomness(self) -> dict[str, Any]:
-        return {
-            "drift_uncertainty": self.drift_uncertainty,
-            "innovations": self.innovations,
-            "noise": self.noise,
-        }
+    def randomness(self) -> Randomness:
+        return Randomness(
+            drift_uncertainty=self.drift_uncertainty, innovations=self.innovations, noise=self.noise
+        )

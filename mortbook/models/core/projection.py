@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from mortbook.arrays import Array
 from mortbook.models.core.links import Link, from_link, log_from_link
 from mortbook.models.core.options import Options
+from mortbook.parallel import stream
 from mortbook.timeseries.process import Process, SeparateArimas
 
 
@@ -42,6 +43,11 @@ class Projection(ABC):
         return ""
 
 
+def own_stream(shared: np.random.Generator, member: int) -> np.random.Generator:
+    """Random numbers for one member of a party alone. It moves every member's ``shared`` on alike."""
+    return stream(int(shared.integers(2**63)), member)
+
+
 @dataclass(frozen=True, eq=False)
 class CohortFuture:
     """The part of the future that belongs to cohorts whose effect was not estimated."""
@@ -71,6 +77,7 @@ class AgeNoise:
     passing: Array  # of those that last a year, such as chance deaths; the jump-off has one too
     drift: Array
     lag: Array  # years from each age's last observation to the end of the data
+    member: int | None = None  # of a party, whose other errors are shared
 
     def variance(self, horizon: int, drift_uncertainty: bool) -> Array:
         steps = self._steps(horizon)
@@ -81,6 +88,7 @@ class AgeNoise:
         )
 
     def paths(self, horizon: int, n: int, rng: np.random.Generator, options: Options) -> Array:
+        rng = rng if self.member is None else own_stream(rng, self.member)
         total = np.zeros((len(self.lag), horizon, n))
         for age, (cells, steps) in enumerate(zip(total, self._steps(horizon), strict=True)):
             if options.noise:
@@ -139,9 +147,8 @@ class LinearProjection(Projection):
         covariance = self.period.covariance(self.horizon, uncertain)
         variance = np.einsum("ix,ijh,jx->xh", self.loadings, covariance, self.loadings)
         if self.cohorts:
-            variance += self.cohorts.spread(
-                self.cohorts.process.covariance(self.cohorts.count, uncertain)[0, 0], 2
-            )
+            by_cohort = self.cohorts.process.covariance(self.cohorts.count, uncertain)[0, 0]
+            variance += self.cohorts.spread(by_cohort, power=2)
         if self.age_noise:
             variance += self.age_noise.variance(self.horizon, uncertain)
         deviation = np.sqrt(np.maximum(variance, 0))
@@ -152,9 +159,8 @@ class LinearProjection(Projection):
         eta = np.tensordot(self.loadings.T, self.period.paths(self.horizon, n, rng, **randomness), axes=1)
         eta += (self.known + self.mean_shift)[:, :, None]
         if self.cohorts:
-            eta += self.cohorts.spread(
-                self.cohorts.process.paths(self.cohorts.count, n, rng, **randomness)[0]
-            )
+            by_cohort = self.cohorts.process.paths(self.cohorts.count, n, rng, **randomness)[0]
+            eta += self.cohorts.spread(by_cohort)
         if self.age_noise:
             eta += self.age_noise.paths(self.horizon, n, rng, self.options)
         return from_link(eta, self.link, out=eta)  # the paths can fill most of the memory

@@ -1,8 +1,12 @@
-"""Reads one population's rates at another's ages."""
+"""Puts rates, or data, on other ages than their own."""
+
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mortbook.arrays import Array
+from mortbook.data.mortality import MortalityData
 from mortbook.data.surface import Population
 from mortbook.errors import DataError
 
@@ -32,3 +36,19 @@ def at_ages(rates: Array, source: Population, target: Population) -> Array:
             last, growth = np.minimum(rates[-1], MOST_RATE), np.exp(OLD_AGE_SLOPE * (age - known[-1]))
             result[row] = last * growth / (1 - last + last * growth)
     return result
+
+
+def widened(data: MortalityData, prior: Array, first: int, last: int) -> tuple[MortalityData, Array]:
+    """Counts by single age, and their weights, with missing cells added to reach a first and a last age."""
+    population = data.population
+    younger = max(data.ages[0] - first, 0)
+    older = 0 if population.open_ended else max(last - data.ages[-1], 0)
+    if not younger and not older:
+        return data, prior
+    ages = range(data.ages[0] - younger, data.ages[-1] + older + 1)
+    tables = (
+        pd.DataFrame(cells, data.ages, data.years).reindex(ages) for cells in data.counts("The option ages")
+    )
+    facts: dict[str, Any] = {"name": population.name, "sex": population.sex, "source": data.source}
+    wider = MortalityData(*tables, last_width=population.widths[-1], notes=data.notes, **facts)
+    return wider, np.pad(prior, [(younger, older), (0, 0)])

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mortbook.arrays import Array, IntArray
+from mortbook.arrays import Array, IntArray, frozen
 from mortbook.data.mortality import MortalityData
-from mortbook.models.core.smoothing import ENOUGH_DEATHS, Smoothed
+from mortbook.models.ensemble.smoothing import ENOUGH_DEATHS, Smoothed, smooth_ratio
 from mortbook.models.ensemble.trends import LONG_WINDOW, median_slope, recent_when_older, robust_deviation
 
 JUMP_OFF_DEATHS = 20_000  # with so many, chance moves the starting level by under 1%
@@ -39,23 +39,28 @@ class History:
     def columns(self) -> IntArray:
         return np.flatnonzero(self.weights.any(axis=0))
 
+    def steps(self, horizon: int) -> IntArray:
+        """The years from the last that has weight to the end of a forecast, counted from 1."""
+        return np.arange(1, len(self.data.years) - self.columns[-1] + horizon)
+
     def smoothed(self, columns: IntArray) -> Smoothed:
         deaths, exposure = self.counts
-        return Smoothed.of(deaths[:, columns], exposure[:, columns], self.data.ages.astype(float))
+        return Smoothed.of(deaths[:, columns], exposure[:, columns], self.data.ages)
 
     @cached_property
     def latest(self) -> Smoothed:
         return self.smoothed(self.columns[-LONG_WINDOW:])
 
     @cached_property
-    def blocks(self) -> list[tuple[IntArray, Smoothed]]:
-        """All the years, smoothed in runs of 30, latest first. They serve only as fitted rates."""
-        ends = range(len(self.columns), 0, -LONG_WINDOW)
-        runs = [
-            self.columns[:LONG_WINDOW] if end < LONG_WINDOW else self.columns[:end][-LONG_WINDOW:]
-            for end in ends
-        ]
-        return [(runs[0], self.latest), *((run, self.smoothed(run)) for run in runs[1:])]
+    def fitted(self) -> tuple[Array, float]:
+        """Rates in all the years, smoothed in runs of 30, and their effective number of parameters."""
+        rates, n_params = np.full(self.weights.shape, np.nan), 0.0
+        for end in reversed(range(len(self.columns), 0, -LONG_WINDOW)):
+            run = self.columns[max(end - LONG_WINDOW, 0) :][:LONG_WINDOW]
+            block = self.latest if end == len(self.columns) else self.smoothed(run)
+            rates[:, run] = block.pattern[:, None] * block.ratios
+            n_params += len(rates) + block.own_share * (len(run) - 1)
+        return frozen(rates), n_params
 
     @cached_property
     def trends(self) -> Array:
@@ -88,6 +93,16 @@ class History:
         if self.data.has_counts:
             return self.counts[1][:, self.jump_off].max(axis=1)
         return np.full(len(self.data.ages), np.inf)
+
+    def excess(self, usual: Array) -> Array:
+        """How far log rates in the last year stand above the ``usual`` ones, smooth in age."""
+        deaths, exposure = (table[:, self.columns[-1]] for table in self.counts)
+        expected = np.nan_to_num(np.exp(usual)) * exposure
+        return np.log(smooth_ratio(deaths * np.isfinite(usual), expected, self.data.ages))
+
+    def overall(self, by_age: Array) -> Array:
+        """An average over ages, by their importance today."""
+        return by_age @ self.importance(np.exp(self.level))
 
     def importance(self, rates: Array) -> Array:
         """Each age's share in the effect on life expectancy of a change in all rates."""

@@ -1,27 +1,26 @@
 """The law of future log rates: a member's forecast, plus errors that are normal with mean zero."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import ndtr
 
 from mortbook.arrays import Array, IntArray
-from mortbook.models.core.group import own_stream
 from mortbook.models.core.links import from_link
-from mortbook.models.core.projection import Projection
+from mortbook.models.core.projection import Projection, own_stream
 from mortbook.models.ensemble.sexes import CORRELATION
 
-AGE_SPREAD = {
-    40: 0.012,
-    60: 0.003,
-}  # the error in a single age's trend: past trends were less stable when young
+# The error in a single age's trend: past trends were less stable when young.
+AGE_SPREAD = {40: 0.012, 60: 0.003}
 AGE_CORRELATION_YEARS = 10.0  # nearby ages die of the same causes, and so share that error
 
 
-def age_slopes(ages: IntArray) -> Array:
+@lru_cache(maxsize=4)
+def age_slopes(ages: tuple[int, ...]) -> Array:
     """The matrix that turns standard normal draws into each age's own error in trend."""
     spread = np.interp(ages, list(AGE_SPREAD), list(AGE_SPREAD.values()))
-    correlation = np.exp(-0.5 * ((ages[:, None] - ages) / AGE_CORRELATION_YEARS) ** 2)
+    correlation = np.exp(-0.5 * (np.subtract.outer(ages, ages) / AGE_CORRELATION_YEARS) ** 2)
     eigenvalues, axes = np.linalg.eigh(correlation)
     return spread[:, None] * (axes * np.sqrt(np.maximum(eigenvalues, 0)) @ axes.T)
 

@@ -1,10 +1,11 @@
 """Rates, steadied by borrowing deaths from neighbouring ages."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from mortbook.arrays import Array
+from mortbook.arrays import Array, IntArray
 
 BANDWIDTHS = (4.0, 8.0, 16.0, 32.0, 64.0)  # years of age
 ENOUGH_DEATHS = 50.0
@@ -20,7 +21,7 @@ class Smoothed:
     """The smoother's effective number of parameters in one year."""
 
     @classmethod
-    def of(cls, deaths: Array, exposure: Array, ages: Array) -> "Smoothed":
+    def of(cls, deaths: Array, exposure: Array, ages: IntArray) -> "Smoothed":
         """Cells that are not used have no deaths and no exposure."""
         total = exposure.sum(axis=1)
         pattern = np.maximum(deaths.sum(axis=1), 0.5) / np.where(total > 0, total, np.nan)
@@ -31,17 +32,24 @@ class Smoothed:
         return cls(pattern, ratios, float((yearly / (kernel @ yearly + 0.5)).sum()))
 
 
-def smooth_ratio(deaths: Array, expected: Array, ages: Array) -> Array:
+def smooth_ratio(deaths: Array, expected: Array, ages: IntArray) -> Array:
     """Actual over expected deaths in one year, smooth in age."""
     kernel = _kernel(ages, deaths)
     return (kernel @ deaths + 0.5) / (kernel @ expected + 0.5)
 
 
-def _kernel(ages: Array, yearly_deaths: Array) -> Array:
-    """For each age, the narrowest bell that takes in enough deaths. Infants stand apart if they can."""
-    bells = np.exp(-0.5 * ((ages[:, None] - ages) / np.array(BANDWIDTHS)[:, None, None]) ** 2)
-    if ages[0] == 0:
-        bells[:, 1:, 0] = bells[0, 0, 1:] = 0
+def _kernel(ages: IntArray, yearly_deaths: Array) -> Array:
+    """For each age, the narrowest bell that takes in enough deaths."""
+    bells = _bells(tuple(ages.tolist()))
     enough = bells @ yearly_deaths >= ENOUGH_DEATHS
     enough[-1] = True
     return bells[enough.argmax(axis=0), np.arange(len(ages))]
+
+
+@lru_cache(maxsize=4)  # a fit asks five times or more
+def _bells(ages: tuple[int, ...]) -> Array:
+    """Bandwidths by ages by ages. Infants stand apart if they can."""
+    bells = np.exp(-0.5 * (np.subtract.outer(ages, ages) / np.array(BANDWIDTHS)[:, None, None]) ** 2)
+    if ages[0] == 0:
+        bells[:, 1:, 0] = bells[0, 0, 1:] = 0
+    return bells
