@@ -2,19 +2,27 @@
 
 import re
 import warnings
+from inspect import signature
 from typing import Any
 
 import click
 
 from mortbook.errors import DataError, MortalityWarning
+from mortbook.models.catalogue import CATALOGUE
+from mortbook.models.core.options import Options
 
-# Remedies in Python, and how a command with that option spells them.
+# Remedies in Python that are not keywords, and how a command with that option spells them.
 REMEDIES = (
     ("leave_out", r"data\.exclude\b", "--leave-out"),
-    ("forecast_option", r"jump_off='(\w+)'", r"--forecast-option jump_off=\1"),
+    ("ages", r"data\.(?:pool\(|select\(ages=\(None, )(\d+)\)+", r"--ages FIRST-\1"),
+    ("ages", r"data\.select\(ages=\((\d+), None\)\)", r"--ages \1-LAST"),
     ("expectancy_at", r"with age=\.", "with --expectancy-at."),
 )
+# The keywords that are given as NAME=VALUE after another option.
+PASSED_ON = {name: "model_option" for build in CATALOGUE.values() for name in signature(build).parameters}
+PASSED_ON |= dict.fromkeys(signature(Options).parameters, "forecast_option")
 TEXT = "'[^']*'|\"[^\"]*\""
+KEYWORD = re.compile(rf"(?<![\w=/])(?<!-option )(\w+)=(\{{[^{{}}]+\}}|{TEXT}|[^\s.,;]*)")
 
 
 class Commands(click.Group):
@@ -44,22 +52,27 @@ def with_flags(message: str) -> str:
     """The package's messages name keywords; here the same options are flags."""
     root: Any = click.get_current_context().find_root()
     command = root.command.commands[root.invoked_subcommand]
-    flags = {param.name: param.opts[-1] for param in command.params if isinstance(param, click.Option)}
+    flags = {param.name: param for param in command.params if isinstance(param, click.Option)}
     for flag, python, typed in REMEDIES:
         if flag in flags:
             message = re.sub(python, typed, message)
-    message = re.sub(
-        r"\b(\w+)=\{([^{}]+)\}", lambda m: _repeated(m[1], m[2]) if m[1] in flags else m[0], message
-    )
-    return re.sub(
-        r"(?<![\w=])(\w+)=(?=(\S)?)",
-        lambda m: flags[m[1]] + " " * (m[2] not in (None, ".", ",")) if m[1] in flags else m[0],
-        message,
-    )
+    return KEYWORD.sub(lambda found: _as_typed(found[1], found[2], flags), message)
 
 
-def _repeated(name: str, entries: str) -> str:
-    """A dictionary's entries, each as a use of the option. A key keeps its quotes only if a shell needs them."""
-    pairs = re.findall(rf"({TEXT}|[^\s,:]+): ({TEXT}|[^,]+)", entries)
-    plain = [(key[1:-1] if re.fullmatch(r"'\w+'", key) else key, value) for key, value in pairs]
-    return " ".join(f"{name}={key}={value}" for key, value in plain)
+def _as_typed(name: str, value: str, flags: dict[Any, click.Option]) -> str:
+    if name not in flags:
+        if PASSED_ON.get(name) in flags:
+            return f"{flags[PASSED_ON[name]].opts[-1]} {name}={_unquoted(value)}"
+        return f"{name}={value}"
+    flag = flags[name].opts[-1]
+    if switches := flags[name].secondary_opts:
+        return {"True": flag, "False": switches[0]}.get(value, f"{flag} or {switches[0]}")
+    if value.startswith("{"):  # each entry of a dictionary is one use of the option
+        pairs = re.findall(rf"({TEXT}|[^\s,:]+): ({TEXT}|[^,]+)", value[1:-1])
+        return " ".join(f"{flag} {_unquoted(key)}={entry}" for key, entry in pairs)
+    return f"{flag} {_unquoted(value)}".rstrip()
+
+
+def _unquoted(text: str) -> str:
+    """Quotes stay only where a shell needs them, or a reader does."""
+    return re.sub(r"""^(['"])(\w[\w-]*)\1$""", r"\2", text)

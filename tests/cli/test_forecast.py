@@ -138,6 +138,14 @@ def test_text_stays_text_in_any_cell_or_heading(tmp_path):
         ("where={'Marital status': 'All'}", "--where 'Marital status'='All'"),
         ("or use jump_off='observed'.", "or use --forecast-option jump_off=observed."),
         ("ones with data.exclude.", "ones with --leave-out."),
+        ("Give sex='male', or sex=\"total\".", "Give --sex male, or --sex total."),
+        ("give check=False; or set encoding=.", "give --no-check; or set --encoding."),
+        ("decimal='.' or per=0.5.", "--decimal '.' or --per 0.5."),
+        ("such as xc=110.", "such as --model-option xc=110."),
+        ("Use index='random-walk', or", "Use --forecast-option index=random-walk, or"),
+        ("Use data.pool(95).", "Use --ages FIRST-95."),
+        ("Use data.select(ages=(20, None)).", "Use --ages 20-LAST."),
+        ("in data/sex=male/a=b.csv", "in data/sex=male/a=b.csv"),
     ],
 )
 def test_a_remedy_is_given_as_it_is_typed(python, typed, monkeypatch):

@@ -75,6 +75,13 @@ def test_bad_input_writes_nothing(arguments, message, members, tmp_path):
     assert not list(tmp_path.glob("valuation*"))
 
 
+def test_an_unclear_order_of_day_and_month_names_the_two_flags(members):
+    members.assign(**{"Date of birth": "01/02/1925", "Date of death": "03/04/2010"}).to_csv(
+        "members.csv", index=False, date_format="%d/%m/%Y"
+    )
+    assert "--day-first for 31/12, or --month-first for 12/31" in value("--reference", "denmark").output
+
+
 def test_both_sexes_need_a_column_of_sexes(members):
     members.drop(columns="Sex").to_csv("members.csv", index=False, date_format="%d/%m/%Y")
     assert "has no column of sexes" in value("--reference", "denmark", "--sex", "both").output
