@@ -5,7 +5,18 @@ from typing import Any
 
 import click
 
-from mortbook.cli.arguments import HTML, OUTPUT, RATE, check_output, given, hmd_option, seed_option, taken
+from mortbook.cli.arguments import (
+    HTML,
+    OUTPUT,
+    RATE,
+    check_output,
+    closure_option,
+    given,
+    hmd_option,
+    seed_option,
+    shocks_option,
+    taken,
+)
 from mortbook.cli.messages import cautions
 from mortbook.cli.reading import policy_options
 from mortbook.data.mortality import SEXES
@@ -42,6 +53,8 @@ from mortbook.jobs.value import Basis, value_scheme
 @click.option(
     "--paths", type=click.IntRange(200), default=1000, help="Simulations behind each value at risk."
 )
+@shocks_option
+@closure_option
 @seed_option
 @hmd_option
 @policy_options

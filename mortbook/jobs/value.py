@@ -1,7 +1,7 @@
 """From a scheme's records to its experience, its mortality assumption, its liability and its risk."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,10 @@ from mortbook.data.policies import Records
 from mortbook.errors import DataError, warn
 from mortbook.jobs.read import read_reference
 from mortbook.life import annuity, cash_flows, life_expectancy, longevity_capital
+from mortbook.life.closure import Closure
 from mortbook.life.experience import Experience, actual_to_expected
 from mortbook.models.core.base import GroupFit
+from mortbook.models.ensemble import Ensemble
 from mortbook.models.relative import Relative
 
 SPOUSE_GAP = 3  # the years by which a husband is taken to be the older
@@ -34,6 +36,8 @@ class Basis:
     by: str | None
     paths: int
     seed: int
+    shocks: str | Sequence[int] | None
+    closure: Closure
     interest: float
     frequency: int
     timing: str
@@ -43,7 +47,8 @@ class Basis:
 
     @property
     def terms(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("interest", "frequency", "timing", "escalation")}
+        shared = ("interest", "frequency", "timing", "escalation", "closure")
+        return {name: getattr(self, name) for name in shared}
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +86,7 @@ def value_scheme(records: Records, basis: Basis) -> Valuation:
     lives, weighted = totals["lives"], totals[by]
     youngest = int(portfolio.filter(["age", "spouse_age"]).min(axis=None))
     national = read_reference(basis.reference, [None if one == "total" else one for one in sexes], basis.hmd)
-    fit = Relative(national, ages=(youngest, LAST_AGE)).fit(weighted)
+    fit = Relative(national, Ensemble(shocks=basis.shocks), (youngest, LAST_AGE)).fit(weighted)
     forecast = fit.forecast(LAST_AGE - youngest + 1)
     flows = cash_flows(forecast, portfolio, **basis.terms)
     standard = {one: fit[one].standard for one in sexes}
@@ -149,9 +154,10 @@ def _bands(lives: Mapping[str, MortalityData], standard: Mapping[str, MortalityD
 
 
 def _factors(forecast: Mapping[str, Any], basis: Basis, youngest: int) -> pd.DataFrame:
+    year = next(iter(forecast.values())).years[0]
     rows = {
         (sex, age): {
-            "life expectancy": life_expectancy(rates, age, cohort=True)[rates.years[0]],
+            "life expectancy": life_expectancy(rates, age, cohort=True, closure=basis.closure)[year],
             "annuity": annuity(rates, age, **basis.terms),
         }
         for sex, rates in forecast.items()
@@ -174,6 +180,10 @@ def _about(records: Records, fit: GroupFit, basis: Basis, by: str) -> dict[str, 
         "pension age": str(basis.pension_age or "none: every pension is in payment"),
         "spouse's pension": spouses if basis.reversion else "none",
         **{f"reference, {sex}": member.summary()["reference"] for sex, member in fit.items()},
+        **{
+            f"shock years, {sex}": one.reference.summary().get("shock years", "none")
+            for sex, one in fit.items()
+        },
         "simulations": f"{basis.paths:,}, seed {basis.seed}",
     }
 

@@ -39,17 +39,26 @@ def value(*arguments):
 
 def test_the_report_and_the_workbook_agree_with_the_package_and_name_nobody(members, tmp_path):
     name = "=<b>Fund</b>"
-    result = value("--reference", "denmark", "--interest", "0.03", "--name", name)
+    rules = "--shocks", "2011", "--closure", "kannisto"
+    result = value("--reference", "denmark", "--interest", "0.03", "--name", name, *rules)
     assert result.exit_code == 0, result.output
     records = mb.data.read_records("members.csv", period=(2008, 2012))
-    fit = mb.model("relative", reference=mb.load_denmark("male"), ages=(85, 110)).fit(records.experience())
+    trend = mb.Ensemble(shocks=[2011])
+    model = mb.model("relative", reference=mb.load_denmark("male"), model=trend, ages=(85, 110))
+    forecast = model.fit(records.experience()).forecast(26)
     ages = records.in_force()["age"].round().astype(int)
-    each = mb.annuity(fit.forecast(26), sorted(set(ages)), interest=0.03, frequency=12, timing="advance")
+    each = mb.annuity(
+        forecast, sorted(set(ages)), interest=0.03, frequency=12, timing="advance", closure="kannisto"
+    )
     liability = 1234 * each[ages].sum()
     sheets = pd.read_excel("valuation.xlsx", None)
     assert sheets["Cash flows"]["present value"].sum() == pytest.approx(liability)
     assert sheets["Experience"]["actual"].sum() == members["Date of death"].count()
     capital = sheets["Capital"].set_index("measure")["capital"]
+    assert sheets["Capital"]["liability"][0] == pytest.approx(liability)
+    about = sheets["About"].set_index("item")["value"]
+    assert about["shock years, male"].startswith("2011")
+    assert "Kannisto" in about["old ages"]
     assert 0 < capital["one-year value at risk"] < capital["run-off value at risk"]
     page = (tmp_path / "valuation.html").read_text("utf-8")
     assert f"{liability:,.0f}" in page
