@@ -1,5 +1,7 @@
 """Draws who dies when, for a portfolio too small for its deaths to be as expected."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -15,26 +17,31 @@ def drawn_values(policies: Policies, interest: Interest, rng: np.random.Generato
     """The present value on each path.
 
     Counting a row's survivors costs the same for any number of lives. Drawing each lifetime serves
-    any terms, and is quicker for many rows of one life.
+    any terms, and is quicker for many rows of one life. Yearly policies on one set of rates are always
+    counted, in the order of their rows, so that a seed gives what it gave in the first release.
     """
     table, total = policies.table, np.zeros(policies.n_paths)
     yearly = (table["frequency"] == 1) & (table["reversion"] == 0)
-    counted = (yearly & ((table["lives"] > 1) | (len(table) <= FEW_ROWS))).to_numpy()
-    few = table[counted].reset_index(drop=True)
-    due = np.zeros((len(few), table["end"].max()))
-    for _, alike in few.groupby("advance"):
-        due[alike.index, : alike["end"].max()] = _values_due(alike, interest)
-    for row in few.itertuples():
-        alive = np.full((row.end + 1, len(total)), row.lives)
-        for step, chance in enumerate(np.exp(-policies.rates_of(row.member)[: row.end])):
-            alive[step + 1] = rng.binomial(alive[step], chance)
-        paid = -np.diff(alive, axis=0) if row.cover else alive[:-1] if row.advance else alive[1:]
-        total += due[row.Index, : row.end] @ paid
+    slow = (table["lives"] <= 1) & (len(table) > FEW_ROWS and len(policies.cohorts) > 1)
+    counted = (yearly & ~slow).to_numpy()
+    discount = discount_factors(interest, np.arange(table["end"].max() + 1.0))
+    for row in table[counted].itertuples():
+        total += _by_count(row, policies.rates_of(row.member)[: row.end], discount, rng)
     for _, alike in table[~counted].sort_values("member").groupby(["cover", "frequency", "advance"]):
         rows, size = np.repeat(np.arange(len(alike)), alike["lives"]), max(BATCH // len(total), 1)
         for start in range(0, len(rows), size):
             total += _by_lifetime(policies, alike.iloc[rows[start : start + size]], interest, rng)
     return total
+
+
+def _by_count(row: Any, rates: Array, discount: Array, rng: np.random.Generator) -> Array:
+    alive = np.full((row.end + 1, rates.shape[1]), row.lives)
+    for step, chance in enumerate(np.exp(-rates)):
+        alive[step + 1] = rng.binomial(alive[step], chance)
+    paid = -np.diff(alive, axis=0) if row.cover else alive[:-1] if row.advance else alive[1:]
+    steps = np.arange(row.deferred, row.end)
+    amounts = row.amount * (1 + row.escalation) ** (steps - row.deferred)
+    return (amounts * discount[steps + (not row.advance)]) @ paid[steps]
 
 
 def _values_due(rows: pd.DataFrame, interest: Interest) -> Array:

@@ -67,6 +67,14 @@ def test_random_deaths_add_binomial_variance(paths):
     assert (drawn - expected).var() == pytest.approx(500 * chance * (1 - chance), rel=0.08)
 
 
+def test_a_seed_draws_the_deaths_that_it_drew_in_the_release_however_many_rows_there_are():
+    fit, row = mb.LeeCarter().fit(mb.load_denmark("male").select((60, 98), (1990, None))), np.arange(1001)
+    book = pd.DataFrame({"age": 80 + row % 15, "kind": np.where(row % 3, "annuity", "life")})
+    book["lives"], book["term"] = 1 + (row % 7 == 0), np.where(row % 2, np.nan, 5)
+    values = life.portfolio_values(fit.simulate(20, 3, 1), book, interest=0.02, random_deaths=True, seed=2)
+    np.testing.assert_allclose(values, [2864.359645, 2815.895686, 2919.429539])  # from 094e753
+
+
 def test_value_at_risk_and_shortfall_of_a_normal_law():
     risk = life.value_at_risk(100 + norm.ppf((np.arange(100_000) + 0.5) / 100_000), 0.99)
     assert risk.tolist() == pytest.approx([100, norm.ppf(0.99), norm.pdf(norm.ppf(0.99)) / 0.01], rel=1e-3)
