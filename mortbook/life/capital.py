@@ -71,17 +71,14 @@ def one_year_values(
     samples = [sample for batch in done for sample in batch]
     if not samples:
         raise DataError("The model could not be fitted with one more year. Try another model, or fewer ages.")
-    if len(samples) < n:
-        warn(
-            f"{n - len(samples):,} of {n:,} refits failed and were left out, so the risk may be understated."
-        )
+    if failed := n - len(samples):
+        warn(f"{failed:,} of {n:,} refits failed and were left out, so the risk may be understated.")
     paths = {
         name: Simulation(one, np.stack([sample[name] for sample in samples], axis=2), {})
         for name, one in fits.items()
     }
-    return portfolio_values(paths, portfolio, interest=interest, closure=closure, **terms).rename_axis(
-        "sample"
-    )
+    values = portfolio_values(paths, portfolio, interest=interest, closure=closure, **terms)
+    return values.rename_axis("sample")
 
 
 def longevity_capital(
@@ -113,15 +110,12 @@ def longevity_capital(
     policies = match_policies(_forecasts(fits, horizon, options), portfolio, terms, None, closure)
     best = _value(policies, interest)
     annuities = replace(policies, table=policies.table[~policies.table["cover"]])
-    stressed = (
-        best + _value(replace(annuities, stress=STANDARD_STRESS), interest) - _value(annuities, interest)
-    )
+    stress = _value(replace(annuities, stress=STANDARD_STRESS), interest) - _value(annuities, interest)
     basis: dict[str, Any] = {"interest": interest, "closure": closure, **terms}
-    run_off = portfolio_values(
-        {name: fits[name].simulate(horizon, n, own, **options) for name, own in _seeds(fits, seed).items()},
-        portfolio,
-        **basis,
-    )
+    paths = {
+        name: fits[name].simulate(horizon, n, own, **options) for name, own in _seeds(fits, seed).items()
+    }
+    run_off = portfolio_values(paths, portfolio, **basis)
     one_year = one_year_values(
         fits, portfolio, n=n, seed=seed, options=options, n_jobs=n_jobs, progress=progress, **basis
     )
@@ -130,7 +124,7 @@ def longevity_capital(
             "best estimate": best,
             "one-year value at risk": one_year.quantile(level),
             "run-off value at risk": run_off.quantile(level),
-            "standard formula": stressed,
+            "standard formula": best + stress,
         }
     )
     table = pd.DataFrame({"liability": liability, "capital": liability - best, "share": liability / best - 1})

@@ -12,16 +12,10 @@ import pandas as pd
 from mortbook.arrays import Array
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import MortalityWarning
-from mortbook.models.baselines import Baseline
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.group import Name
-from mortbook.models.ensemble import Ensemble
-from mortbook.models.key_age import KeyAge
 from mortbook.models.relative import Relative, RelativeFit
 from mortbook.parallel import stream
-
-# Their paths are of observed rates, with chance deaths in them
-PATHS_HOLD_CHANCE = (Ensemble, KeyAge, Baseline)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,25 +38,23 @@ class NextYear:
         rates = {name: one.simulate(horizon, n, seed, **options).values[:, 0] for name, one in fits.items()}
         references = {}
         for one in fits.values():
-            if isinstance(one, RelativeFit) and party_of(one.reference) not in references:
+            if isinstance(one, RelativeFit) and (key := party_of(one.reference)) not in references:
                 # The seed and the horizon that its own paths gave the reference.
                 shared = one._reference_seed(stream(one._seed(seed)))
-                references[party_of(one.reference)] = cls.draw(
-                    one.reference, n, shared, options, one._gap + 1
-                )
+                references[key] = cls.draw(one.reference, n, shared, options, one._gap + 1)
         return cls(fit.model, fits, rates, list(references.values()))
 
     def data(self, draw: int, rng: np.random.Generator) -> dict[Name, MortalityData]:
         """Each population's data with that year observed."""
         found = {}
         for name, data in self._longer.items():
-            cells, rates = (
-                np.array(data.counts()[0] if data.has_counts else data.values),
-                self.rates[name][:, draw],
-            )
-            cells[:, -1] = rates * data.counts()[1][:, -1] if data.has_counts else rates
-            if data.has_counts and not isinstance(self.model, PATHS_HOLD_CHANCE):
-                cells[:, -1] = rng.poisson(np.nan_to_num(cells[:, -1])) + 0 * cells[:, -1]
+            cells = np.array(data.counts()[0] if data.has_counts else data.values)
+            last = self.rates[name][:, draw]
+            if data.has_counts:
+                last = last * data.counts()[1][:, -1]
+                if not self.model._paths_hold_chance:
+                    last = np.where(np.isnan(last), np.nan, rng.poisson(np.nan_to_num(last)))
+            cells[:, -1] = last
             found[name] = data._with_cells(cells)
         return found
 
@@ -99,12 +91,11 @@ def _with_latest_year_again(data: MortalityData) -> MortalityData:
         "sex": population.sex,
         "last_width": population.widths[-1],
     }
+    years = [*data.years, data.years[-1] + 1]
     latest = np.flatnonzero(np.isfinite(data.values).any(axis=0))[-1]
 
     def longer(table: Array) -> pd.DataFrame:
-        return pd.DataFrame(
-            np.column_stack([table, table[:, latest]]), data.ages, [*data.years, data.years[-1] + 1]
-        )
+        return pd.DataFrame(np.column_stack([table, table[:, latest]]), data.ages, years)
 
     if not data.has_counts:
         return MortalityData.from_rates(longer(data.values), **labels)
