@@ -85,7 +85,7 @@ def annuity(
         closure: As in :func:`life_table`. A Series or DataFrame says in ``attrs["closure"]`` what was done.
 
     Returns:
-        A number, or a Series by path. For several ages: a Series by age, or ages by paths.
+        A number, or a Series by path. Several ages give a Series by age, or ages by paths.
     """
     if term is not None and to_age is not None:
         raise DataError("Give either term or to_age, not both.")

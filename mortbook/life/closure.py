@@ -21,6 +21,7 @@ from mortbook.errors import DataError, check_choice, listing, warn
 Closure: TypeAlias = str | float | None
 CLOSURES = ("open", "kannisto", "hmd")
 EXTENDABLE = 70  # extending a table that ends here puts life expectancy out by about a year
+HELD_FROM = 98  # holding the rate of this age adds some 0.2% to an annuity at 65; that of 94 adds 1.6%
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Closed:
     caution: str = ""
     """For a user who did not choose the closure."""
     shortest: float = np.inf
-    """The age at which the shortest year's rates end, if that is before ``end``."""
+    """The age from which some year's rates are a curve's, if that is before ``end``."""
 
     def warn(self, until_age: float = np.inf) -> None:
         """A result that stays within the source's own rates does not rest on the closure."""
@@ -69,8 +70,7 @@ def closing_rules(source: Surface) -> dict[str, Any]:
 def default_closure(source: Surface) -> Closure:
     """What ``closure=None`` stands for, if the ages stop early."""
     own = known_ages(schedule_of(source))
-    # Age 94 may end a table, but the rate of a group such as 90–94 is too low to hold for ever.
-    if own.is_open or own.end > VERY_OLD or own.ages[-1] == VERY_OLD - 1:
+    if own.is_open or own.end > HELD_FROM:
         return None
     return "kannisto" if own.end >= EXTENDABLE else 0
 
@@ -115,7 +115,7 @@ def _extended(schedule: Schedule, hmd_deaths: Array | None) -> Closed:
     start = schedule.end - schedule.is_open
     first = f"{VERY_OLD} at the latest" if start > VERY_OLD or hmd_deaths is not None else start
     words = f"A Kannisto curve gives the rates from age {first}, up to 110+."
-    return Closed(kannisto.extend(schedule, hmd_deaths), words, schedule.end)
+    return Closed(kannisto.extend(schedule, hmd_deaths), words, schedule.end, shortest=VERY_OLD)
 
 
 def _cut(schedule: Schedule, beyond: float, ages: str) -> Closed:

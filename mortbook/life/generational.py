@@ -10,7 +10,7 @@ import pandas as pd
 from mortbook.data.schedules import schedule_of
 from mortbook.data.surface import Surface
 from mortbook.errors import DataError
-from mortbook.life.closure import Closure, default_closure
+from mortbook.life.closure import HELD_FROM, Closure, default_closure
 from mortbook.life.cohorts import END_OF_LIFE, Cohorts
 from mortbook.models.core.base import Fit
 
@@ -48,9 +48,9 @@ def generational_table(
     Args:
         source: A fit, which is forecast until its youngest generation is 120. Or a forecast: the
             table then has the generations that it follows to its last age.
-        closure: As in :func:`life_table`. A valuation needs rates that go on rising, so the default
-            never lets the last rate hold. It spreads an open group that starts by 100 over single
-            ages, keeping its life expectancy, and is otherwise ``"kannisto"``.
+        closure: As in :func:`life_table`. Where few lives are left, the default keeps the rates rising: an
+            open group that starts by 100 is spread over single ages, keeping its life expectancy, and
+            other rates that reach 99 get ``"kannisto"``.
         options: For the forecast of a fit; see :class:`~mortbook.models.Options`.
     """
     own = schedule_of(source)
@@ -59,7 +59,7 @@ def generational_table(
     ages = np.arange(own.ages[0], END_OF_LIFE + 1)
     forecast = source.forecast(len(ages), **(options or {})) if isinstance(source, Fit) else source
     spread = own.widths[-1] > 1 and own.ages[-1] <= OLDEST_SOUND_GROUP
-    if closure is None and default_closure(source) is None and not spread:
+    if closure is None and default_closure(source) is None and own.ages[-1] > HELD_FROM and not spread:
         closure = "kannisto"
     cohorts, years = Cohorts(forecast, closure, spread_before=OLDEST_SOUND_GROUP + 1), forecast.years
     cohorts.closed.warn()

@@ -130,7 +130,7 @@ def life_table(
             ``"kannisto"`` follows a logistic curve from 95, or from where the rates stop, to 110+.
             ``"hmd"`` is HMD's version of that, for observed counts. A number is the years lived
             beyond the last age: 0 cuts the table off. The default is ``"open"`` if the rates reach
-            the single age 94, any older age or an open group; 0 if they stop before 69; and otherwise
+            age 98 or an open group; 0 if they stop before 69; and otherwise
             ``"kannisto"``. It warns of the last two. Along a cohort, it spreads an open group such
             as 85+ over single ages.
         other_sex: For ``closure="hmd"``, whose starting age depends on the deaths of both sexes.

@@ -61,6 +61,7 @@ def test_separate_fits_do_not_share_their_random_numbers(both):
     assert life.one_year_values(fits, hedge, n=5, seed=1, n_jobs=1).abs().min() > 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:.*Kannisto")
 @pytest.mark.parametrize("model", ["ensemble", "relative"])
 def test_joint_models_are_refitted_together(model, both, scheme):
     fit = (

@@ -108,6 +108,18 @@ def test_the_curve_restores_the_oldest_ages_of_a_forecast(model):
     )
 
 
+@quiet
+@pytest.mark.parametrize("last_age", range(93, 99))
+def test_a_table_that_ends_in_the_nineties_has_one_annuity(last_age):
+    short, whole = (mb.MortalityData.from_rates(steady(age)) for age in (last_age, 110))
+    price = mb.annuity(short, 92)
+    assert (1 - life.generational_table(short).q.loc[92:, 2020 - 92]).cumprod().sum() == pytest.approx(
+        price, rel=1e-4
+    )
+    assert life.cash_flows(short, pd.DataFrame({"age": [92]}))["payments"].sum() == pytest.approx(price)
+    assert price == pytest.approx(mb.annuity(whole, 92), rel=1e-3 if last_age < 98 else 0.04)
+
+
 def test_an_annuity_within_the_ages_needs_no_closure():
     with warnings.catch_warnings(action="error"):
         short = mb.MortalityData.from_rates(steady(89))
