@@ -2,8 +2,9 @@
 
     python -m benchmarks.sweep SOURCE...
 
-A source is a folder of HMD files, or a file with both sexes. The judge here is the life table, and shares
-nothing with the package's own warnings. The exit status is 1 if a forecast is wrong in silence, or crashes.
+A source is a folder of HMD files, or a CSV file with both sexes and perhaps a column `country`. The judge here is
+the life table, and shares nothing with the package's own warnings. The exit status is 1 if a forecast is wrong
+in silence, or crashes.
 """
 
 import sys
@@ -100,6 +101,10 @@ def main(sources: tuple[Path, ...], models: tuple[str, ...], years: int) -> None
         if source.is_dir():
             codes = sorted(file.name.split(".")[0] for file in source.glob("*.Deaths_1x1.txt"))
             populations |= {f"{source.name}/{code}": mb.read_hmd(source, code, "both") for code in codes}
+        elif "country" in (rows := pd.read_csv(source)):
+            populations |= {
+                code: mb.read(source, population=code, sex="both") for code in rows["country"].unique()
+            }
         else:
             populations[source.name] = mb.read(source, sex="both")
     table = report(sweep(populations, models or list(CATALOGUE), years))

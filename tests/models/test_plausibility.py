@@ -1,4 +1,5 @@
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mortbook as mb
+from mortbook.models.core.plausibility import warn_of_doubts
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -40,6 +42,31 @@ def test_a_curve_over_age_alone_makes_m6_run_backwards_and_every_verb_says_so():
         with pytest.warns(mb.MortalityWarning, match="falls in the forecast.*cohort effect takes up"):
             verb(50)
     assert not said(lambda: mb.model("m6").fit(straight).forecast(50))
+
+
+def test_renshaw_haberman_on_british_females_is_caught_at_the_oldest_ages(outside):
+    data = mb.read(outside("data/europe/europe14_1970_2018.csv.gz"), population="UK", sex="female")
+    with pytest.warns(mb.MortalityWarning, match=r"at ages 8\d–90 .* trust this forecast.*'lc'"):
+        mb.model("rh").fit(data).forecast(50)
+    assert not said(lambda: mb.model("lc").fit(data).forecast(50))
+
+
+@pytest.mark.parametrize(
+    ("ages", "fall", "verdict"),
+    [
+        (range(1, 5), 0.065, ""),
+        (range(1, 5), 0.12, "those rates"),
+        (range(55, 65), 0.065, "this forecast"),
+        (range(55, 65), 0.035, ""),
+        (range(85, 95), 0.04, "this forecast"),
+    ],
+)
+def test_how_fast_a_rate_may_fall_depends_on_its_age(ages, fall, verdict):
+    fit = mb.LeeCarter().fit(gompertz(range(95), 1e8, trend=-0.01))
+    slopes = np.where(np.isin(fit.ages, ages), fall, 0.01)
+    future = fit.values[:, -1:] * np.exp(-np.outer(slopes, range(1, 51)))
+    warning = said(lambda: warn_of_doubts(fit, SimpleNamespace(centre=lambda: future, weakness="")))
+    assert f"Do not trust {verdict}" in warning if verdict else not warning
 
 
 def test_a_shock_in_the_last_year_that_reverses_the_trend_is_caught_and_the_remedy_works():

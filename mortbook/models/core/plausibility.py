@@ -14,7 +14,10 @@ from mortbook.models.core.fitted import Fitted
 from mortbook.models.core.projection import Projection
 from mortbook.models.core.thin_ages import FEW_DEATHS, OLDEST, at_named_ages, thin_remedy
 
-FASTEST_FALL = 0.04  # in log rates a year, unless the data show more
+# By age, in log rates a year, unless the data show more. It is about the fastest that any of the book's ten
+# countries has kept up for 30 years since 1950.
+FASTEST_FALL = {25: 0.07, 45: 0.04, 75: 0.04, 90: 0.025}
+FEW_AGES = 0.05  # as a share of all; so few going wrong leave the rest of a forecast standing
 HIGHEST_RATE = 2.0  # real rates level off below 1
 SMOOTH_FROM = 50  # the age from which a simple curve describes the rates
 LOST_YEARS = 0.25  # of life expectancy
@@ -35,6 +38,7 @@ def _doubts(fit: Fitted, projection: Projection) -> list[str]:
         astray = ~past.thin & (np.abs(np.log(future[:, 0] / past.latest)) > past.leeway)
         wild = _runs_wild(future, past)
         symptoms = _falling_expectancy(data, future, past)
+    local = not symptoms and (wild & ~past.thin).mean() < FEW_AGES
     if (wild & ~past.thin).any():
         symptoms.append(
             f"{at_named_ages(data, wild & ~past.thin)} the forecast rates turn against their trend in the data, "
@@ -48,7 +52,7 @@ def _doubts(fit: Fitted, projection: Projection) -> list[str]:
             cause += (
                 f" Few deaths at the oldest ages can also upset a whole model. {thin_remedy(data, oldest)}"
             )
-        return [f"{'; '.join(symptoms)}. Do not trust this forecast. {cause}"]
+        return [f"{'; '.join(symptoms)}. Do not trust {'those rates' if local else 'this forecast'}. {cause}"]
     found = []
     if astray.any():
         found.append(
@@ -81,7 +85,8 @@ class _Past:
     late: Array
     trend: Array  # in log rates a year, less what chance could explain
     latest: Array  # the rate over the last three years
-    leeway: float  # how far the first forecast may lie from it, in log rates
+    fastest_fall: Array
+    leeway: Array  # how far the first forecast may lie from it, in log rates
     thin: Mask
 
     @classmethod
@@ -99,10 +104,10 @@ class _Past:
             thin, chance = (deaths == 0).any(axis=1), 0.0
         change, apart = np.log(late / early), years[-half:].mean() - years[:half].mean()
         trend = np.sign(change) * np.maximum(np.abs(change) - chance, 0) / apart
-        leeway = np.log(AT_THE_START) + FASTEST_FALL * (len(data.years) - 1 - years[-1])
-        return cls(
-            early, late, np.where(np.isfinite(trend), trend, 0), latest, leeway, thin | (data.ages >= OLDEST)
-        )
+        trend = np.where(np.isfinite(trend), trend, 0)
+        fall = np.interp(data.ages, list(FASTEST_FALL), list(FASTEST_FALL.values()))
+        leeway = np.log(AT_THE_START) + fall * (len(data.years) - 1 - years[-1])
+        return cls(early, late, trend, latest, fall, leeway, thin | (data.ages >= OLDEST))
 
 
 def _runs_wild(future: Array, past: _Past) -> Mask:
@@ -110,7 +115,7 @@ def _runs_wild(future: Array, past: _Past) -> Mask:
     change, steps = np.log(future / future[:, :1]), np.arange(future.shape[1])
     margin = np.log(np.where(past.thin, WITH_FEW_DEATHS, ON_THE_WAY))[:, None]
     highest = margin + np.outer(np.maximum(2 * past.trend, 0), steps)
-    lowest = -margin - np.outer(np.maximum(-2 * past.trend, FASTEST_FALL), steps)
+    lowest = -margin - np.outer(np.maximum(-2 * past.trend, past.fastest_fall), steps)
     return np.asarray(((change > highest) | (change < lowest) | (future > HIGHEST_RATE)).any(axis=1))
 
 
