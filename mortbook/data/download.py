@@ -10,7 +10,7 @@ from pathlib import Path
 
 from mortbook.data.hmd import ITEMS, check_hmd_code, hmd_folder
 from mortbook.data.reading import read
-from mortbook.data.site import Site, connect, is_markup
+from mortbook.data.site import Site, is_markup
 from mortbook.errors import DataError
 
 HMD_URL = "https://www.mortality.org"
@@ -60,7 +60,8 @@ def fetch_hmd(
         raise DataError("HMD needs an account, free at www.mortality.org. Set HMD_USER and HMD_PASSWORD.")
 
     root, written = hmd_folder(folder), []
-    with connect(address, timeout, retries, progress) as site:
+    site = Site(address, timeout, retries, progress)
+    with site.client:
         _log_in(site, form)
         for code in dict.fromkeys(code.upper() for code in wanted):
             files = {f"{code}.{item}.txt": _document(site, code, item) for item in ITEMS}

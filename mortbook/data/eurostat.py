@@ -13,7 +13,7 @@ from mortbook.data.mortality import MortalityData
 from mortbook.data.reading import read
 from mortbook.data.reading.eurostat import as_plain_table
 from mortbook.data.reading.sheets import load_sheets
-from mortbook.data.site import Site, connect, is_markup
+from mortbook.data.site import Site, is_markup
 from mortbook.errors import DataError
 from mortbook.files import atomically
 
@@ -52,7 +52,8 @@ def fetch_eurostat(
     code = code.upper()
     target = Path(path or f"eurostat_{code}.csv").expanduser()
     address = base_url or os.environ.get("MORTBOOK_EUROSTAT_URL") or EUROSTAT_URL
-    with connect(address, timeout, retries, progress) as site, tempfile.TemporaryDirectory() as folder:
+    site = Site(address, timeout, retries, progress)
+    with site.client, tempfile.TemporaryDirectory() as folder:
         deaths, counts = (_table(site, name, code, Path(folder)) for name in ("demo_magec", "demo_pjan"))
         with warnings.catch_warnings():
             # The last count always follows the last deaths.

@@ -44,7 +44,8 @@ def read_hmd(
 
     Args:
         folder: Holds ``ESP.Deaths_1x1.txt``, ``ESP/Deaths_1x1.txt``, ``ESP/STATS/Deaths_1x1.txt`` or the
-            ``Deaths_1x1.txt`` of all countries, and the exposures likewise. None means ``hmd_folder()``.
+            ``Deaths_1x1.txt`` of all countries, and the exposures likewise. None means
+            ``MORTBOOK_HMD``, or else the user's cache.
         code: HMD's code for the population, such as ``"ESP"`` or ``"FRATNP"``.
         sex: ``"female"``, ``"male"``, ``"total"``, or ``"both"`` for a dictionary of females and males.
     """

@@ -1,19 +1,13 @@
 """Requests to a site that holds data, for the downloads from HMD and Eurostat."""
 
-from __future__ import annotations
-
 import re
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import Any
 from urllib.parse import urlsplit
 
 from mortbook.data.reading.sheets import MOST_BYTES
 from mortbook.errors import DataError, check_count
-
-if TYPE_CHECKING:
-    import httpx
 
 _FIRST_PAUSE = 1.0
 _WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
@@ -24,22 +18,17 @@ def is_markup(content: bytes) -> bool:
     return re.match(rb"\W*<", content[:200]) is not None
 
 
-@contextmanager
-def connect(address: str, timeout: float, retries: int, progress: bool) -> Iterator[Site]:
-    import httpx
-
-    check_count("retries", retries, minimum=0)
-    if not timeout > 0:
-        raise DataError(f"timeout must be a positive number of seconds, not {timeout!r}.")
-    with httpx.Client(base_url=_checked_address(address), timeout=timeout) as client:
-        yield Site(client, retries, progress)
-
-
 class Site:
     """Requests to one site, with retries and a size limit. Its cookies carry a login."""
 
-    def __init__(self, client: httpx.Client, retries: int, progress: bool) -> None:
-        self.client, self.retries, self.progress = client, retries, progress
+    def __init__(self, address: str, timeout: float, retries: int, progress: bool) -> None:
+        import httpx
+
+        check_count("retries", retries, minimum=0)
+        if not timeout > 0:
+            raise DataError(f"timeout must be a positive number of seconds, not {timeout!r}.")
+        self.client = httpx.Client(base_url=_checked_address(address), timeout=timeout)
+        self.retries, self.progress = retries, progress
 
     def request(
         self, path: str, what: str, form: Mapping[str, str] | None = None, show: bool = False
@@ -67,7 +56,7 @@ class Site:
             "Check the network and try again."
         )
 
-    def _body(self, response: httpx.Response, what: str, show: bool) -> bytes:
+    def _body(self, response: Any, what: str, show: bool) -> bytes:
         from tqdm.auto import tqdm
 
         length = response.headers.get("Content-Length", "")

@@ -1,5 +1,6 @@
 """Finds the columns of a file of lives, and keeps only those that a study needs."""
 
+import datetime
 import re
 import sys
 from collections.abc import Mapping
@@ -11,6 +12,7 @@ from operator import itemgetter
 import numpy as np
 
 from mortbook.arrays import IntArray, Mask
+from mortbook.data.reading.options import FileOptions
 from mortbook.data.reading.sheets import MOST_TITLE_ROWS, Sheet, cell_at, check_one_sheet
 from mortbook.data.reading.table import each
 from mortbook.data.reading.words import BIRTH, dimension_of, meaning_in, plain, positions_of, same
@@ -38,6 +40,15 @@ _FILLERS = r"\b(date|dt|of|at|for|on|de|d|di|fecha|data|member|policy|is|flag|in
 _DATE = r"\d\d?[-/. ]\w{1,9}[-/., ]+\d\d|[a-z]{3} \d\d?, \d{4}|\b(?:19|20)\d\d(?:\d{4}|[.,]\d+)?\b"
 
 
+class Options(FileOptions, total=False):
+    """The keywords of ``read_records``. ``read_policies`` documents them."""
+
+    period: tuple[int | str | datetime.date | None, int | str | datetime.date | None] | None
+    dead: object
+    day_first: bool | None
+    century: int | None
+
+
 @dataclass(frozen=True, eq=False)
 class Columns:
     """The text of each role's column. Messages name rows and columns, and never quote a record."""
@@ -47,6 +58,8 @@ class Columns:
     names: dict[str, str]
     texts: dict[str, np.ndarray]
     row_numbers: IntArray
+    options: Options
+    notes: list[str]
 
     def rows(self, chosen: Mask) -> str:
         numbers = self.row_numbers[chosen]
@@ -57,10 +70,9 @@ class Columns:
             raise DataError(f"{self.label}: {problem} in {self.rows(bad)}. {remedy}")
 
 
-def read_columns(
-    sheets: list[Sheet], given: Mapping[str, str], where: Mapping[str, object], notes: list[str]
-) -> Columns:
+def read_columns(sheets: list[Sheet], options: Options) -> Columns:
     """The records of the one sheet that has any, less those that ``where`` leaves out."""
+    given, where = options["columns"] or {}, options["where"] or {}
     sheet, heading, names = _find_header(sheets, given)
     positions = _positions(sheet, names, given)
     filters = {_position(sheet, names, name, "where"): wanted for name, wanted in where.items()}
@@ -78,7 +90,7 @@ def read_columns(
         raise DataError(f"{sheet.label} has column names but no records with dates.")
     kept = np.arange(len(cells)) < end
     kept[0] = any(map(str.isdigit, "".join(cells[0])))
-    notes += sheet.notes
+    notes = list(sheet.notes)
     if not kept.all():
         notes.append(
             f"Rows around the records, with no date of birth or entry, are left out: {listing(numbers[~kept])}."
@@ -92,13 +104,11 @@ def read_columns(
                 f"{sheet.label}: no record has {wanted!r} under {names[position]!r}. Check where=."
             )
         notes.append(f"Only rows where {names[position]} is {wanted} are used.")
-    return Columns(
-        sheet.label,
-        sheet.delimiter,
-        {role: names[position] for role, position in positions.items()},
-        {role: column[position][kept] for role, position in positions.items()},
-        numbers[kept],
-    )
+    if positions.get("sex") in filters and not options["sex_codes"]:
+        del positions["sex"]  # The user has chosen a code, and sex= says what it means.
+    headings = {role: names[position] for role, position in positions.items()}
+    texts = {role: column[position][kept] for role, position in positions.items()}
+    return Columns(sheet.label, sheet.delimiter, headings, texts, numbers[kept], options, notes)
 
 
 def _role(name: str) -> str | None:
@@ -116,21 +126,18 @@ def _find_header(sheets: list[Sheet], given: Mapping[str, str]) -> tuple[Sheet, 
 
     found = []
     for sheet in sheets:
-        scores = [
-            (claims(row), -number, row)
-            for number, row in enumerate(islice(sheet.stream(), MOST_TITLE_ROWS), 1)
-        ]
-        score, number, row = max(scores, default=(0, 0, []))
-        if score > 1:
-            found.append((score, sheet, -number, row))
-    found = [entry for entry in found if entry[0] > 2] or found
+        rows = list(islice(sheet.stream(), MOST_TITLE_ROWS))
+        names = max(rows, key=claims, default=[])
+        if claims(names) > 1:
+            found.append((sheet, rows.index(names) + 1, names))
+    found = [entry for entry in found if claims(entry[2]) > 2] or found
     if not found:
         raise DataError(
             f"{sheets[0].path.name}: no row names the columns of birth, entry and exit. Name them as the file "
             "does, as in columns={'birth': 'DOB', 'entry': 'Joined', 'exit': 'Left', 'death': 'Died'}."
         )
-    check_one_sheet([sheet for _, sheet, _, _ in found], "records", "sheet")
-    return found[0][1:]
+    check_one_sheet([sheet for sheet, _, _ in found], "records", "sheet")
+    return found[0]
 
 
 def _position(sheet: Sheet, names: list[str], name: str, option: str) -> int:

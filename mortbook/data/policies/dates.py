@@ -36,7 +36,7 @@ _FORMS = [
         f"{_NAME}{_GAP}{_DAY}[-/., ]+{_YEAR}",
     )
 ]
-_UNREADABLE = (0, 0, 0, False)
+_NO_DATE = ("-", "nat", "0", "00000000", "0000-00-00", "00/00/0000", "00.00.0000")
 
 
 @dataclass(eq=False)
@@ -53,17 +53,16 @@ class _Written:
     """Day and month are both numbers, and are held as if the day came first."""
 
 
-def read_dates(
-    columns: Columns,
-    roles: list[str],
-    day_first: bool | None,
-    century: int | None,
-    missing: str | None,
-    notes: list[str],
-) -> tuple[dict[str, Array], Mask]:
+def read_dates(columns: Columns) -> tuple[dict[str, Array], Mask]:
     """Each role's dates, NaN where there is none. Also the rows whose end is a day, not an instant."""
-    written = {role: _take_apart(columns.texts[role], missing) for role in roles}
-    is_day_first = _day_first(columns, written, notes) if day_first is None else day_first
+    options, notes, century = columns.options, columns.notes, columns.options["century"]
+    roles: list[str] = [role for role in ("birth", "entry", "exit", "death") if role in columns.texts]
+    if len(roles) < 3:
+        raise DataError(
+            f"{columns.label} has a status but no date of exit. Name it with columns={{'exit': NAME}}."
+        )
+    written = {role: _take_apart(columns.texts[role], options["missing"]) for role in roles}
+    is_day_first = _day_first(columns, written) if options["day_first"] is None else options["day_first"]
     dates: dict[str, Array] = {}
     for role in sorted(roles, key="birth".__eq__):  # The century of a birth depends on the entry.
         parts = written[role]
@@ -97,16 +96,7 @@ def read_dates(
 
 def _take_apart(column: np.ndarray, missing: str | None) -> _Written:
     codes, texts = pd.factorize(column)
-    blanks = MISSING | {
-        "-",
-        "nat",
-        "0",
-        "00000000",
-        "0000-00-00",
-        "00/00/0000",
-        "00.00.0000",
-        str(missing).lower(),
-    }
+    blanks = {*MISSING, *_NO_DATE, str(missing).lower()}
     is_empty = np.array([text.lower() in blanks for text in texts])
     numbers = pd.to_numeric(
         np.array([text.replace(",", ".") for text in texts], dtype=object), errors="coerce"
@@ -129,22 +119,19 @@ def _take_apart(column: np.ndarray, missing: str | None) -> _Written:
 
 
 def _fields(text: str) -> tuple[int, int, int, bool]:
+    """The year, month and day, or zeros if the text is no date. Then whether day and month may swap."""
     text = text.lower() if text.isascii() else unaccented(text)
     for form in _FORMS:
         if match := form.fullmatch(text):
             may_swap = "either" in form.groupindex
             month = match["either" if may_swap else "m"]
             named = (number for number, name in enumerate(_MONTHS, 1) if re.match(name, month))
-            return (
-                int(match["y"]),
-                int(month) if month.isdigit() else next(named, 0),
-                int(match["d"]),
-                may_swap,
-            )
-    return _UNREADABLE
+            number = int(month) if month.isdigit() else next(named, 0)
+            return int(match["y"]), number, int(match["d"]), may_swap
+    return 0, 0, 0, False
 
 
-def _day_first(columns: Columns, written: dict[str, _Written], notes: list[str]) -> bool:
+def _day_first(columns: Columns, written: dict[str, _Written]) -> bool:
     """The order that the file's own dates prove."""
     by_day, by_month, either = np.zeros((3, len(columns.row_numbers)), dtype=bool)
     for role, parts in written.items():
@@ -170,7 +157,7 @@ def _day_first(columns: Columns, written: dict[str, _Written], notes: list[str])
             f"{columns.rows(by_month)}. Use one order throughout: day_first= applies to the whole file."
         )
     if by_day.any() or by_month.any():
-        notes.append(f"Dates have the {'day' if by_day.any() else 'month'} first.")
+        columns.notes.append(f"Dates have the {'day' if by_day.any() else 'month'} first.")
     else:
         columns.refuse(
             either,

@@ -2,11 +2,11 @@
 
 import datetime
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Literal, TypedDict, Unpack, overload
+from typing import Any, Literal, Unpack, overload
 
 import numpy as np
 import pandas as pd
@@ -15,16 +15,14 @@ from mortbook.arrays import Array, Mask
 from mortbook.data.exposure import DAY, decimal_years
 from mortbook.data.grid import OLDEST_AGE
 from mortbook.data.mortality import MortalityData
-from mortbook.data.policies.columns import DEATH, ROLES, Columns, read_columns
+from mortbook.data.policies.columns import DEATH, ROLES, Columns, Options, read_columns
 from mortbook.data.policies.dates import read_dates
 from mortbook.data.policies.records import Records
-from mortbook.data.reading.options import Options, check_roles
+from mortbook.data.reading.options import checked
 from mortbook.data.reading.sheets import load_sheets
 from mortbook.data.reading.table import each
-from mortbook.data.reading.words import plain, same
-from mortbook.errors import DataError, check_choice, check_count, listing, warn
-
-Period = tuple[int | str | datetime.date | None, int | str | datetime.date | None]
+from mortbook.data.reading.words import plain
+from mortbook.errors import DataError, listing, warn
 
 _YES = {"1", "1 0", "y", "yes", "true", "t", "ja", "oui", "si"}
 _NO = {"0", "0 0", "n", "no", "false", "f", "nein", "nee", "non", "", "na"}
@@ -32,34 +30,16 @@ _LEFT = r"^(lapsed?|surrender(ed)?|withdraw(n|al)|transferred out|cancell?ed|mat
 _HARDLY_ANYONE = 115
 
 
-class Keywords(TypedDict, total=False):
-    """The keywords of ``read_policies`` other than ``sex``, for type checkers."""
-
-    columns: Mapping[str, str] | None
-    period: Period | None
-    by: str
-    dead: object
-    day_first: bool | None
-    century: int | None
-    sex_codes: Mapping[str, str] | None
-    where: Mapping[str, object] | None
-    sheet: str | None
-    name: str | None
-    missing: str | None
-    decimal: str | None
-    encoding: str | None
-
-
 @overload
 def read_policies(  # type: ignore[overload-overlap]
-    path: str | Path, *, sex: Literal["both"], **options: Unpack[Keywords]
+    path: str | Path, *, sex: Literal["both"], by: str = "lives", **options: Unpack[Options]
 ) -> dict[str, MortalityData]: ...
 @overload
 def read_policies(
-    path: str | Path, *, sex: str | None = None, **options: Unpack[Keywords]
+    path: str | Path, *, sex: str | None = None, by: str = "lives", **options: Unpack[Options]
 ) -> MortalityData: ...
 def read_policies(
-    path: str | Path, *, sex: str | None = None, **options: Unpack[Keywords]
+    path: str | Path, *, sex: str | None = None, by: str = "lives", **options: Unpack[Options]
 ) -> MortalityData | dict[str, MortalityData]:
     """Deaths and exact exposure, by age last birthday and calendar year, from a row for each life.
 
@@ -69,6 +49,8 @@ def read_policies(
     Args:
         path: A text file or a workbook, as for ``read``.
         sex: ``"female"``, ``"male"``, ``"total"``, or ``"both"`` for a dictionary of females and males.
+        by: ``"lives"``, or ``"amounts"`` to weight each life by its amount. Deaths and exposure are then
+            effective numbers, so that intervals stay honest; ``amount_scale`` turns them into money.
         **options: Any of the following, and ``sex_codes``, ``where``, ``sheet``, ``name``, ``missing``,
             ``decimal`` and ``encoding`` as for ``read``.
 
@@ -77,8 +59,6 @@ def read_policies(
             ``exit``, ``death``, ``status``, ``sex`` and ``amount``.
         period: The first and last year of the study, or its first and last day, such as ``"2019-06-30"``.
             By default it runs from the first entry to the last date in the file.
-        by: ``"lives"``, or ``"amounts"`` to weight each life by its amount. Deaths and exposure are then
-            effective numbers, so that intervals stay honest; ``amount_scale`` turns them into money.
         dead: The status that means death, or a list of them, such as ``"D"``.
         day_first: Whether 01/02/2000 is 1 February, for a file whose dates do not show it.
         century: The first of the hundred years that two-digit years of birth lie in, such as 1900.
@@ -86,48 +66,20 @@ def read_policies(
     Raises:
         DataError: Dates are ambiguous or impossible. The message names the rows, and the option to give.
     """
-    rest: dict[str, Any] = dict(options)
-    by = rest.pop("by", "lives")
-    return read_records(path, **rest).experience(sex, by)
+    return read_records(path, **options).experience(sex, by)
 
 
-def read_records(
-    path: str | Path,
-    *,
-    columns: Mapping[str, str] | None = None,
-    period: Period | None = None,
-    dead: object = None,
-    day_first: bool | None = None,
-    century: int | None = None,
-    sheet: str | None = None,
-    name: str | None = None,
-    **shared: Any,
-) -> Records:
+def read_records(path: str | Path, **options: Unpack[Options]) -> Records:
     """Read a file of lives once, for its experience and its lives in force. See ``read_policies``."""
-    for option in shared:
-        check_choice("An option", option, ("sex_codes", "where", "missing", "decimal", "encoding"))
-    options = Options(**shared)
-    check_roles(columns, ROLES, {"birth": "DOB"})
-    check_choice("day_first", day_first, (True, False, None))
-    if century is not None:
-        check_count("century", century, minimum=1600)
-    start, end = _period(period)
-
-    notes: list[str] = []
-    sheets = load_sheets(path, sheet, options.encoding, "sheet")
-    table = _with_flags_as_status(read_columns(sheets, columns or {}, options.where or {}, notes))
-    if any(same(table.names.get("sex"), column) for column in options.where or {}) and not options.sex_codes:
-        del table.texts["sex"]  # The user has chosen a code, and sex= says what it means.
-    roles: list[str] = [role for role in ("birth", "entry", "exit", "death") if role in table.texts]
-    if len(roles) < 3:
-        raise DataError(
-            f"{table.label} has a status but no date of exit. Name it with columns={{'exit': NAME}}."
-        )
-    dates, ends_on_a_day = read_dates(table, roles, day_first, century, options.missing, notes)
-    left, died = _exits(table, dates, dead, notes)
+    options = checked(options, Options, ROLES, {"birth": "DOB"})
+    start, end = _period(options["period"])
+    sheets = load_sheets(path, options["sheet"], options["encoding"], "sheet")
+    table = _with_flags_as_status(read_columns(sheets, options))
+    dates, ends_on_a_day = read_dates(table)
+    left, died = _exits(table, dates)
     birth, entry = dates["birth"], dates["entry"]
     if count := int((left == entry).sum()):
-        notes.append(
+        table.notes.append(
             f"Records that end as they start are left out: {count:,}, with {(died & (left == entry)).sum():,} deaths."
         )
     # Death is at noon, so that one on a birthday or on 1 January has some exposure in its own cell.
@@ -139,7 +91,7 @@ def read_records(
         has_happened = died | (left < datetime.date.today().year + 1)
         end = float(max(entry.max(), left.max(where=has_happened, initial=0)))
         if not has_happened.all():
-            notes.append(
+            table.notes.append(
                 f"The study ends on the last entry, exit or death in the file, in {int(end)}; period= sets another end."
             )
     age = np.where(entry < end, np.minimum(left, end) - birth, 0)
@@ -150,13 +102,12 @@ def read_records(
             "Check the date of birth, and whether a death was missed."
         )
     # From here on, only the dates as numbers are needed.
-    kept = replace(
-        table, texts={role: table.texts[role] for role in ("sex", "amount") if role in table.texts}
-    )
-    return Records(birth, entry, left, died, start, end, name or sheets[0].stem, tuple(notes), kept, options)
+    kept = {role: texts for role, texts in table.texts.items() if role not in dates}
+    name = options["name"] or sheets[0].stem
+    return Records(birth, entry, left, died, start, end, name, tuple(table.notes), replace(table, texts=kept))
 
 
-def _period(period: Period | None) -> tuple[float | None, float | None]:
+def _period(period: Any) -> tuple[float | None, float | None]:
     def instant(edge: Any, is_last: bool) -> float | None:
         if edge is None:
             return None
@@ -191,7 +142,7 @@ def _with_flags_as_status(table: Columns) -> Columns:
     return replace(table, texts=texts, names=table.names | {"status": table.names["death"]})
 
 
-def _exits(table: Columns, dates: dict[str, Array], dead: object, notes: list[str]) -> tuple[Array, Mask]:
+def _exits(table: Columns, dates: dict[str, Array]) -> tuple[Array, Mask]:
     """When each life left, and whether by death."""
     birth, entry = dates["birth"], dates["entry"]
     exit, death = (dates.get(role, np.full(len(birth), np.nan)) for role in ("exit", "death"))
@@ -204,7 +155,7 @@ def _exits(table: Columns, dates: dict[str, Array], dead: object, notes: list[st
         ("death is before entry", death < entry),
     ):
         table.refuse(bad, problem, "Correct or remove them, or give missing= a date that stands for none.")
-    is_dead = _dead_by_status(table, dead, "death" in dates, notes)
+    is_dead = _dead_by_status(table)
     death = np.where(is_dead & np.isnan(death), exit, death)
     table.refuse(is_dead & np.isnan(death), "the status is death, but there is no date for it")
     if "status" in table.texts:
@@ -215,12 +166,13 @@ def _exits(table: Columns, dates: dict[str, Array], dead: object, notes: list[st
         )
     is_later = (death > exit) & ~is_dead
     if is_later.any():
-        notes.append(f"Deaths after the life had left are not counted: {is_later.sum():,}.")
+        table.notes.append(f"Deaths after the life had left are not counted: {is_later.sum():,}.")
     died = np.isfinite(death) & ~is_later
     return np.where(died, death, np.nan_to_num(exit, nan=np.inf)), died
 
 
-def _dead_by_status(table: Columns, dead: object, has_dates: bool, notes: list[str]) -> Mask:
+def _dead_by_status(table: Columns) -> Mask:
+    dead, has_dates = table.options["dead"], "death" in table.texts
     if "status" not in table.texts:
         if dead is not None:
             raise DataError(
@@ -251,7 +203,7 @@ def _dead_by_status(table: Columns, dead: object, has_dates: bool, notes: list[s
             "Say which does, as in dead='D' or dead=1."
         )
     if deaths and not has_dates:
-        notes.append(
+        table.notes.append(
             f"Under {name!r}, death is {quoted(deaths)}, and not {quoted(counts.index.difference(deaths))}."
         )
     return each(set(deaths).__contains__, texts).astype(bool)

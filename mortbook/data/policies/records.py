@@ -15,7 +15,6 @@ from mortbook.data.grid import OLDEST_AGE
 from mortbook.data.mortality import BOTH, SEXES, MortalityData
 from mortbook.data.policies.columns import Columns
 from mortbook.data.reading.numerals import decimal_mark, parse_numbers
-from mortbook.data.reading.options import Options
 from mortbook.data.reading.table import each
 from mortbook.data.reading.words import sexes_in_column
 from mortbook.errors import DataError, check_choice, listing, warn
@@ -42,7 +41,6 @@ class Records:
     name: str
     notes: tuple[str, ...]
     _columns: Columns
-    _options: Options
 
     def __len__(self) -> int:
         return len(self._birth)
@@ -81,7 +79,7 @@ class Records:
                 f"sex='both' needs a column of sexes in {label}. Name it with columns={{'sex': NAME}}."
             )
         anyone = np.any(list(groups.values()), axis=0)
-        first, last = np.maximum(self._entry, self.start)[anyone], np.minimum(self._exit, self.end)[anyone]
+        first, last = self._span(anyone)
         ages, years = (
             (math.floor((first - origin).min() + 1e-9), math.floor((last - origin).max() - 1e-9))
             for origin in (self._birth[anyone], 0)
@@ -102,8 +100,13 @@ class Records:
         sex = self._sex[rows] if by_sex else "total"
         return pd.DataFrame({"sex": sex, "age": self.end - self._birth[rows], "amount": amount})
 
+    def _span(self, rows: Mask | slice) -> tuple[Array, Array]:
+        """When these lives come under observation, and when they leave it."""
+        return np.maximum(self._entry[rows], self.start), np.minimum(self._exit[rows], self.end)
+
     def _observed(self, sex: str | None) -> Mask:
-        rows = np.minimum(self._exit, self.end) > np.maximum(self._entry, self.start) + 1e-8
+        first, last = self._span(slice(None))
+        rows = last > first + 1e-8
         if sex in BOTH and self.sexes:
             rows &= self._sex == sex
         if not rows.any():
@@ -115,11 +118,8 @@ class Records:
     def _table(
         self, rows: Mask, sex: str | None, by: str, ages: tuple[int, int], years: tuple[int, int]
     ) -> MortalityData:
-        birth, first, last = (
-            self._birth[rows],
-            np.maximum(self._entry[rows], self.start),
-            np.minimum(self._exit[rows], self.end),
-        )
+        birth = self._birth[rows]
+        first, last = self._span(rows)
         died = (self._died & (self._exit <= self.end))[rows]
         amounts = self._amounts(rows) if by == "amounts" else np.ones(len(birth))
         exposure = time_lived(birth, first, last, years, OLDEST_AGE, amounts).loc[ages[0] : ages[1]]
@@ -158,7 +158,7 @@ class Records:
         if "sex" not in columns.texts:
             return np.full(len(self), None)
         texts, name = columns.texts["sex"], columns.names["sex"]
-        sexes = each(sexes_in_column(name, pd.unique(texts), self._options.sex_codes).get, texts)
+        sexes = each(sexes_in_column(name, pd.unique(texts), columns.options["sex_codes"]).get, texts)
         columns.refuse(
             (sexes != "female") & (sexes != "male"),
             f"cannot tell the sex under {name!r}",
@@ -178,13 +178,13 @@ class Records:
             dtype=object,
         )[:, None]
         try:
-            decimal = self._options.decimal or decimal_mark(cells, columns.delimiter, columns.label)
+            decimal = columns.options["decimal"] or decimal_mark(cells, columns.delimiter, columns.label)
         except DataError:  # Its message quotes an amount.
             raise DataError(
                 f"{columns.label}: the amounts under {columns.names['amount']!r} do not show one decimal mark. "
                 "Give decimal='.' or decimal=','."
             ) from None
-        return parse_numbers(cells, decimal, self._options.missing)[0][codes, 0]
+        return parse_numbers(cells, decimal, columns.options["missing"])[0][codes, 0]
 
     def _amounts(self, rows: Mask) -> Array:
         problem = f"the amount under {self._columns.names['amount']!r} is empty, negative or no number"

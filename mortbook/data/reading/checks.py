@@ -18,7 +18,7 @@ _OVERRULE = "If the numbers are right as they are, give check=False."
 
 def check_scale(rates: pd.DataFrame, label: str) -> None:
     """Refuse rates that no human population has, and suggest the base that they are per."""
-    typical = _typical(rates)
+    typical = rates.where(rates > 0).median(axis=1).dropna()
     ages = typical.index.to_numpy()
     too_high = typical[typical > _ceiling(ages)]
     if len(too_high) > len(typical) / 10:
@@ -40,12 +40,6 @@ def check_not_probabilities(rates: pd.DataFrame, label: str) -> None:
             f"{label}: the last age has the value 1 in every year, as death probabilities do. "
             "Give measure='probabilities' if they are, or measure='rates' if they are central rates."
         )
-
-
-def are_fractions(values: pd.DataFrame) -> bool:
-    """Whether numbers are mostly small fractions, as rates are and counts are not."""
-    positive = values.to_numpy()[values.to_numpy() > 0]
-    return len(positive) > 0 and bool(np.median(positive) < 0.5)
 
 
 def check_counts(deaths: pd.DataFrame, exposure: pd.DataFrame, label: str) -> None:
@@ -182,10 +176,6 @@ def _by_age(deaths: pd.DataFrame, exposure: pd.DataFrame) -> tuple[pd.Series, pd
     both = deaths.notna() & (exposure > 0)
     died, lived = (table.where(both).sum(axis=1).loc[: CENTENARIAN - 1] for table in (deaths, exposure))
     return died[lived > 0], lived[lived > 0]
-
-
-def _typical(rates: pd.DataFrame) -> pd.Series:
-    return rates.where(rates > 0).median(axis=1).dropna()
 
 
 def _ceiling(ages: np.ndarray) -> Array:

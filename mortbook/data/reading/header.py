@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from mortbook.data.reading.labels import TOTAL, UNKNOWN, age_label, is_span_of_years, year_label
 from mortbook.data.reading.numerals import MISSING, is_number
-from mortbook.data.reading.options import DIMENSIONS, QUANTITIES
+from mortbook.data.reading.options import DIMENSIONS, EXPOSURES, MEASURES, QUANTITIES
 from mortbook.data.reading.sheets import MOST_TITLE_ROWS, Sheet, cell_at
 from mortbook.data.reading.words import (
     Meaning,
@@ -89,24 +89,21 @@ def _is_datum(cell: str) -> bool:
     return re.match(r"\W?\d|[A-Za-z]{3,9} \d\d?, ", cell) is not None
 
 
-def _role(name: str, columns: Mapping[str, str]) -> str | None:
-    """The role that the user gave a column. Case counts first, to tell lx from Lx."""
-    return next((role for role, given in columns.items() if str(given) == name), None)
-
-
-def _as_spelled(columns: Mapping[str, str], names: list[str]) -> dict[str, str]:
+def _roles(names: list[str], columns: Mapping[str, str]) -> dict[str, str]:
+    """The names that the user gave a role. Case counts first, to tell lx from Lx."""
     return {
-        role: given if given in names else next((name for name in names if same(name, given)), given)
+        name: role
         for role, given in columns.items()
+        for name in names
+        if (name == given if given in names else same(name, given))
     }
 
 
 def _dimensions(names: list[str], columns: Mapping[str, str]) -> dict[str, int]:
-    found = {
-        role: names.index(name) for role, name in columns.items() if role in DIMENSIONS and name in names
-    }
+    roles = _roles(names, columns)
+    found = {role: names.index(name) for name, role in roles.items() if role in DIMENSIONS}
     for position, name in sorted(enumerate(names), key=lambda item: _weakness(item[1])):
-        if not _role(name, columns) and (dimension := dimension_of(name)):
+        if name not in roles and (dimension := dimension_of(name)):
             found.setdefault(dimension, position)
     return found
 
@@ -118,7 +115,6 @@ def _weakness(name: str) -> tuple[bool, ...]:
 
 def _long(sheet: Sheet, number: int, following: list[list[str]], columns: Mapping[str, str]) -> Header | None:
     names = sheet.rows[number]
-    columns = _as_spelled(columns, names)
     dimensions = _dimensions(names, columns)
     if not {"year", "age"} <= dimensions.keys():
         return None
@@ -206,16 +202,17 @@ def _values(
     sexes = sexes_of(free.values())
     by_sex = "sex" not in dimensions and ({"female", "male"} <= set(sexes.values()) or "m" not in words)
     by_sex = by_sex and bool({"female", "male"} & set(sexes.values()))
-    given = {role for role, name in columns.items() if name in names}
+    roles = _roles(names, columns)
+    given = set(roles.values())
     spelled = _with_sexes_spelled(list(free.values()), sheet.label, is_chosen=bool(given & set(QUANTITIES)))
     if given & {"exposure", "initial_exposure"}:
-        given |= {"exposure", "initial_exposure", "headcount"}
+        given |= set(EXPOSURES)
     if given & {"rates", "probabilities"}:
-        given |= {"deaths", "rates", "probabilities"}
+        given |= set(MEASURES)
     values = {}
     for position, name in free.items():
         meaning = meaning_of_name(spelled[name])
-        if role := _role(name, columns):
+        if role := roles.get(name):
             values[position] = replace(meaning, quantity=role, sex=None, counted=day_in(plain(name)))
         elif given & set(QUANTITIES) and (sexes[name] or meaning.sex in ("female", "male")):
             continue  # Naming a column has already chosen the sex.
@@ -253,7 +250,7 @@ def _matrix(
         if start == 0 and down not in _dimensions(names, columns):  # R leaves the corner out.
             names, start = ["", *names], 1
             kept = {position + 1: label for position, label in kept.items()}
-        dimensions = _dimensions(names, _as_spelled(columns, names))
+        dimensions = _dimensions(names, columns)
         corner = dimensions.pop(across, None)
         if corner is not None and down in dimensions:
             continue

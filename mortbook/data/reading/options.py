@@ -1,11 +1,10 @@
-"""The options of ``read``, checked once."""
+"""The options of the two readers, checked once."""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from mortbook.data.mortality import SEXES
 from mortbook.errors import DataError, check_choice, check_count
@@ -13,92 +12,69 @@ from mortbook.errors import DataError, check_choice, check_count
 DIMENSIONS = ("year", "age", "sex", "population")
 MEASURES = ("deaths", "rates", "probabilities")
 QUANTITIES = (*MEASURES, "exposure", "initial_exposure")
+EXPOSURES = ("exposure", "initial_exposure", "headcount")
+
+_CHOICES = {
+    "measure": MEASURES,
+    "counts_at": ("january", "december", "mid-year"),
+    "unexposed": ("missing",),
+    "decimal": (".", ","),
+    "day_first": (True, False),
+}
+_LEAST = {"open_age": 1, "century": 1600}
 
 
-class Keywords(TypedDict, total=False):
-    """The keywords of ``read`` other than ``sex``, for type checkers."""
+class FileOptions(TypedDict, total=False):
+    """The keywords that ``read`` and ``read_policies`` share. ``read`` documents them."""
 
-    population: str | None
-    exposure: str | Path | None
     columns: Mapping[str, str] | None
     sheet: str | None
-    exposure_sheet: str | None
     name: str | None
     where: Mapping[str, object] | None
-    measure: str | None
-    per: float | None
-    counts_at: str | None
-    unexposed: str | None
     missing: str | None
     decimal: str | None
     encoding: str | None
     sex_codes: Mapping[str, str] | None
+
+
+class Options(FileOptions, total=False):
+    """The keywords of ``read``, other than ``sex``."""
+
+    population: str | None
+    exposure: str | Path | None
+    exposure_sheet: str | None
+    measure: str | None
+    per: float | None
+    counts_at: str | None
+    unexposed: str | None
     zero: str | None
     add_up: str | Sequence[str] | None
     open_age: int | None
     check: bool
 
 
-@dataclass(frozen=True)
-class Options:
-    """What the user said about a file. ``read`` documents each field."""
-
-    sex: str | None = None
-    population: str | None = None
-    exposure: str | Path | None = None
-    sheet: str | None = None
-    exposure_sheet: str | None = None
-    name: str | None = None
-    columns: Mapping[str, str] | None = None
-    where: Mapping[str, object] | None = None
-    measure: str | None = None
-    per: float | None = None
-    counts_at: str | None = None
-    unexposed: str | None = None
-    missing: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sex_codes: Mapping[str, str] | None = None
-    zero: str | None = None
-    add_up: str | Sequence[str] | None = None
-    open_age: int | None = None
-    check: bool = True
-
-    @property
-    def added_columns(self) -> list[str]:
-        if isinstance(self.add_up, list | tuple):
-            return list(self.add_up)
-        return [str(self.add_up)] if self.add_up else []
-
-    def __post_init__(self) -> None:
-        for name, choices in (
-            ("sex", (*SEXES, "both")),
-            ("measure", MEASURES),
-            ("counts_at", ("january", "december", "mid-year")),
-            ("unexposed", ("missing",)),
-            ("decimal", (".", ",")),
-        ):
-            if getattr(self, name) is not None:
-                check_choice(name, getattr(self, name), choices)
-        check_roles(self.columns, (*DIMENSIONS, *QUANTITIES), {"deaths": "Dx"})
-        _check_dictionary("where", self.where, {"cause": "All"})
-        _check_dictionary("sex_codes", self.sex_codes, {"1": "male", "2": "female"})
-        for sex in (self.sex_codes or {}).values():
-            check_choice("A value of sex_codes", sex, SEXES)
-        if self.open_age is not None:
-            check_count("open_age", self.open_age)
-        if self.zero is not None and self.zero == self.missing:
-            raise DataError(f"zero= and missing= are both {self.zero!r}. A sign can mean only one of them.")
-        if self.per is not None and not (isinstance(self.per, Real) and 0 < float(self.per) < math.inf):
-            raise DataError(f"per must be a positive number, such as per=1000, not {self.per!r}.")
-
-
-def check_roles(columns: Mapping[str, str] | None, roles: tuple[str, ...], example: dict[str, str]) -> None:
-    _check_dictionary("columns", columns, example)
-    for role in columns or {}:
+def checked(given: Mapping[str, Any], kind: type, roles: tuple[str, ...], example: dict[str, str]) -> Any:
+    """Every option of a ``kind``, None if it is not given. ``example`` shows the use of ``columns``."""
+    dictionaries = {"columns": example, "where": {"cause": "All"}, "sex_codes": {"1": "male", "2": "female"}}
+    for name, value in given.items():
+        check_choice("An option", name, kind.__annotations__)
+        if name in _CHOICES and value is not None:
+            check_choice(name, value, _CHOICES[name])
+        if name in _LEAST and value is not None:
+            check_count(name, value, _LEAST[name])
+        if name in dictionaries and not isinstance(value or {}, Mapping):
+            raise DataError(f"{name} must be a dictionary, such as {name}={dictionaries[name]}.")
+    for role in given.get("columns") or {}:
         check_choice("A key of columns", role, roles)
+    for sex in (given.get("sex_codes") or {}).values():
+        check_choice("A value of sex_codes", sex, SEXES)
+    if (zero := given.get("zero")) is not None and zero == given.get("missing"):
+        raise DataError(f"zero= and missing= are both {zero!r}. A sign can mean only one of them.")
+    if (per := given.get("per")) is not None and not (isinstance(per, Real) and 0 < float(per) < math.inf):
+        raise DataError(f"per must be a positive number, such as per=1000, not {per!r}.")
+    return dict.fromkeys(kind.__annotations__) | dict(given)
 
 
-def _check_dictionary(name: str, value: object, example: dict[str, str]) -> None:
-    if not isinstance(value or {}, Mapping):
-        raise DataError(f"{name} must be a dictionary, such as {name}={example}.")
+def added_columns(options: Options) -> list[str]:
+    names = options["add_up"] or []
+    return list(names) if isinstance(names, list | tuple) else [str(names)]

@@ -1,26 +1,26 @@
 """``read``: from a user's file to ``MortalityData``."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Unpack, overload
 
-from mortbook.data.mortality import BOTH, MortalityData
-from mortbook.data.reading.assembly import Numbers, assemble
+from mortbook.data.mortality import BOTH, SEXES, MortalityData
+from mortbook.data.reading.assembly import assemble, assemble_total
 from mortbook.data.reading.checks import check_sexes
-from mortbook.data.reading.options import Keywords, Options
-from mortbook.data.reading.selection import Selection
+from mortbook.data.reading.options import DIMENSIONS, QUANTITIES, Options, checked
+from mortbook.data.reading.selection import choose_sex, narrow
 from mortbook.data.reading.sources import describe_source, open_tables
 from mortbook.data.reading.table import Table
-from mortbook.data.reading.words import same
-from mortbook.errors import DataError, listing, warn
+from mortbook.errors import DataError, check_choice, listing
 
 
 @overload
 def read(  # type: ignore[overload-overlap]
-    path: str | Path, *, sex: Literal["both"], **options: Unpack[Keywords]
+    path: str | Path, *, sex: Literal["both"], **options: Unpack[Options]
 ) -> dict[str, MortalityData]: ...
 @overload
-def read(path: str | Path, *, sex: str | None = None, **options: Unpack[Keywords]) -> MortalityData: ...
+def read(path: str | Path, *, sex: str | None = None, **options: Unpack[Options]) -> MortalityData: ...
 def read(
     path: str | Path,
     *,
@@ -80,106 +80,52 @@ def read(
     Raises:
         DataError: The file is faulty or ambiguous. The message names the cells, or the option to give.
     """
-    given = dict(locals())
-    del given["path"]
-    options = Options(**given)
-    tables = open_tables(path, options)
+    tables = _open(**locals())
     if sex != "both":
-        return _one_sex(tables, options, sex)
+        return _one_sex(tables, sex)
     for table in tables:
-        if not set(BOTH) <= set(offered := Selection(table, options).sexes):
-            held = f"holds only {listing(offered)} data" if offered else "does not tell the sexes apart"
+        if not set(BOTH) <= set(table.sexes):
+            held = (
+                f"holds only {listing(table.sexes)} data" if table.sexes else "does not tell the sexes apart"
+            )
             raise DataError(
                 f"sex='both' needs females and males, but {table.label} {held}. Name the column of sexes "
                 "with columns={'sex': NAME}, or read each sex on its own and put them in a dictionary."
             )
-    both = {one: _one_sex(tables, options, one) for one in BOTH}
+    both = {one: _one_sex(tables, one) for one in BOTH}
     if check:
         check_sexes(both["female"].rates, both["male"].rates, tables[0].label)
     return both
 
 
-def _one_sex(tables: list[Table], options: Options, sex: str | None) -> MortalityData:
-    selections = [Selection(table, options) for table in tables]
-    main, other = selections[0], selections[1] if len(selections) > 1 else None
-    _check_population(main, other)
-    sex = _choose_sex(selections, sex)
-    if sex == "total" and all(selection.sexes == ["female", "male"] for selection in selections):
-        numbers = _sum(assemble(main, other, "female"), assemble(main, other, "male"), main.table.label)
-        main.notes.append("The total is the sum of females and males.")
-    else:
-        _check_offered(selections, sex)
-        numbers = assemble(main, other, sex)
-
-    description: dict[str, Any] = {
-        "name": options.name or main.country or main.population or main.table.sheet.stem,
-        "sex": sex,
-        "last_width": numbers.last_width,
-        "source": describe_source(tables),
-        "notes": list(dict.fromkeys(note for selection in selections for note in selection.notes)),
-    }
-    if numbers.exposure is None:
-        return MortalityData.from_rates(numbers.values, **description)
-    return MortalityData(numbers.values, numbers.exposure, **description)
-
-
 def sexes_in(path: str | Path, **options: Any) -> list[str]:
     """Which of female, male and total a file holds, given the options of ``read``. Empty if it does not say."""
-    chosen = Options(**options)
-    return Selection(open_tables(path, chosen)[0], chosen).sexes
+    options.setdefault("check", True)
+    return _open(path, **options)[0].sexes
 
 
-def _check_population(main: Selection, other: Selection | None) -> None:
-    wanted = main.options.population
-    has_column = main.population is not None or (other and other.population is not None)
-    if wanted is not None and not has_column and not same(wanted, main.country):
-        raise DataError(
-            f"{main.table.label} has no column of populations, so population={wanted!r} chooses nothing. "
-            "Name the column with columns={'population': NAME}, or label the data with name=."
-        )
-    if other:
-        for first, second in ((main.country, other.country), (main.population, other.population)):
-            if first and second and not same(first, second):
-                raise DataError(
-                    f"{main.table.label} is for {first}, but {other.table.label} is for {second}. "
-                    "Give the matching file as exposure=FILE."
-                )
+def _open(path: str | Path, sex: str | None = None, **given: Any) -> list[Table]:
+    if sex is not None:
+        check_choice("sex", sex, (*SEXES, "both"))
+    options = checked(given, Options, (*DIMENSIONS, *QUANTITIES), {"deaths": "Dx"})
+    return narrow(open_tables(path, options), sex)
 
 
-def _choose_sex(selections: list[Selection], sex: str | None) -> str | None:
-    for selection in selections:
-        if sex is None and len(selection.sexes) > 1:
-            choices = " or ".join(f"sex={offered!r}" for offered in selection.sexes)
-            raise DataError(f"{selection.table.label} holds several sexes. Choose {choices}.")
-    stated = [offered for selection in selections for offered in selection.sexes]
-    return sex or (stated[0] if stated else selections[0].table.hinted.sex)
-
-
-def _check_offered(selections: list[Selection], sex: str | None) -> None:
-    is_by_sex = any(len(selection.sexes) > 1 for selection in selections)
-    for selection in selections:
-        table, offered = selection.table, selection.sexes
-        if offered and sex not in offered:
-            raise DataError(
-                f"{table.label} has no {sex} data, only {listing(offered)}. Give sex={offered[0]!r}."
-            )
-        if offered or table.hinted.sex == sex:
-            continue
-        if table.hinted.sex:
-            doubt = f"The name of {table.label} suggests {table.hinted.sex} data, but it is read as {sex}."
-        elif is_by_sex and not selection.options.where:
-            doubt = f"{table.label} has no sexes, unlike the table that goes with it, and is read as {sex}."
-        else:
-            continue
-        selection.notes.append(doubt)
-        warn(doubt)
-
-
-def _sum(female: Numbers, male: Numbers, label: str) -> Numbers:
-    if female.exposure is None or male.exposure is None:
-        raise DataError(
-            f"{label} has rates by sex, which do not add up to a total. Give sex='female' or sex='male'."
-        )
-    if not female.values.index.equals(male.values.index):
-        raise DataError(f"{label} has different ages for each sex. Give sex='female' or sex='male'.")
-    return Numbers(female.values + male.values, female.exposure + male.exposure, female.last_width)
+def _one_sex(tables: list[Table], sex: str | None) -> MortalityData:
+    tables = [replace(table, notes=table.notes.copy()) for table in tables]  # Each sex has its own notes.
+    if sex == "total" and all(table.sexes == list(BOTH) for table in tables):
+        values, exposure, width = assemble_total(tables)
+    else:
+        sex = choose_sex(tables, sex)
+        values, exposure, width = assemble(tables, sex)
+    main = tables[0]
+    description: dict[str, Any] = {
+        "name": main.options["name"] or main.country or main.population or main.sheet.stem,
+        "sex": sex,
+        "last_width": width,
+        "source": describe_source(tables),
+        "notes": list(dict.fromkeys(note for table in tables for note in table.notes)),
+    }
+    if exposure is None:
+        return MortalityData.from_rates(values, **description)
+    return MortalityData(values, exposure, **description)

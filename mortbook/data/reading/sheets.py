@@ -2,11 +2,12 @@
 
 import gzip
 import io
+import os
 import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -49,18 +50,11 @@ class Sheet:
         return Path(re.sub(r"(?i)(?<=.)\.(gz|zip)$", "", self.path.name)).stem
 
 
-def _as_path(path: str | Path) -> Path:
-    try:
-        return Path(path).expanduser()
-    except RuntimeError:  # A name such as Excel's ~$book.xlsx is not a home folder.
-        return Path(path)
-    except TypeError:
-        raise DataError(f"Expected the name of a file, not a {type(path).__name__}.") from None
-
-
 def load_sheets(path: str | Path, sheet: str | None, encoding: str | None, option: str) -> list[Sheet]:
     """The sheet chosen by the option called ``option``, or else all of them. A text file is one sheet."""
-    path = _as_path(path)
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"Expected the name of a file, not a {type(path).__name__}.")
+    path = Path(os.path.expanduser(path))  # noqa: PTH111  # Path.expanduser fails on Excel's ~$book.xlsx.
     try:
         if path.is_dir():
             raise DataError(f"{path} is a folder. Name a file in it, or use read_hmd for HMD's files.")
@@ -119,8 +113,7 @@ class _Opener:
             raise DataError(
                 f"{self.path.name} is not a workbook, so {self.option}={self.chosen!r} does not apply."
             )
-        text, notes = decode(self.path, content, self.encoding)
-        return [replace(self._text(text, member), notes=notes)]
+        return [self._text(member, *decode(self.path, content, self.encoding))]
 
     def _zip(self, content: bytes, depth: int) -> list[Sheet]:
         with self._reading("a workbook or a .zip file"), zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -145,21 +138,21 @@ class _Opener:
             pages = pages_of(content)
             for name in self._choose(list(pages)):
                 rows = []
-                for row in pages[name]():
+                for row in pages[name]:
                     cells += len(row) + 1
                     _check_size(self.path, cells, MOST_CELLS, "cells")
                     rows.append(row)
                 if any(any(row[1:]) for row in rows):
                     sheets.append(Sheet(self.path, rows.copy, name))
                 else:  # Lines of text pasted into the first column.
-                    sheets.append(self._text("".join("".join(row) + "\n" for row in rows), name))
+                    sheets.append(self._text(name, "".join("".join(row) + "\n" for row in rows)))
         return sheets
 
-    def _text(self, text: str, name: str) -> Sheet:
+    def _text(self, name: str, text: str, notes: tuple[str, ...] = ()) -> Sheet:
         lines = re.findall(r"[^\n]*\n|[^\n]+", text.replace("\r\n", "\n").replace("\r", "\n"))
         delimiter = delimiter_of([line.strip() for line in lines[:300]])
         rows = partial(split, self.path, lines, delimiter)
-        return Sheet(self.path, rows, name, delimiter, not text.endswith(("\n", "\r")))
+        return Sheet(self.path, rows, name, delimiter, not text.endswith(("\n", "\r")), notes)
 
     def _choose(self, names: list[str]) -> list[str]:
         if self.chosen is None:

@@ -4,53 +4,53 @@ import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal
 
 from mortbook.data.reading.eurostat import as_plain_table
 from mortbook.data.reading.header import GROUPED_YEARS, NoTableError
 from mortbook.data.reading.labels import year_label
 from mortbook.data.reading.numerals import is_number
-from mortbook.data.reading.options import Options
+from mortbook.data.reading.options import EXPOSURES, Options, added_columns
 from mortbook.data.reading.sheets import MOST_TITLE_ROWS, Sheet, check_one_sheet, load_sheets
 from mortbook.data.reading.table import Table, find_table
-from mortbook.data.reading.words import dimension_of, is_hmd_title, positions_of
+from mortbook.data.reading.words import HMD_TITLE, dimension_of, positions_of
 from mortbook.errors import DataError, listing
-
-EXPOSURES = ("exposure", "initial_exposure", "headcount")
 
 
 def open_tables(path: str | Path, options: Options) -> list[Table]:
     """The main table, then the table of exposures if there is one."""
-    found = _tables(path, options.sheet, options, "sheet")
-    if options.exposure or options.exposure_sheet is not None:
-        exposure = _exposure_table(options.exposure or path, options)
-        if not options.exposure and options.sheet is None:
-            found = [table for table in found if table.sheet.name != exposure.sheet.name] or found
-        tables = [_only(found, "sheet"), exposure]
-    else:
-        tables = _pair_of_sheets(found) or _with_hmd_exposure(_only(found, "sheet"), options)
+    tables, exposure = _tables(path, options, "sheet"), None
+    if options["exposure"] or options["exposure_sheet"] is not None:
+        exposure = _exposure_table(options["exposure"] or path, options)
+        if not options["exposure"] and options["sheet"] is None:
+            tables = [table for table in tables if table.sheet.name != exposure.sheet.name] or tables
+    elif len(tables) == 2:
+        deaths, other = sorted(tables, key=lambda table: table.stated.quantity != "deaths")
+        if deaths.stated.quantity == "deaths" and other.stated.quantity in EXPOSURES:
+            note = f"Deaths are from sheet {deaths.sheet.name!r} and exposures from {other.sheet.name!r}."
+            deaths.notes.insert(0, note)
+            tables, exposure = [deaths], other
+    hint = ", and exposure_sheet= if the exposures are on another"
+    check_one_sheet([table.sheet for table in tables], "tables", "sheet", hint)
+    if exposure := exposure or _hmd_exposure(tables[0]):
+        tables.append(exposure)
     _check_names(tables, options)
     return tables
 
 
 def _exposure_table(path: str | Path, options: Options) -> Table:
-    return _only(_tables(path, options.exposure_sheet, options, "exposure_sheet"), "exposure_sheet")
+    tables = _tables(path, options, "exposure_sheet")
+    check_one_sheet([table.sheet for table in tables], "tables", "exposure_sheet")
+    return tables[0]
 
 
-def _pair_of_sheets(tables: list[Table]) -> list[Table] | None:
-    for first, second in (tables, tables[::-1]) if len(tables) == 2 else ():
-        if first.stated.quantity == "deaths" and second.stated.quantity in EXPOSURES:
-            note = f"Deaths are from sheet {first.sheet.name!r} and exposures from {second.sheet.name!r}."
-            return [first.noting(note), second]
-    return None
-
-
-def _with_hmd_exposure(table: Table, options: Options) -> list[Table]:
-    path = table.sheet.path
+def _hmd_exposure(deaths: Table) -> Table | None:
+    path = deaths.sheet.path
     sibling = path.with_name(path.name.replace("Deaths", "Exposures").replace("deaths", "exposures"))
-    if not is_hmd_title(table.title) or sibling == path or not sibling.is_file():
-        return [table]
-    note = f"Exposures are from {sibling.name}, in the same folder."
-    return [table.noting(note), _exposure_table(sibling, options)]
+    if not HMD_TITLE.match(deaths.title) or sibling == path or not sibling.is_file():
+        return None
+    deaths.notes.insert(0, f"Exposures are from {sibling.name}, in the same folder.")
+    return _exposure_table(sibling, deaths.options)
 
 
 def describe_source(tables: list[Table]) -> str:
@@ -64,10 +64,9 @@ def describe_source(tables: list[Table]) -> str:
     return f"Human Mortality Database, releases of {dates[0]} (deaths) and {dates[1]} (exposures)"
 
 
-def _tables(path: str | Path, chosen: str | None, options: Options, option: str) -> list[Table]:
-    sheets = _stack_years(
-        [as_plain_table(sheet) for sheet in load_sheets(path, chosen, options.encoding, option)]
-    )
+def _tables(path: str | Path, options: Options, option: Literal["sheet", "exposure_sheet"]) -> list[Table]:
+    sheets = load_sheets(path, options[option], options["encoding"], option)
+    sheets = _stack_years([as_plain_table(sheet) for sheet in sheets])
     tables = []
     for sheet in sheets:
         try:
@@ -79,7 +78,7 @@ def _tables(path: str | Path, chosen: str | None, options: Options, option: str)
             raise DataError(f"{error} To read another sheet, give {option}=NAME.") from None
     if len(tables) == 1 < len(sheets):
         note = f"Sheet {tables[0].sheet.name!r} is read: no other holds a table by age and year."
-        return [tables[0].noting(note)]
+        tables[0].notes.insert(0, note)
     # With no table anywhere, the fullest sheet has the most useful error.
     return tables or [find_table(max(sheets, key=lambda sheet: len(sheet.rows)), options)]
 
@@ -118,23 +117,16 @@ def _year_and_heading(sheet: Sheet) -> tuple[str, int] | None:
     return years[0], at
 
 
-def _only(tables: list[Table], option: str) -> Table:
-    hint = ", and exposure_sheet= if the exposures are on another" if option == "sheet" else ""
-    check_one_sheet([table.sheet for table in tables], "tables", option, hint)
-    return tables[0]
-
-
 def _check_names(tables: list[Table], options: Options) -> None:
     """An option that names a column which is not there must not pass unnoticed."""
     names = [name for table in tables for name in table.header.names if name]
     # A quantity may also be named in a column of measures.
     measures = [table.cells[:, table.header.others] for table in tables]
-    columns = [name for name in (options.columns or {}).values() if not any(name in own for own in measures)]
-    for option, given in (
-        ("columns", columns),
-        ("where", options.where or {}),
-        ("add_up", options.added_columns),
-    ):
+    columns = [
+        name for name in (options["columns"] or {}).values() if not any(name in own for own in measures)
+    ]
+    named = {"columns": columns, "where": list(options["where"] or {}), "add_up": added_columns(options)}
+    for option, given in named.items():
         if unknown := [name for name in given if not positions_of(name, names)]:
             raise DataError(
                 f"{tables[0].label} has no column {listing(map(repr, unknown))}, which {option}= names. "

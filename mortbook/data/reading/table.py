@@ -3,26 +3,20 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
 
 from mortbook.arrays import IntArray, Mask
+from mortbook.data.mortality import SEXES
+from mortbook.data.reading import words
 from mortbook.data.reading.header import BY_COHORT, GROUPED_YEARS, PARSERS, Header, find_header
 from mortbook.data.reading.labels import TOTAL, UNKNOWN, age_label, is_span_of_years, year_label
-from mortbook.data.reading.numerals import is_number
-from mortbook.data.reading.options import Options
+from mortbook.data.reading.numerals import decimal_mark, is_number
+from mortbook.data.reading.options import Options, added_columns
 from mortbook.data.reading.sheets import Sheet, cell_at
-from mortbook.data.reading.words import (
-    Meaning,
-    day_in,
-    is_by_cohort,
-    is_year_of_birth,
-    meaning_of_title,
-    plain,
-)
-from mortbook.errors import DataError, listing
+from mortbook.errors import DataError, listing, warn
 
 _EXAMPLES = {
     "age": "Write ages like 65, 65-69 or 100+ (a spreadsheet may have turned 1-4 into a date)",
@@ -36,56 +30,47 @@ class Table:
 
     sheet: Sheet
     header: Header
+    options: Options
     title: str
     cells: np.ndarray
     row_numbers: IntArray
     labels: dict[str, np.ndarray]
-    notes: tuple[str, ...]
+    """The age, the year and the sex of each row, where a column gives them."""
+    notes: list[str]
+    decimal: Callable[[], str]
+    """Gives the decimal mark, which all the rows decide, even after some are left out."""
+    population: str | None = None
 
     @property
     def label(self) -> str:
         return self.sheet.label
 
+    @property
+    def country(self) -> str | None:
+        return words.country_in(self.title)
+
+    @property
+    def added(self) -> list[int]:
+        """The columns whose rows are to be added up."""
+        names = self.header.names
+        return sorted({at for name in added_columns(self.options) for at in words.positions_of(name, names)})
+
     @cached_property
-    def stated(self) -> Meaning:
+    def sexes(self) -> list[str]:
+        """The sexes on offer: in the rows, the columns or else the title."""
+        found = {*self.labels.get("sex", ()), *(meaning.sex for meaning in self.header.values.values())}
+        return [sex for sex in SEXES if sex in (found - {None} or {self.stated.sex})]
+
+    @cached_property
+    def stated(self) -> words.Meaning:
         """What the sheet's name, or else the title, says about the numbers."""
-        name, title = meaning_of_title(self.sheet.name), meaning_of_title(self.title)
+        name, title = words.meaning_of_title(self.sheet.name), words.meaning_of_title(self.title)
         return replace(title, quantity=name.quantity or title.quantity, sex=name.sex or title.sex)
 
     @cached_property
-    def hinted(self) -> Meaning:
+    def hinted(self) -> words.Meaning:
         """What the file's name suggests."""
-        return meaning_of_title(self.sheet.stem)
-
-    @cached_property
-    def counted(self) -> str | None:
-        """The day of the year that the years, the headings, the title or the file's name give."""
-        header = self.header
-        at = header.dimensions.get("year")
-        years = (
-            [header.names[position] for position in header.across]
-            if at is None
-            else pd.unique(self.cells[:, at])
-        )
-        days = {day_in(plain(re.sub(r"[ T]00:00.*", "", year))) for year in years}
-        if len(days) > 1 and days & {"january", "december"}:
-            raise DataError(f"{self.label} has counts on different days of the year. Keep those of one day.")
-        # Beside the first row, a remark or a date in that row's year may give the day.
-        clue = "[a-z]{3}" + (f"|{self.labels['year'][0][:4]}" if at is not None else "")
-        remarks = [text for text in self.cells[0, header.others] if re.search(clue, text)]
-        footnotes = [
-            " ".join(row)
-            for row in self.sheet.rows[self.row_numbers[-1] :][-10:]
-            if not any(map(is_number, row[1:]))
-        ]
-        texts = [
-            *header.names,
-            self.sheet.name,
-            *remarks,
-            *(note for note in footnotes if meaning_of_title(note).quantity == "headcount"),
-        ]
-        stated = (day_in(plain(text)) for text in texts)
-        return days.pop() or next(filter(None, stated), None) or self.stated.counted or self.hinted.counted
+        return words.meaning_of_title(self.sheet.stem)
 
     def axes(self) -> list[np.ndarray]:
         """In a long table, the first age and the year of each row, as numbers."""
@@ -94,8 +79,10 @@ class Table:
             for axis in ("age", "year")
         ]
 
-    def noting(self, note: str) -> "Table":
-        return replace(self, notes=(note, *self.notes))
+    def warn(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+            warn(note)
 
     def keep(self, rows: Mask) -> "Table":
         labels = {dimension: column[rows] for dimension, column in self.labels.items()}
@@ -109,10 +96,10 @@ def each(function: Callable[[str], object], column: np.ndarray) -> np.ndarray:
 
 
 def find_table(sheet: Sheet, options: Options) -> Table:
-    header = find_header(sheet, {role: str(name) for role, name in (options.columns or {}).items()})
+    header = find_header(sheet, options["columns"] or {})
     glue = ", " if sheet.delimiter == "," else " "
     title = " ".join(glue.join(filter(None, row)) for row in sheet.rows[: header.first_row]).strip()[:2000]
-    if options.check and _is_by_birth(sheet, header, title):
+    if options["check"] and _is_by_birth(sheet, header, title):
         raise DataError(
             f"{sheet.label} is arranged by year of birth. {BY_COHORT} "
             "If its years are calendar years, give check=False."
@@ -125,7 +112,10 @@ def find_table(sheet: Sheet, options: Options) -> Table:
         if any(row) and row not in heading and not (row[0].startswith("#") and not row[0][1:2].isdigit())
     ]
     _drop_footnotes(sheet, header, numbers)
-    notes = (*sheet.notes, *_drop_workings(sheet, header, numbers))
+    notes = list(sheet.notes)
+    if dropped := numbers[_end_of_table(sheet, header, numbers) :]:
+        notes.append(f"Rows below the table in {sheet.label} are left out: {listing(dropped)}.")
+        del numbers[-len(dropped) :]
     if numbers and not any(is_number(cell) or age_label(cell) for cell in sheet.rows[numbers[0] - 1]):
         # A row of units or a subheading says what a title would.
         title = " ".join([title, *filter(None, sheet.rows[numbers.pop(0) - 1])]).strip()
@@ -134,7 +124,15 @@ def find_table(sheet: Sheet, options: Options) -> Table:
     cells = _rectangle(sheet, header, numbers)
     if sheet.ends_abruptly and numbers[-1] == len(sheet.rows):
         _check_last_number(sheet, cells)
-    return _with_labels(Table(sheet, header, title, cells, np.array(numbers), {}, notes))
+
+    @cache
+    def decimal() -> str:
+        texts = table.cells[:, list(header.values)]
+        columns = texts.reshape(-1, 1) if header.across else texts
+        return options["decimal"] or decimal_mark(columns, sheet.delimiter, sheet.label)
+
+    table = _with_labels(Table(sheet, header, options, title, cells, np.array(numbers), {}, notes, decimal))
+    return table
 
 
 def _is_by_birth(sheet: Sheet, header: Header, title: str) -> bool:
@@ -142,9 +140,9 @@ def _is_by_birth(sheet: Sheet, header: Header, title: str) -> bool:
     if header.across:  # The years of a matrix are named in its corner, or above them.
         names += header.names[:1] + (sheet.rows[header.first_row - 1][1:] if header.first_row else [])
     # A column of years of birth beside the calendar years does no harm, and explains a title that names them.
-    has_both = not header.across and any(is_year_of_birth(header.names[at]) for at in header.others)
-    return any(map(is_year_of_birth, names)) or (
-        not has_both and is_by_cohort(f"{title} {sheet.name} {sheet.stem}")
+    has_both = not header.across and any(words.is_year_of_birth(header.names[at]) for at in header.others)
+    return any(map(words.is_year_of_birth, names)) or (
+        not has_both and words.is_by_cohort(f"{title} {sheet.name} {sheet.stem}")
     )
 
 
@@ -163,24 +161,20 @@ def _drop_footnotes(sheet: Sheet, header: Header, numbers: list[int]) -> None:
         numbers.pop()
 
 
-def _drop_workings(sheet: Sheet, header: Header, numbers: list[int]) -> list[str]:
-    """Remove sums and shares that someone worked out below the total, or below a blank row."""
-    start = None
+def _end_of_table(sheet: Sheet, header: Header, numbers: list[int]) -> int:
+    """How many rows come before the sums and shares that someone worked out below the total, or a blank row."""
+    end = len(numbers)
     for index in range(len(numbers) - 1, 0, -1):
         row = sheet.rows[numbers[index] - 1]
         texts = {axis: cell_at(row, at) for axis, at in header.axes.items()}
         labels = [PARSERS[axis](text) for axis, text in texts.items()]
         if TOTAL in labels or year_label(row[0]) == TOTAL:
-            start = index + 1
+            end = index + 1
         elif any(labels):
             break
         elif numbers[index - 1] < numbers[index] - 1 and not re.search(r"\d", "".join(texts.values())):
-            start = index
-    if start is None or start == len(numbers):
-        return []
-    dropped = numbers[start:]
-    del numbers[start:]
-    return [f"Rows below the table in {sheet.label} are left out: {listing(dropped)}."]
+            end = index
+    return end
 
 
 def _rectangle(sheet: Sheet, header: Header, numbers: list[int]) -> np.ndarray:
@@ -214,7 +208,7 @@ def _check_last_number(sheet: Sheet, cells: np.ndarray) -> None:
 
 
 def _with_labels(table: Table) -> Table:
-    header, cells, notes = table.header, table.cells, list(table.notes)
+    header, cells, notes = table.header, table.cells, table.notes
     is_total = each(year_label, cells[:, 0]) == TOTAL
     is_total &= np.any([cells[:, at] == "" for at in header.axes.values()], axis=0)
     if header.across:
@@ -236,7 +230,7 @@ def _with_labels(table: Table) -> Table:
         for kind, rows in (("totals", is_total), ("unknown age", is_unknown))
         if rows.any()
     ]
-    table = replace(table, labels=labels, notes=tuple(notes)).keep(~(is_total | is_unknown))
+    table = replace(table, labels=labels).keep(~(is_total | is_unknown))
     for axis, column in table.labels.items():
         if len(bad := np.flatnonzero(pd.isna(column))):
             texts = table.cells[:, header.dimensions[axis]]

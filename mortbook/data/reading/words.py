@@ -46,6 +46,8 @@ _QUANTITIES = {
 _SYMBOLS = {"d": "deaths", "e": "exposure", "exp": "exposure", "m": "rates", "q": "probabilities"}
 _PER = r"\b(?:per|por|pour|je) (1(?: ?0)+|thousand|mille|mil|cent)\b"
 _THOUSANDS = r"\b(?:in )?(?:thousands|1? ?000 ?s)\b|\b(?:in|x) 1 ?000\b"
+DATED = {"january": "1 January", "december": "31 December"}
+"""The days whose counts are no exposure."""
 _DAYS = {
     "january": r"0?1 ?(st |er |de )?(jan[a-z]*|enero|gennaio)|jan(uary)? ?0?1(st)?|0?1 0?1(?= \d{4}|$)|(?<=\d{4} )01 01"
     r"|(start|beginning) of (the )?year|jahresanfang|pjan",
@@ -60,7 +62,7 @@ _FILLERS = (
     r"|mean|average|gemiddelde|durchschnittliche|moyenne|resident|size|estimates?)\b"
 )
 _VALUE = r"(obs )?values?|valor|valeur|wert|total|counts?|number|n"
-_HMD_TITLE = re.compile(
+HMD_TITLE = re.compile(
     r"(?:(.*?)\s*,\s*)?(deaths|exposure to risk|death rates|life tables?|population size)"
     r"\s*\((?:period|cohort|abridged|1-year|\dx\d)",
     re.IGNORECASE,
@@ -155,7 +157,7 @@ def meaning_of_name(name: str) -> Meaning:
 
 def meaning_of_title(title: str) -> Meaning:
     """What a title, or the name of a sheet or a file, says without contradicting itself."""
-    hmd = _HMD_TITLE.match(title)
+    hmd = HMD_TITLE.match(title)
     words = plain(title[hmd.start(2) :] if hmd else title)
     sex = _mentioned(_SEXES, re.sub("isle of man", "", words), ("female", "male"))
     if table := re.search(r"\b([fmb])ltper\b", words):
@@ -171,14 +173,10 @@ def meaning_of_title(title: str) -> Meaning:
 
 def country_in(title: str) -> str | None:
     """The population that a title in HMD's style names, even if a spreadsheet cut it after the comma."""
-    match = _HMD_TITLE.match(title) or re.fullmatch(r"([^\W\d][^\d,]*),", title)
+    match = HMD_TITLE.match(title) or re.fullmatch(r"([^\W\d][^\d,]*),", title)
     if not match or not match[1]:
         return None
     return re.sub(r"^The |\s*, Total (National )?Population$", "", match[1], flags=re.IGNORECASE)
-
-
-def is_hmd_title(title: str) -> bool:
-    return _HMD_TITLE.match(title) is not None
 
 
 def is_by_cohort(title: str) -> bool:

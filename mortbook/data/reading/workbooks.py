@@ -4,9 +4,8 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,8 @@ from mortbook.data.reading.text import tidy
 UNCALCULATED = "#FORMULA!"
 """Stands for a formula that was saved without its value. It has the form of a spreadsheet's errors."""
 
-Pages = dict[str, Callable[[], Iterator[list[str]]]]
+Pages = dict[str, Iterator[list[str]]]
+"""By the name of the sheet. Its rows are read only when they are asked for."""
 
 
 def xlsx_pages(content: bytes) -> Pages:
@@ -42,7 +42,7 @@ def xlsx_pages(content: bytes) -> Pages:
         for views in zip(*(book[name].iter_rows() for book in books), strict=True):
             yield list(map(text, *views))
 
-    return {page.title: partial(rows, page.title) for page in books[0].worksheets}
+    return {page.title: rows(page.title) for page in books[0].worksheets}
 
 
 def xls_pages(content: bytes) -> Pages:
@@ -65,7 +65,7 @@ def xls_pages(content: bytes) -> Pages:
             lost = [any(texts) and cell.ctype == xlrd.XL_CELL_TEXT and not cell.value for cell in row]
             yield [UNCALCULATED if is_lost else own for own, is_lost in zip(texts, lost, strict=True)]
 
-    return {page.name: partial(rows, page) for page in book.sheets()}
+    return {page.name: rows(page) for page in book.sheets()}
 
 
 def _text(value: object) -> str:
