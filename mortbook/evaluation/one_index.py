@@ -10,8 +10,8 @@ from mortbook.arrays import Array
 
 PROBABILITIES = np.array([0.025, 0.5, 0.975])
 GRID = 2048
-NODES = chebpts1(48)  # on [-1, 1], spaced so that a polynomial through them stays close to a smooth curve
-CLOSE = 1e-5  # years
+NODES = chebpts1(96)  # on [-1, 1], spaced so that a polynomial through them stays close to a smooth curve
+CLOSE = 1e-4  # years: the size of its last terms, which shows how close
 
 
 @dataclass(frozen=True, eq=False)

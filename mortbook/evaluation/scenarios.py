@@ -9,10 +9,7 @@ from mortbook.arrays import Array
 from mortbook.evaluation.one_index import Curves, Expectancy, Ranked
 from mortbook.evaluation.shared_draws import forecast_together
 from mortbook.parallel import stream
-from mortbook.solvers.constraints import normalise
-from mortbook.solvers.families import Poisson
-from mortbook.solvers.newton import maximise
-from mortbook.solvers.predictor import Predictor
+from mortbook.solvers.batch import refit_many
 from mortbook.timeseries.walk import DRIFTS, RandomWalk
 
 VARIANTS = tuple((drift, uncertain) for drift in DRIFTS for uncertain in (False, True))
@@ -77,27 +74,15 @@ class World:
 
     def _estimate(self, indexes: Array, scenarios: range) -> tuple[Array, Array, Array]:
         """The forecaster's a, b and k, by scenario. Its b sums to 1 like the true one, so the scales agree."""
-        a, b = (np.tile(loading, (len(scenarios), 1)) for loading in (self.a, self.b))
         if "parameters" in self.known:
-            return a, b, indexes
-        k, used = np.full_like(indexes, np.nan), self.exposure > 0
-        for row, index in enumerate(indexes):
-            truth = Predictor(
-                np.stack([self.a, self.b]),
-                np.stack([np.ones_like(index), index]),
-                [0, 1],
-                [1],
-                None,
-                np.zeros(0),
+            return np.tile(self.a, (len(indexes), 1)), np.tile(self.b, (len(indexes), 1)), indexes
+        deaths = [
+            stream(self.seed, number, 1).poisson(
+                self.exposure * np.exp(self.a[:, None] + np.outer(self.b, index))
             )
-            deaths = stream(self.seed, scenarios[row], 1).poisson(self.exposure * np.exp(truth.surface()))
-            solution = maximise(
-                truth, Poisson(deaths.astype(float), self.exposure, used.astype(float)), warm=True
-            )
-            if not solution.failure:
-                fitted = normalise(solution.predictor, used)[0]
-                (a[row], b[row]), k[row] = fitted.loadings, fitted.indexes[1]
-        return a, b, k
+            for number, index in zip(scenarios, indexes, strict=True)
+        ]
+        return refit_many(np.stack([self.a, self.b]), indexes, np.array(deaths, dtype=float), self.exposure)
 
     def _forecast(self, a: Array, b: Array, index: Array, outcomes: Array, number: int) -> Array:
         """One scenario's forecasts, from draws of its own."""
