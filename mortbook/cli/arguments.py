@@ -82,7 +82,6 @@ hmd_option = click.option(
     type=click.Path(file_okay=False, path_type=Path),
     help="The folder of HMD files. Default: MORTBOOK_HMD, or the cache.",
 )
-sex_option = click.option("--sex", type=click.Choice(SEXES), help="Which sex to use.")
 seed_option = click.option("--seed", type=click.IntRange(0), default=1, help="For the simulated paths.")
 shocks_option = click.option(
     "--shocks",

@@ -5,12 +5,9 @@ from typing import Any
 
 import click
 
-from mortbook.cli.arguments import (
-    given,
-    hmd_option,
-    sex_option,
-)
+from mortbook.cli.arguments import given, hmd_option
 from mortbook.cli.reading import reading_options
+from mortbook.data.mortality import SEXES
 from mortbook.errors import DataError
 
 
@@ -27,7 +24,7 @@ from mortbook.errors import DataError
     "--publish", is_flag=True, help="Run at full size on HMD data, and rewrite the published edition."
 )
 @hmd_option
-@sex_option
+@click.option("--sex", type=click.Choice(SEXES), help="Which sex to use.")
 @reading_options
 def build(
     source: str,

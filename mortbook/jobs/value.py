@@ -12,12 +12,11 @@ import pandas as pd
 from mortbook.data.kannisto import LAST_AGE
 from mortbook.data.mortality import MortalityData
 from mortbook.data.policies import Records
-from mortbook.errors import DataError, warn
+from mortbook.errors import DataError, listing, warn
 from mortbook.jobs.read import read_reference
 from mortbook.life import annuity, cash_flows, life_expectancy, longevity_capital
 from mortbook.life.closure import Closure
 from mortbook.life.experience import Experience, actual_to_expected
-from mortbook.models.core.base import GroupFit
 from mortbook.models.ensemble import Ensemble
 from mortbook.models.relative import Relative
 
@@ -166,7 +165,7 @@ def _factors(forecast: Mapping[str, Any], basis: Basis, youngest: int) -> pd.Dat
     return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["sex", "age"]))
 
 
-def _about(records: Records, fit: GroupFit, basis: Basis, by: str) -> dict[str, str]:
+def _about(records: Records, fit: Mapping[str, Any], basis: Basis, by: str) -> dict[str, str]:
     first_year = next(iter(fit.values())).years[-1] + 1
     spouses = f"{basis.reversion:.0%}, for everyone; husbands are {SPOUSE_GAP} years older"
     return {
@@ -180,10 +179,7 @@ def _about(records: Records, fit: GroupFit, basis: Basis, by: str) -> dict[str, 
         "pension age": str(basis.pension_age or "none: every pension is in payment"),
         "spouse's pension": spouses if basis.reversion else "none",
         **{f"reference, {sex}": member.summary()["reference"] for sex, member in fit.items()},
-        **{
-            f"shock years, {sex}": one.reference.summary().get("shock years", "none")
-            for sex, one in fit.items()
-        },
+        **{f"shock years, {sex}": listing(one.reference.shock_years) or "none" for sex, one in fit.items()},
         "simulations": f"{basis.paths:,}, seed {basis.seed}",
     }
 

@@ -89,7 +89,7 @@ def annuity(
     """
     if term is not None and to_age is not None:
         raise DataError("Give either term or to_age, not both.")
-    check_terms(timing, frequency, deferred, escalation, reversion)
+    _check_terms(timing, frequency, deferred, escalation, reversion)
     if not reversion and (spouse is not None or spouse_age is not None):
         raise DataError("Say what share the spouse gets, as in reversion=0.5.")
     ages = _whole_ages("age", age)
@@ -122,7 +122,7 @@ def annuity(
     return float(values[0])
 
 
-def check_terms(timing: str, frequency: int, deferred: int, escalation: float, reversion: float) -> None:
+def _check_terms(timing: str, frequency: int, deferred: int, escalation: float, reversion: float) -> None:
     check_choice("timing", timing, TIMINGS)
     check_count("frequency", frequency)
     if frequency > MOST_PAYMENTS:
