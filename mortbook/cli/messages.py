@@ -16,6 +16,7 @@ REMEDIES = (
     ("leave_out", r"data\.exclude\b", "--leave-out"),
     ("ages", r"data\.(?:pool\(|select\(ages=\(None, )(\d+)\)+", r"--ages FIRST-\1"),
     ("ages", r"data\.select\(ages=\((\d+), None\)\)", r"--ages \1-LAST"),
+    ("ages", r"\buse read_policies", "use `mortbook value`"),
     ("expectancy_at", r"with age=\.", "with --expectancy-at."),
 )
 # The keywords that are given as NAME=VALUE after another option.

@@ -1,5 +1,6 @@
 """``mortbook value``."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from mortbook.cli.arguments import (
     shocks_option,
     taken,
 )
-from mortbook.cli.messages import cautions
+from mortbook.cli.messages import cautions, with_flags
 from mortbook.cli.reading import policy_options
 from mortbook.data.mortality import SEXES
 from mortbook.data.policies import read_records
@@ -68,7 +69,8 @@ def value(file: str, output: Path, workbook: Path | None, **options: Any) -> Non
     basis, workbook = taken(Basis, options), workbook or output.with_suffix(".xlsx")
     check_output(output, HTML, file, basis.reference)
     check_output(workbook, (".xlsx",), file, basis.reference)
-    valuation = value_scheme(read_records(file, **given(options)), basis)
+    records = read_records(file, **given(options))
+    valuation = value_scheme(replace(records, notes=tuple(map(with_flags, records.notes))), basis)
     with atomically(output) as partial:  # if the workbook fails, there is no report either
         partial.write_text(valuation_page(valuation, cautions()), "utf-8")
         write_workbook(valuation.sheets(), workbook)

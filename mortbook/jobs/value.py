@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortbook.data.exposure import DAY
 from mortbook.data.kannisto import LAST_AGE
 from mortbook.data.mortality import MortalityData
 from mortbook.data.policies import Records
@@ -185,6 +186,6 @@ def _about(records: Records, fit: Mapping[str, Any], basis: Basis, by: str) -> d
 
 
 def _date(decimal_year: float) -> datetime.date:
-    year = int(decimal_year)
-    start, end = datetime.date(year, 1, 1), datetime.date(year + 1, 1, 1)
-    return start + datetime.timedelta(round((decimal_year - year) * (end - start).days))
+    """Decimal years give every year a 29 February, as the year 2000 had."""
+    day = datetime.date(2000, 1, 1) + datetime.timedelta(int(decimal_year % 1 / DAY + 1e-6))
+    return datetime.date(int(decimal_year), day.month, 1) + datetime.timedelta(day.day - 1)

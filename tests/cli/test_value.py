@@ -8,6 +8,8 @@ from openpyxl import load_workbook
 
 import mortbook as mb
 from mortbook.cli import main
+from mortbook.data.exposure import decimal_years
+from mortbook.jobs.value import _date
 
 
 @pytest.fixture
@@ -89,6 +91,11 @@ def test_an_unclear_order_of_day_and_month_names_the_two_flags(members):
         "members.csv", index=False, date_format="%d/%m/%Y"
     )
     assert "--day-first for 31/12, or --month-first for 12/31" in value("--reference", "denmark").output
+
+
+def test_the_dates_of_the_study_are_those_that_were_given():
+    days = pd.Series(pd.date_range("2011-01-01", "2012-12-31"))
+    assert [_date(year) for year in decimal_years(days)] == days.dt.date.tolist()
 
 
 def test_both_sexes_need_a_column_of_sexes(members):
