@@ -74,6 +74,17 @@ def test_older_and_grouped_ages_take_their_rates_from_the_reference(denmark):
         np.testing.assert_allclose(fit.parameters["ratio"], 1, atol=0.12)
 
 
+@pytest.mark.parametrize(("last", "pooled"), [(74, False), (89, False), (94, False), (85, True)])
+def test_above_the_references_last_age_the_rates_are_those_of_its_life_table(denmark, last, pooled):
+    reference = denmark.pool(last) if pooled else denmark.select(ages=(0, last))
+    model = mb.model("relative", reference=reference, model=mb.LeeCarter(), ages=(60, 115))
+    fit = model.fit(scheme_of(denmark, 1))
+    closed = mb.life_table(fit.reference.forecast(5), closure="kannisto").year(2017)["m"]
+    rates = fit.forecast(5).rates[2017] / fit.parameters["ratio"]
+    np.testing.assert_allclose(rates.loc[:110], closed.loc[60:])
+    np.testing.assert_allclose(rates.loc[110:], closed.loc[110])
+
+
 def test_each_sex_takes_its_own_reference():
     national = mb.load_denmark("both")
     fit = mb.model("relative", reference=national).fit(

@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array
+from mortbook.data import kannisto
 from mortbook.data.mortality import MortalityData
+from mortbook.data.schedules import Schedule
 from mortbook.data.surface import Population
 from mortbook.errors import DataError
-
-OLD_AGE_SLOPE = 0.11  # of logit m, for each year of age past 80, in most national tables
-MOST_RATE = 0.99
 
 
 def middle_ages(population: Population) -> Array:
@@ -21,21 +20,31 @@ def middle_ages(population: Population) -> Array:
 
 
 def at_ages(rates: Array, source: Population, target: Population) -> Array:
-    """Log rates are interpolated between mid-ages. Past the last they follow a logistic curve."""
+    """Log rates are interpolated between mid-ages. Past the last they follow the life table's Kannisto curve."""
     if target.ages[0] < source.ages[0]:
         raise DataError(
             f"{source.label} has ages {source.age_range}, but {target.label} starts at {target.ages[0]}. "
             "Use a reference that starts as young, or leave out the younger lives."
         )
     known, wanted = middle_ages(source), middle_ages(target)
-    result = np.empty((len(wanted), *rates.shape[1:]))
-    for row, (age, place) in enumerate(zip(wanted, np.interp(wanted, known, range(len(known))), strict=True)):
-        below, part = int(place), place % 1
-        result[row] = rates[below] ** (1 - part) * rates[below + 1] ** part if part else rates[below]
-        if age > known[-1]:
-            last, growth = np.minimum(rates[-1], MOST_RATE), np.exp(OLD_AGE_SLOPE * (age - known[-1]))
-            result[row] = last * growth / (1 - last + last * growth)
+    if wanted[-1] > known[-1] or target.ages[-1] > source.ages[-1]:
+        rates, known = _to_the_oldest_age(Schedule(source.ages, source.widths, rates))
+    part, below = np.modf(np.interp(wanted, known, range(len(known))))
+    result = rates[below.astype(int)]
+    for row in np.flatnonzero(part):
+        result[row] = result[row] ** (1 - part[row]) * rates[int(below[row]) + 1] ** part[row]
     return result
+
+
+def _to_the_oldest_age(own: Schedule) -> tuple[Array, Array]:
+    """The rates and their mid-ages, as with ``closure="kannisto"``, except that every single age is kept."""
+    stands = (own.widths == 1) | (own.ages + own.widths <= kannisto.VERY_OLD)
+    if not stands[0]:
+        return own.rates, own.middles
+    kept = own.rows(slice(np.cumprod(stands).sum()))
+    old = own.from_age(min(kept.end, kannisto.OLD) - kannisto.ANCHOR_AGES)  # all that the curve rests on
+    added = kannisto.extend(old).from_age(kept.end)
+    return np.concatenate([kept.rates, added.rates]), np.append(kept.middles, added.middles)
 
 
 def widened(data: MortalityData, prior: Array, first: int, last: int) -> tuple[MortalityData, Array]:
