@@ -20,6 +20,7 @@ from mortbook.models.core.graduation_tests import graduation_tests
 from mortbook.models.core.observations import as_counts
 from mortbook.models.core.options import Options
 from mortbook.models.core.projection import AgeNoise, LinearProjection
+from mortbook.models.core.regrouping import middle_ages
 from mortbook.solvers.penalised import Penalised, as_bands, maximise_penalised
 from mortbook.timeseries.process import fit_process
 
@@ -32,6 +33,8 @@ SMOOTHING_RANGE = (1e-3, 1e8)  # from following every cell, to a straight line
 @dataclass(frozen=True)
 class Whittaker(Model):
     """Log rates that minimise the deviance plus λ times their squared second differences.
+
+    Age groups may be unequal. Each stands at its middle, and an open one at about the mean age of its lives.
 
     Args:
         by: ``"age"`` pools the years into one curve. ``"age and year"`` smooths a surface, and is the
@@ -72,10 +75,19 @@ class Whittaker(Model):
                 )
         if np.size(self.smoothing or 0) > deaths.ndim:
             raise DataError(f"A curve by age takes one number for smoothing, not {self.smoothing}.")
-        bends = [np.diff(np.eye(size), 2, axis=0) for size in deaths.shape]
+        bends = [
+            _second_differences(axis) for axis in (middle_ages(data.population), data.years)[: deaths.ndim]
+        ]
         smoothing = np.resize(self.smoothing or _likeliest_smoothing(deaths, exposure, bends), deaths.ndim)
         solution = maximise_penalised(deaths.ravel(), exposure.ravel(), _roughness(bends) @ smoothing)
         return WhittakerFit(self, data, prior, deaths, exposure, smoothing, solution)
+
+
+def _second_differences(places: Array | IntArray) -> Array:
+    """D, in units of the usual step. Where steps are unequal, it measures the change in slope."""
+    steps = np.diff(places)[:, None] / np.median(np.diff(places))
+    slopes = np.diff(np.eye(len(places)), axis=0) / steps
+    return np.diff(slopes, axis=0) / np.sqrt((steps[1:] + steps[:-1]) / 2)
 
 
 def _roughness(bends: list[Array]) -> Array:

@@ -98,3 +98,14 @@ def test_the_tests_of_signs_and_runs_are_the_textbook_ones():
     assert found.loc[["chi-square", "signs", "runs"], "p"].tolist() == pytest.approx(
         [stats.chi2.sf(5, 17), stats.binomtest(6, 20).pvalue, stats.hypergeom.cdf(3, 20, 15, 6)]
     )
+
+
+@pytest.mark.parametrize("by", ["age", "age and year"])
+@pytest.mark.parametrize("smoothing", [None, 1e6])
+def test_a_straight_line_in_age_stays_straight_through_unequal_groups(by, smoothing):
+    ages = np.array([30, 40, 50, 55, 60, 61, 62, 63, 64, 65, 70, 80])
+    middles = ages + np.diff(ages, append=90) / 2
+    exposure = pd.DataFrame(1e4, ages, range(2015, 2020))
+    data = mb.MortalityData(exposure.mul(np.exp(-10 + 0.09 * middles), axis=0), exposure)
+    fit = mb.model("whittaker", by=by, smoothing=smoothing).fit(data)
+    np.testing.assert_allclose(fit.rates, data.rates, rtol=1e-4)
