@@ -117,7 +117,7 @@ class LiLeeFit(PoissonFit):
 
     @property
     def dynamics(self) -> pd.DataFrame:
-        """For every K and kappa of the group: next year's value = constant + slope × this year's + shock."""
+        """For every K and kappa of the group, next year's value = constant + slope × this year's + shock."""
         process = self._shared.process
         return pd.DataFrame({"constant": process.constants, "slope": process.slopes}, self._shared.names)
 

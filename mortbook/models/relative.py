@@ -206,7 +206,7 @@ class RelativeFit(PoissonFit):
 
     @property
     def ratios(self) -> pd.DataFrame:
-        """By age: the ``ratio``, its 95% limits, and the ``credibility`` of the population's own deaths.
+        """The ``ratio`` at each age, its 95% limits, and the ``credibility`` of the population's own deaths.
 
         Credibility is the share of the prior variance that those deaths have removed.
         """
@@ -217,7 +217,7 @@ class RelativeFit(PoissonFit):
 
     @property
     def standard(self) -> MortalityData:
-        """The reference's rates at these ages and years: observed, or forecast past the end of its data."""
+        """The reference's rates at these ages and years. Past the end of its data they are forecast."""
         who, rates = self.reference.population, self._table(self._standard)
         return MortalityData.from_rates(
             rates, name=who.name, sex=who.sex, last_width=self.population.widths[-1]

@@ -22,11 +22,10 @@ __all__ = ["Fit", "GroupFit", "JointModel", "Model"]
 
 
 class Model(ABC):
-    """A specification. It holds no data of the population, so one model can be fitted many times.
+    """A specification. It holds no data of the population, so one model can be fitted many times."""
 
-    A model of one population defines ``_fit``. One that ties populations to each other also defines
-    ``_parties`` and ``_fit_together``.
-    """
+    # A model of one population defines _fit. One that ties populations to each other also defines _parties
+    # and _fit_together.
 
     _fewest_years: ClassVar[int] = 3
     _paths_hold_chance: ClassVar[bool] = False  # if so they are of observed rates, not of the underlying ones
