@@ -88,7 +88,7 @@ def simulation_study(
 
     Args:
         data: Deaths and exposures at single ages from 0.
-        case: 1 for normal shocks; 2 for the same variance, with one shock in twenty five times as large.
+        case: 1 for normal shocks; 2 for the same variance, where one shock in 20 is five times as large.
         base: Years that each forecaster sees.
         horizon: Years to forecast; by default the rest of the data.
         scenarios: Worlds to simulate. Memory does not grow with them.
@@ -98,7 +98,8 @@ def simulation_study(
             ``"drift"`` (so is the drift) and ``"future"`` (the future has no shocks).
         score_at: The horizons to score; by default all. A few take less time, and score the same.
         shared_draws: Let each hundred scenarios resample the same past years, each with its own shocks.
-            This is several times faster, for up to 100,000 paths. The worlds and fits stay the same,
+            This is faster, above all with ``score_at``, and takes up to 100,000 paths.
+            The worlds and fits stay the same,
             and the scores differ by the Monte Carlo error of the paths.
         seed: Gives the same results for any number of workers.
         checkpoint: A folder for finished scenarios. A run with the same data, settings and seed

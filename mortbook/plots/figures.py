@@ -76,13 +76,13 @@ def fitted_rates(fits: Fits, ages: Sequence[int] | None = None, years: Sequence[
 def residuals(fits: Fits, link: bool = False) -> Figure:
     """Residuals by age and year; with ``link``, those of log rates or logits. Stripes show what is missed."""
     name = "Observed less fitted" if link else "Residual"
-    return draw(
-        [
-            Panel(label, name, surface=fit.link_residuals if link else fit.residuals, level=0)
-            for label, fit in _labelled(fits).items()
-        ],
-        2,
-    )
+    labelled = _labelled(fits)
+    panels = [
+        Panel(label, name, surface=fit.link_residuals if link else fit.residuals, level=0)
+        for label, fit in labelled.items()
+    ]
+    # A poor model's residuals would wash out a good one's, and other ages need an axis of their own.
+    return draw(panels, share_y=len({(str(fit.model), *fit.ages) for fit in labelled.values()}) == 1)
 
 
 def forecast_fan(future: Future, ages: Sequence[int] | None = None) -> Figure:
@@ -123,7 +123,7 @@ def wins(ranking: Ranking) -> Figure:
         won = table["won"].droplevel("band").unstack("model", sort=False)
         shares = won.set_axis(list(map(str, won.columns)), axis=1).assign(Tie=1 - won.sum(axis=1))
         panels.append(Panel(str(band), "Contests won (%)", bars=100 * shares))
-    return draw(panels, 1, height=2.2)
+    return draw(panels, 1, share_y=True, height=2.2)
 
 
 def _labelled(fits: Fits) -> Mapping[str, Any]:

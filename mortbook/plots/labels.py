@@ -1,5 +1,6 @@
 """Names what is drawn: at the end of each line where there is room, and in a legend otherwise."""
 
+import math
 import textwrap
 from typing import Any
 
@@ -40,19 +41,19 @@ def label_ends(axes: Axes, marks: dict[str, Any]) -> dict[str, Any]:
     return {label: mark for label, mark in marks.items() if label not in texts}
 
 
-def add_legend(figure: Figure, marks: dict[str, Any], spare: Axes | None) -> None:
-    """Below the panels, or in the place that an odd number of them leaves."""
-    style: dict[str, Any] = {"fontsize": LABEL_SIZE, "markerscale": 1.8, "columnspacing": 1.2}
-    if spare and 0 < len(marks) < 8:
-        spare.set_axis_off()
-        names = [textwrap.fill(label, 2 * LABEL_CHARACTERS) for label in marks]
-        spare.legend(marks.values(), names, loc="center", **style).set_in_layout(False)
+def add_legend(figure: Figure, marks: dict[str, Any]) -> None:
+    """Below the panels, in rows of even length."""
+    if not marks:
         return
-    if spare:
-        spare.remove()
-    if marks:
-        per_row = max(1, LEGEND_CHARACTERS // (max(map(len, marks)) + 6))
-        figure.legend(marks.values(), marks, loc="outside lower center", ncols=per_row, **style)
+    rows = math.ceil(len(marks) / max(1, LEGEND_CHARACTERS // (max(map(len, marks)) + 6)))
+    columns = math.ceil(len(marks) / rows)
+    labels = [
+        label for first in range(columns) for label in list(marks)[first::columns]
+    ]  # it fills columns first
+    style: dict[str, Any] = {"fontsize": LABEL_SIZE, "markerscale": 1.8, "columnspacing": 1.2}
+    figure.legend(
+        [marks[label] for label in labels], labels, loc="outside lower center", ncols=columns, **style
+    )
 
 
 def _end(mark: Any) -> Array:

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from mortbook.plots.labels import add_legend, label_ends
 from mortbook.plots.style import BLACK, SETTINGS, WIDTH, BookFigure, assign_looks
+from mortbook.plots.ticks import round_ticks, use_log_scale
 
 MOST_COLUMNS = 2  # more cannot be read on a phone
 Columns: TypeAlias = Mapping[Any, pd.Series] | pd.DataFrame
@@ -58,7 +58,8 @@ def draw(
 ) -> Figure:
     """Lay panels out in one or two columns. ``height`` is in inches per row.
 
-    In one column, lines are labelled at their ends. Whatever is left shares one legend.
+    With ``share_y``, surfaces share their colours too. In one column, lines are labelled at their ends.
+    Whatever is left shares one legend.
     """
     panels = [panels] if isinstance(panels, Panel) else list(panels)
     columns = min(columns or MOST_COLUMNS, MOST_COLUMNS, len(panels))
@@ -75,21 +76,27 @@ def draw(
         figure = BookFigure(figsize=(WIDTH, rows * row_height + 0.4), layout="constrained")
         grid = figure.subplots(rows, columns, squeeze=False, sharey=share_y)
         for axes, panel in zip(grid.flat, panels, strict=False):
-            _draw_panel(figure, axes, panel, looks)
-            if share_y and axes not in grid[:, 0] and panel.surface is None:
+            _draw_panel(axes, panel, looks)
+            if share_y and axes not in grid[:, 0]:
                 axes.set_ylabel("")
+        surfaces = {
+            axes: panel for axes, panel in zip(grid.flat, panels, strict=False) if panel.surface is not None
+        }
+        for alike in [surfaces] if share_y and surfaces else [dict([one]) for one in surfaces.items()]:
+            _draw_surfaces(figure, alike)
         legend: dict[str, Any] = {}
         for axes in grid.flat[: len(panels) if len(looks) > 1 else 0]:
             marks = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
             legend |= label_ends(axes, marks) if columns == 1 else marks
-        spare = grid.flat[-1] if grid.size > len(panels) else None
-        if spare and not legend and panels[-1].surface is None:
-            grid[-1, 0].set_subplotspec(spare.get_gridspec()[-1, :])
-        add_legend(figure, {label: legend[label] for label in looks if label in legend}, spare)
+        if grid.size > len(panels):  # the last panel has a row to itself
+            if panels[-1].surface is None:
+                grid[-1, 0].set_subplotspec(grid[-1, 1].get_gridspec()[-1, :])
+            grid[-1, 1].remove()
+        add_legend(figure, {label: legend[label] for label in looks if label in legend})
     return figure
 
 
-def _draw_panel(figure: Figure, axes: Axes, panel: Panel, looks: dict[str, tuple[str, str]]) -> None:
+def _draw_panel(axes: Axes, panel: Panel, looks: dict[str, tuple[str, str]]) -> None:
     index = pd.Index([])
     for label, (lower, upper) in panel.bands.items():
         index = lower.index
@@ -111,28 +118,24 @@ def _draw_panel(figure: Figure, axes: Axes, panel: Panel, looks: dict[str, tuple
     for label, series in panel.lines.items():
         index, (colour, dash) = series.index, looks[str(label)]
         axes.plot(index, series, color=colour, linestyle=dash, label=str(label))
-    if len(index) and pd.api.types.is_integer_dtype(index):
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
+    whole = bool(len(index)) and pd.api.types.is_integer_dtype(index)
+    if whole or pd.api.types.is_float_dtype(index):
+        axes.xaxis.set_major_locator(round_ticks(5 if whole else 6, whole))
     if not (bars := pd.DataFrame(panel.bars)).empty:
         index = bars.index
         _draw_bars(axes, bars, looks)
-    axes.set(title=panel.title, xlabel=_sentence(index.name if panel.x is None else panel.x), ylabel=panel.y)
+    x, y = index.name, panel.y
     if panel.surface is not None:
-        _draw_surface(figure, axes, panel.surface, panel)
-    elif panel.level is not None:
+        x, y = panel.surface.columns.name, _sentence(panel.surface.index.name)
+    axes.set(title=panel.title, xlabel=_sentence(x if panel.x is None else panel.x), ylabel=y)
+    if panel.level is not None and panel.surface is None:
         axes.axhline(panel.level, color=BLACK, linewidth=0.8, linestyle="--")
     for mark in panel.marks:
         axes.axvline(mark, color=BLACK, linewidth=0.8, linestyle=":")
     if panel.log:
-        axes.set_yscale("log", nonpositive="mask")
-        decades = float(np.ptp(np.log10(axes.get_ylim())))
-        axes.yaxis.set_major_locator(
-            LogLocator(subs=(1,) if decades > 2 else (1, 2, 5) if decades > 0.8 else (1, 1.5, 2, 3, 5, 7))
-            if decades > 0.4
-            else MaxNLocator(4)
-        )
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.yaxis.set_minor_locator(NullLocator())
+        use_log_scale(axes)
+    else:
+        axes.yaxis.set_major_locator(round_ticks(6))
 
 
 def _draw_bars(axes: Axes, bars: pd.DataFrame, looks: dict[str, tuple[str, str]]) -> None:
@@ -149,16 +152,20 @@ def _draw_bars(axes: Axes, bars: pd.DataFrame, looks: dict[str, tuple[str, str]]
     axes.grid(axis="x", visible=False)
 
 
-def _draw_surface(figure: Figure, axes: Axes, table: pd.DataFrame, panel: Panel) -> None:
-    colours: dict[str, Any] = {"cmap": "viridis"}
-    if panel.level is not None:
-        reach = float(np.nanpercentile(np.abs(table - panel.level), 99)) or 1.0
-        colours = {"cmap": "RdBu_r", "vmin": panel.level - reach, "vmax": panel.level + reach}
-    mesh = axes.pcolormesh(table.columns, table.index, table, shading="nearest", **colours)
-    figure.colorbar(mesh, ax=axes, label=panel.y)
-    axes.set(xlabel=_sentence(table.columns.name), ylabel=_sentence(table.index.name))
-    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
-    axes.grid(False)
+def _draw_surfaces(figure: Figure, panels: Mapping[Axes, Any]) -> None:
+    """On one scale of colours."""
+    first = next(iter(panels.values()))
+    values = np.concatenate([np.ravel(panel.surface) for panel in panels.values()]).astype(float)
+    colours: dict[str, Any] = {"cmap": "viridis", "vmin": np.nanmin(values), "vmax": np.nanmax(values)}
+    if first.level is not None:
+        reach = float(np.nanpercentile(np.abs(values - first.level), 99)) or 1.0
+        colours = {"cmap": "RdBu_r", "vmin": first.level - reach, "vmax": first.level + reach}
+    for axes, panel in panels.items():
+        table = panel.surface
+        mesh = axes.pcolormesh(table.columns, table.index, table, shading="nearest", **colours)
+        axes.xaxis.set_major_locator(round_ticks(3, integer=True))
+        axes.grid(False)
+    figure.colorbar(mesh, ax=list(panels), label=first.y, ticks=round_ticks(6))
 
 
 def _sentence(name: object) -> str:

@@ -29,5 +29,5 @@ def shares(counts: pd.DataFrame, colours: Sequence[str], x: str) -> Figure:
         axes.set(xlabel=x, xlim=(0, 1), ylim=(len(counts) - 0.4, -0.6))
         axes.xaxis.set_major_formatter(PercentFormatter(1))
         axes.grid(False)
-        add_legend(figure, marks, None)
+        add_legend(figure, marks)
     return figure

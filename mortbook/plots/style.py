@@ -26,6 +26,7 @@ FIXED_COLOURS = {
     "observed": BLACK,
     "male": BLUE,
     "female": VERMILION,
+    "mean": PURPLE,
     "poisson": PURPLE,
     "textbook": PURPLE,
     "p-lc": PURPLE,
@@ -101,6 +102,8 @@ def as_png(drawing: Any) -> bytes:
         from matplotlib import pyplot
 
         pyplot.close(figure)
+    for axes in figure.axes:
+        axes.spines[:].set_in_layout(False)  # they take no room, and are slow to measure
     canvas, compact = FigureCanvasAgg(figure), io.BytesIO()
     with mpl.rc_context(SETTINGS):
         canvas.draw()  # savefig would draw it twice

@@ -44,7 +44,9 @@ class Replication:
     def show(self, table: str, caption: str = "", fold: bool | None = None) -> None:
         """Show a printed table beside ours, to the printed digits. A long one is folded."""
         cells = self._of(table)
-        marks = cells["verdict"].map({"explained": " *", "unexplained": " ?"}).fillna("")
+        if 4 < len(cells.index.unique("column")) > len(cells.index.unique("row")):  # too wide for the page
+            cells = cells.rename_axis(["table", "column", "row"]).reorder_levels(["table", "row", "column"])
+        marks = cells["verdict"].map({"explained": "\u00a0*", "unexplained": "\u00a0?"}).fillna("")
         sides = {"printed": _written(cells, "printed"), "ours": _written(cells, "ours") + marks}
         both = pd.concat({side: _as_table(texts) for side, texts in sides.items()}, axis=1).swaplevel(axis=1)
         both = both[pd.MultiIndex.from_product([cells.index.unique("column"), sides])].fillna("")
@@ -53,7 +55,7 @@ class Replication:
         tabulate(both, caption + key, fold=len(both) > 24 if fold is None else fold)
 
     def compare(self, table: str, ours: pd.DataFrame, absolute: Any = 0.0, relative: Any = 0.0) -> None:
-        """Mark each cell that we have as a match or, for now, as unexplained.
+        """Mark each cell that we have as a match, or as unexplained until ``explain`` finds a cause.
 
         The tolerance is ``absolute`` plus ``relative`` times the printed number. Each is a number, or a
         table like ours.
@@ -103,7 +105,8 @@ class Replication:
         counts = {name: _closeness(found).value_counts() for name, found in releases.items()}
         tabulate(
             pd.DataFrame(counts, GRADES).T.fillna(0),
-            f"How close the same {len(cells):,} numbers come on each release of the data.",
+            f"Of the same {len(cells):,} numbers, how many agree on each release of the data: to the printed "
+            "digits, within 1% or within the tolerance.",
             0,
         )
 
@@ -118,7 +121,12 @@ class Replication:
         if len(left := rows[rows["verdict"] == ""]):
             cells = listing(f"table {cell.table}: {cell.row}, {cell.column}" for cell in left.itertuples())
             raise DataError(f"Printed numbers were not compared: {cells}.")
-        tabulate(tally(rows, "table"), "How close each table's numbers come, and why the rest do not.")
+        counts = tally(rows, "table").rename(lambda table: table if table == "All" else f"Table {table}")
+        tabulate(
+            counts.iloc[:1] if len(counts) == 2 else counts,
+            "How many numbers agree to the printed digits, within 1% or within the tolerance, "
+            "and whether the rest are explained.",
+        )
         if len(misses := rows[rows["verdict"] != "match"]):
             table = misses.drop(columns=["paper", "closeness"]).set_index(["table", "row", "column"])
             tabulate(table, f"Every number that does not match ({len(misses)})", ".5g", fold=True)

@@ -25,7 +25,7 @@ def study(denmark):
 
 def summarise_directly(expectancy, indexes, outcomes):
     values = expectancy(indexes)
-    return np.vstack([*np.quantile(values, [0.025, 0.5, 0.975], axis=1), (values.T <= outcomes).mean(axis=0)])
+    return np.vstack([*np.quantile(values, [0.025, 0.5, 0.975], axis=1), (outcomes >= values.T).mean(axis=0)])
 
 
 def test_equation_4_is_the_life_table_with_those_rules(denmark, curve):
