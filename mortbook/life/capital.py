@@ -109,8 +109,9 @@ def longevity_capital(
     horizon = _horizon(fits, portfolio, terms)
     policies = match_policies(_forecasts(fits, horizon, options), portfolio, terms, None, closure)
     best = _value(policies, interest)
-    annuities = replace(policies, table=policies.table[~policies.table["cover"]])
-    stress = _value(replace(annuities, stress=STANDARD_STRESS), interest) - _value(annuities, interest)
+    cover = policies.table["cover"]
+    annuities = replace(policies, table=policies.table[~cover], stress=STANDARD_STRESS)
+    stressed = _value(annuities, interest) + _value(replace(policies, table=policies.table[cover]), interest)
     basis: dict[str, Any] = {"interest": interest, "closure": closure, **terms}
     paths = {
         name: fits[name].simulate(horizon, n, own, **options) for name, own in _seeds(fits, seed).items()
@@ -124,7 +125,7 @@ def longevity_capital(
             "best estimate": best,
             "one-year value at risk": one_year.quantile(level),
             "run-off value at risk": run_off.quantile(level),
-            "standard formula": best + stress,
+            "standard formula": stressed,
         }
     )
     table = pd.DataFrame({"liability": liability, "capital": liability - best, "share": liability / best - 1})

@@ -44,23 +44,18 @@ def _by_count(row: Any, rates: Array, discount: Array, rng: np.random.Generator)
     return (amounts * discount[steps + (not row.advance)]) @ paid[steps]
 
 
-def _values_due(rows: pd.DataFrame, interest: Interest) -> Array:
-    """The present value of each payment, policies by dates, for policies that pay on the same dates."""
+def _by_lifetime(
+    policies: Policies, rows: pd.DataFrame, interest: Interest, rng: np.random.Generator
+) -> Array:
+    """For policies that pay on the same dates. ``due`` is the present value of each payment, policies by dates."""
     frequency, advance = rows["frequency"].iloc[0], rows["advance"].iloc[0]
     amount, deferred, end, escalation = (
         rows[[name]].to_numpy() for name in ("amount", "deferred", "end", "escalation")
     )
-    steps = np.arange(end.max())
+    dates = np.arange(end.max() * frequency)
+    steps, discount = np.arange(end.max()), discount_factors(interest, (dates + (not advance)) / frequency)
     yearly = amount * (1 + escalation) ** (steps - deferred) * ((steps >= deferred) & (steps < end))
-    times = (np.arange(end.max() * frequency) + (not advance)) / frequency
-    return np.repeat(yearly / frequency, frequency, axis=1) * discount_factors(interest, times)
-
-
-def _by_lifetime(
-    policies: Policies, rows: pd.DataFrame, interest: Interest, rng: np.random.Generator
-) -> Array:
-    due = np.pad(_values_due(rows, interest), [(0, 0), (1, 1)])
-    frequency, advance = rows["frequency"].iloc[0], rows["advance"].iloc[0]
+    due = np.pad(yearly[:, dates // frequency] / frequency * discount, [(0, 0), (1, 1)])
 
     def dates_survived(lives: IntArray) -> IntArray:
         periods = np.minimum(_lifetimes(policies, lives, rng) * frequency + advance, due.shape[1] - 2)

@@ -96,29 +96,28 @@ def expected_payments(policies: Policies, interest: Interest) -> tuple[Array, Ar
         for (cover, frequency, advance), alike in pooled.groupby(terms[:3]):
             times = np.arange(len(paid))[:, None] + (np.arange(frequency) + (not advance)) / frequency
             discount = discount_factors(interest, times)
+            columns = {name: alike[name].to_numpy() for name in alike}
             alive = np.ones((len(policies.ages), policies.n_paths))
             for step in range(alike["end"].max()):
                 rates = policies.rates_in(step)
-                due, alive = _one_year(
-                    alive[: len(rates)], rates, *_weights(alike, step, len(rates)), cover, frequency, advance
-                )
+                single, joint = _weights(columns, step, len(rates))
+                due, alive = _one_year(alive[: len(rates)], rates, single, joint, cover, frequency, advance)
                 paid[step] += due.sum(axis=0)
                 value[step] += discount[step] @ due
     return paid, value
 
 
-def _weights(policies: pd.DataFrame, step: int, count: int) -> tuple[Array, Array]:
+def _weights(columns: Mapping[Any, Any], step: int, count: int) -> tuple[Array, Array]:
     """What a year's payments are worth per unit of survival: by life, and to be taken off by couple.
 
     A spouse is paid while alive, less while both are alive.
     """
-    rows = policies[(policies["deferred"].to_numpy() <= step) & (policies["end"].to_numpy() > step)]
-    member, spouse, amount, widowed = (
-        rows[name].to_numpy() for name in ("member", "spouse", "amount", "widowed")
-    )
-    rise = (1 + rows["escalation"].to_numpy()) ** (step - rows["deferred"].to_numpy())
-    single = np.bincount(member, amount * rise, count) + np.bincount(spouse, widowed * rise, count)
-    joint = np.bincount(member * count + spouse, widowed * rise, count**2).reshape(count, count)
+    paying = (columns["deferred"] <= step) & (step < columns["end"])
+    rise = (1 + columns["escalation"][paying]) ** (step - columns["deferred"][paying])
+    member, spouse = (columns[name][paying] for name in ("member", "spouse"))
+    own, widowed = (columns[name][paying] * rise for name in ("amount", "widowed"))
+    single = np.bincount(member, own, count) + np.bincount(spouse, widowed, count)
+    joint = np.bincount(member * count + spouse, widowed, count**2).reshape(count, count)
     return single.astype(float), joint.astype(float)
 
 
