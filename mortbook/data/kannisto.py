@@ -34,10 +34,12 @@ def extend(schedule: Schedule, hmd_deaths: Array | None = None) -> Schedule:
     kept = int((schedule.ages + schedule.widths <= VERY_OLD).sum())
     longer = _single_ages_from(schedule, kept)
     thin = np.isnan(schedule.rates) if hmd_deaths is None else ~(hmd_deaths > HMD_FEW_DEATHS)
-    reach, replaced = schedule.reach(), np.zeros(level.shape, dtype=bool)
-    for row, (age, middle) in enumerate(zip(longer.ages, longer.middles, strict=True)):
-        replaced |= True if row >= kept else (thin[row] & (age >= OLD)) | (age >= reach)
-        longer.rates[row][replaced] = expit(level[replaced] + slope[replaced] * (middle - OLD))
+    ages = schedule.down(schedule.ages)
+    replaced = np.logical_or.accumulate((thin & (ages >= OLD)) | (ages >= schedule.reach()))
+    for row, middle in enumerate(longer.middles):  # by rows, to spare memory on many paths
+        if row >= kept or replaced[row].any():
+            curve = expit(level + slope * (middle - OLD))
+            longer.rates[row] = curve if row >= kept else np.where(replaced[row], curve, longer.rates[row])
     return longer
 
 
