@@ -15,6 +15,7 @@ from mortbook.models.core.components import SMOOTHERS, Components, Curves, smoot
 from mortbook.models.core.links import from_link
 from mortbook.models.core.options import Options
 from mortbook.models.core.projection import AgeNoise, LinearProjection
+from mortbook.timeseries.process import fit_process
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ class FunctionalFit(Fit):
             np.tile((components.mean + self._jump(options))[:, None], horizon),
             components.loadings,
             components.names("k"),
-            components.process(options),
+            fit_process(components.scores, options.index, options.drift, options.lookback),
             options,
             age_noise=AgeNoise(
                 lasting=none, passing=unexplained / 2, drift=none, lag=none, member=self._member

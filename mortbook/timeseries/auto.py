@@ -12,7 +12,6 @@ from mortbook.arrays import Array, one_blas_thread
 from mortbook.errors import check_choice, warn
 from mortbook.timeseries.arima import Arima, Criterion, as_series, fit_arima, observed_span, penalised
 from mortbook.timeseries.estimation import ROUNDING_ERROR, Estimate, Estimator
-from mortbook.timeseries.polynomials import smallest_root
 
 MAX_LAGS = 5
 MAX_DIFFERENCES = 2
@@ -85,6 +84,14 @@ def auto_arima(series: ArrayLike, *, criterion: Criterion = "aicc") -> Arima:
     return fit_arima(values, (0, d, 0))
 
 
+def remembered(found: dict[bytes, Arima], series: Array) -> Arima:
+    """`auto_arima`, unless ``found`` has the series. A search that failed is made again, so that it warns."""
+    key = series.tobytes()
+    if key not in found or not found[key].converged:
+        found[key] = auto_arima(series)
+    return found[key]
+
+
 def _stepwise(score: Callable[[Candidate], float], length: int, allow_constant: bool) -> list[Candidate]:
     """Moves to the first better neighbour until there is none. Returns all it tried, best first."""
     limit = min(MAX_LAGS, length // 3)
@@ -115,7 +122,8 @@ def _neighbours(model: Candidate, allow_constant: bool) -> list[Candidate]:
 
 
 def _near_unit_root(estimate: Estimate) -> bool:
-    return smallest_root(estimate.ar, estimate.ma) < MIN_ROOT
+    inverse_roots = np.append(np.roots(estimate.ar), np.roots(estimate.ma))
+    return bool((np.abs(inverse_roots) > 1 / MIN_ROOT).any())
 
 
 def differences_needed(values: Array) -> int:

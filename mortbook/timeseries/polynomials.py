@@ -38,9 +38,3 @@ def invertible(ma: Array) -> Array:
         return ma
     inverse_roots[outside] = 1 / inverse_roots[outside]
     return np.poly(inverse_roots).real.astype(np.float64)
-
-
-def smallest_root(*polynomials: Array) -> float:
-    """The least modulus of any root, or infinity if there is none."""
-    largest_inverse = max(np.abs(np.roots(polynomial)).max(initial=0) for polynomial in polynomials)
-    return 1 / float(largest_inverse) if largest_inverse else math.inf

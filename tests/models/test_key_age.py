@@ -60,6 +60,38 @@ def test_the_baselines_are_what_they_say(denmark):
     )
 
 
+@pytest.mark.parametrize(("years", "keys"), [(31, 1), (20, 2), (11, 3)])
+def test_three_of_the_four_tests_agree_with_statsmodels(years, keys):
+    from scipy.stats import f
+    from statsmodels.stats.diagnostic import het_breuschpagan, het_goldfeldquandt, het_white
+
+    response, *regressors = np.random.default_rng(years).normal(size=(keys + 1, years))
+    design = np.column_stack([np.ones(years), *regressors])
+    errors = response - design @ np.linalg.lstsq(design, response)[0]
+    early, late = years // 2 - keys - 1, (years + 1) // 2 - keys - 1
+    theirs = [
+        het_breuschpagan(errors, design)[1],
+        het_white(errors, design)[1],
+        # Its own p-value swaps the degrees of freedom, which differ if the years are odd.
+        f.sf(het_goldfeldquandt(response, design, result_object=True)[0], late, early),
+    ]
+    assert list(heteroscedasticity_tests(response, np.array(regressors)).values())[:3] == pytest.approx(
+        theirs
+    )
+
+
+def test_a_fit_searches_for_an_arima_order_once_for_each_history(denmark, monkeypatch):
+    searched = []
+    monkeypatch.setattr(
+        "mortbook.timeseries.auto.auto_arima", lambda k: searched.append(len(k)) or mb.auto_arima(k)
+    )
+    fit = mb.KeyAge("raw").fit(denmark.select((60, 80), (1993, 2012)))
+    for lookback in (None, 20, 15):
+        fit.forecast(3, lookback=lookback)
+        fit.simulate(3, 2, lookback=lookback)
+    assert searched == [20, 15]
+
+
 def test_the_four_tests_keep_their_level_and_see_a_growing_variance():
     rng = np.random.default_rng(0)
     x = np.linspace(0, 1, 80)[None]

@@ -1,6 +1,6 @@
 """What the functional models share: smooth curves of log rates, and their principal components."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +9,7 @@ import pandas as pd
 from mortbook.arrays import Array
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, listing
-from mortbook.models.core.options import Options
 from mortbook.solvers.splines import least_squares_curves, poisson_curves
-from mortbook.timeseries.process import Process, fit_process
 
 SMOOTHERS = {"least-squares": least_squares_curves, "poisson": poisson_curves}
 # Least squares on log rates adds about half a death to each cell: with this many, about 0.5%.
@@ -62,7 +60,6 @@ class Components:
     loadings: Array  # components by ages, each of length 1
     scores: Array  # components by years; NaN in a year with no data
     explained: float  # the share of the curves' variance
-    _processes: dict[object, Process] = field(default_factory=dict)
 
     @classmethod
     def of(cls, curves: Array, count: int) -> "Components":
@@ -86,14 +83,3 @@ class Components:
     def n_params(self) -> int:
         count, ages = self.loadings.shape
         return ages + count * (ages + int(np.isfinite(self.scores[0]).sum()) - 1 - count)
-
-    def process(self, options: Options) -> Process:
-        """The scores' time series. It is remembered, because every member of a group asks for it."""
-        index = tuple(options.index) if isinstance(options.index, list) else options.index
-        key = index, options.drift, options.lookback
-        if key not in self._processes:
-            self._processes[key] = fit_process(self.scores, *key)
-        return self._processes[key]
-
-    def __getstate__(self) -> dict[str, object]:
-        return self.__dict__ | {"_processes": {}}  # a user's own function for `index` may not pickle

@@ -2,7 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -17,6 +18,8 @@ from mortbook.models.core.options import Options
 from mortbook.models.core.projection import Projection
 from mortbook.parallel import root_seed, stream
 from mortbook.solvers.families import Gaussian
+from mortbook.timeseries.arima import Arima
+from mortbook.timeseries.auto import remembered
 
 
 class Place(NamedTuple):
@@ -39,6 +42,7 @@ class Fitted(Surface):
     data: MortalityData
     _prior: Array
     _place: Place | None = field(default=None, init=False)
+    _searches: dict[bytes, Arima] = field(default_factory=dict, init=False)
 
     _default_options: ClassVar[dict[str, Any]] = {}
     _fixed_options: ClassVar[tuple[str, ...]] = ()
@@ -180,7 +184,11 @@ class Fitted(Surface):
         ]:
             remedy = "Leave that out" + ", and select years instead" * ("lookback" in refused)
             raise DataError(f"The model {str(self.model)!r} sets its own {listing(refused)}. {remedy}.")
-        return options
+        # Searches are slow, and other verbs, other options and the rest of a party often need the same ones.
+        search = partial(remembered, next(iter(self._party.values()), self)._searches)
+        return replace(
+            options, **{name: search for name in ("index", "cohort") if getattr(options, name) == "auto"}
+        )
 
     def _jump(self, options: Options) -> Array:
         """What to add to each age's fitted log rate, to start from the rates that the options ask for."""
