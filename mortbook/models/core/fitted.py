@@ -186,9 +186,8 @@ class Fitted(Surface):
             raise DataError(f"The model {str(self.model)!r} sets its own {listing(refused)}. {remedy}.")
         # Searches are slow, and other verbs, other options and the rest of a party often need the same ones.
         search = partial(remembered, next(iter(self._party.values()), self)._searches)
-        return replace(
-            options, **{name: search for name in ("index", "cohort") if getattr(options, name) == "auto"}
-        )
+        index, cohort = (search if choice == "auto" else choice for choice in (options.index, options.cohort))
+        return replace(options, index=index, cohort=cohort)
 
     def _jump(self, options: Options) -> Array:
         """What to add to each age's fitted log rate, to start from the rates that the options ask for."""

@@ -50,9 +50,8 @@ class Reference:
             raise DataError(
                 f"A reference is fitted to a list or a group of populations, not to {populations!r}."
             )
-        members = members_of(
-            populations if isinstance(populations, Mapping) else dict(enumerate(populations))
-        )
+        named = populations if isinstance(populations, Mapping) else dict(enumerate(populations))
+        members = members_of(named)
         by_sex: dict[str, list[pd.DataFrame]] = {}
         for name, data in members.items():
             changes = _log_rates_at_knots(data).diff().dropna(how="all")
@@ -88,18 +87,14 @@ class Reference:
 
     def changes(self, sex: str | None = None) -> pd.DataFrame:
         """The change in log rates since the year before, years by ages. A sex that it lacks gets the mean."""
-        return (self._changes[sex] if sex in self._changes else self._whole()).rename_axis(
-            index="year", columns="age"
-        )
+        sex = sex if sex in self._changes else "total"
+        if (table := self._changes.get(sex)) is None:
+            table = _mean([self._changes[one] for one in BOTH if one in self._changes])
+        return table.rename_axis(index="year", columns="age")
 
     def __repr__(self) -> str:
         years = self.changes().index
         return f"Reference of {listing(self.names, limit=12)}, {years[0] - 1}–{years[-1]}"
-
-    def _whole(self) -> pd.DataFrame:
-        if "total" in self._changes:
-            return self._changes["total"]
-        return _mean([self._changes[sex] for sex in BOTH if sex in self._changes])
 
 
 international = cache(Reference.load)
