@@ -10,6 +10,7 @@ from mortbook.life.annuities import Interest, discount_factors
 from mortbook.life.policies import Policies
 
 FEW_ROWS = 1000
+RELEASED_ROWS = 20_000  # counting more would take minutes
 BATCH = 2_000_000  # lifetimes held at once
 
 
@@ -17,12 +18,12 @@ def drawn_values(policies: Policies, interest: Interest, rng: np.random.Generato
     """The present value on each path.
 
     Counting a row's survivors costs the same for any number of lives. Drawing each lifetime serves
-    any terms, and is quicker for many rows of one life. Yearly policies on one set of rates are always
-    counted, in the order of their rows, so that a seed gives what it gave in the first release.
+    any terms, and is quicker for many rows of one life. On one set of rates, counting goes on for
+    longer, so that a seed gives what it gave in the first release.
     """
     table, total = policies.table, np.zeros(policies.n_paths)
     yearly = (table["frequency"] == 1) & (table["reversion"] == 0)
-    slow = (table["lives"] <= 1) & (len(table) > FEW_ROWS and len(policies.cohorts) > 1)
+    slow = (table["lives"] <= 1) & (len(table) > (FEW_ROWS if len(policies.cohorts) > 1 else RELEASED_ROWS))
     counted = (yearly & ~slow).to_numpy()
     discount = discount_factors(interest, np.arange(table["end"].max() + 1.0))
     for row in table[counted].itertuples():

@@ -67,7 +67,7 @@ def test_random_deaths_add_binomial_variance(paths):
     assert (drawn - expected).var() == pytest.approx(500 * chance * (1 - chance), rel=0.08)
 
 
-def test_a_seed_draws_the_deaths_that_it_drew_in_the_release_however_many_rows_there_are():
+def test_a_seed_draws_the_deaths_that_it_drew_in_the_release_for_over_a_thousand_rows():
     fit, row = mb.LeeCarter().fit(mb.load_denmark("male").select((60, 98), (1990, None))), np.arange(1001)
     book = pd.DataFrame({"age": 80 + row % 15, "kind": np.where(row % 3, "annuity", "life")})
     book["lives"], book["term"] = 1 + (row % 7 == 0), np.where(row % 2, np.nan, 5)
