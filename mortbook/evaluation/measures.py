@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtr, bdtrc
 
 from mortbook.errors import DataError, check_choice, check_count, check_probability, listing, warn
 from mortbook.evaluation.density import ks_statistic
@@ -66,8 +67,6 @@ def sign_test(table: pd.DataFrame, model: str, by: str | Sequence[str] = "year")
 
     Returns ``wins`` out of ``trials`` (ties do not count) and the one-sided binomial ``p_value``.
     """
-    from scipy.stats import binom
-
     check_choice("model", model, list(table["model"].unique()))
     if "age" not in table:
         raise DataError("The sign test compares rates by age, not indicators.")
@@ -79,16 +78,14 @@ def sign_test(table: pd.DataFrame, model: str, by: str | Sequence[str] = "year")
     signs = np.sign(wide.drop(columns=model).sub(wide[model], axis=0)).stack().dropna()
     keys = ["model", *as_list(by)]
     counts = pd.DataFrame({"wins": signs > 0, "trials": signs != 0}).groupby(keys, observed=True).sum()
-    return counts.assign(p_value=binom.sf(counts["wins"] - 1, counts["trials"], 0.5))
+    return counts.assign(p_value=bdtrc(counts["wins"] - 1, counts["trials"], 0.5))
 
 
 def sign_threshold(trials: int, level: float = 0.95) -> int:
     """The fewest wins that are significant in a one-sided sign test."""
-    from scipy.stats import binom
-
     check_count("trials", trials)
     check_probability("level", level)
-    return int(binom.ppf(level, trials, 0.5)) + 1
+    return int((bdtr(np.arange(trials), trials, 0.5) < level - 1e-12).sum()) + 1
 
 
 def percentile_histogram(
