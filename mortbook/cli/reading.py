@@ -22,7 +22,10 @@ def _period(ctx: click.Context, param: click.Parameter, text: str | None) -> tup
     edge = r"(\d{4}(?:-\d\d-\d\d)?)"
     if not (match := re.fullmatch(rf"{edge}(?:\s*(?:[-–:/]|\.\.|to)\s*{edge})?", text.strip())):
         raise click.BadParameter(f"{text!r} is not a period such as 2015-2019 or 2015-07-01:2020-06-30.")
-    return match[1], match[2] or match[1]
+    first, last = match[1], match[2] or match[1]
+    if first[: len(last)] > last:
+        raise click.BadParameter(f"{text!r} ends before it starts.")
+    return first, last
 
 
 _file_options = together(

@@ -29,11 +29,10 @@ def load(
         data: MortalityData | dict[str, MortalityData] = read(source, sex=sex, **read_options)
         return data
     if read_options:
-        raise DataError(
-            f"The options {listing(read_options)} are for reading a file, and {source} is not one."
-        )
+        names = listing(f"{name}=" for name in read_options)
+        raise DataError(f"The options {names} are for reading a file, and {source} is not one.")
     if sex is None:
-        raise DataError(f"{source} has several sexes. Choose one with sex='female', 'male' or 'total'.")
+        raise DataError(f"{source} has several sexes. Choose sex='female', sex='male' or sex='total'.")
     return load_denmark(sex) if source.lower() == DENMARK else read_hmd(hmd, source, sex)
 
 

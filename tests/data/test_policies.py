@@ -248,3 +248,6 @@ def test_the_flags_are_the_options(save):
 
     flags = ["--month-first", "--dead", "D", "--period", "2011-07-02:2020-06-30"]
     assert CliRunner().invoke(command, flags).output == "3.5\n"
+    backwards = CliRunner().invoke(command, ["--period", "2019-2015"])
+    assert "ends before it starts" in backwards.output
+    assert CliRunner().invoke(command, [*flags[:4], "2011-07-02:2011"]).output == "0.5\n"

@@ -3,17 +3,19 @@
 import datetime
 import re
 import sys
+from array import array
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from operator import itemgetter
+from pathlib import Path
 
 import numpy as np
 
 from mortbook.arrays import IntArray, Mask
 from mortbook.data.reading.options import FileOptions
-from mortbook.data.reading.sheets import MOST_TITLE_ROWS, Sheet, cell_at, check_one_sheet
+from mortbook.data.reading.sheets import MOST_TITLE_ROWS, Sheet, cell_at, check_one_sheet, load_sheets
 from mortbook.data.reading.table import each
 from mortbook.data.reading.words import BIRTH, dimension_of, meaning_in, plain, positions_of, same
 from mortbook.errors import DataError, listing, warn
@@ -54,6 +56,7 @@ class Columns:
     """The text of each role's column. Messages name rows and columns, and never quote a record."""
 
     label: str
+    stem: str
     delimiter: str | None
     names: dict[str, str]
     texts: dict[str, np.ndarray]
@@ -70,9 +73,10 @@ class Columns:
             raise DataError(f"{self.label}: {problem} in {self.rows(bad)}. {remedy}")
 
 
-def read_columns(sheets: list[Sheet], options: Options) -> Columns:
+def read_columns(path: str | Path, options: Options) -> Columns:
     """The records of the one sheet that has any, less those that ``where`` leaves out."""
     given, where = options["columns"] or {}, options["where"] or {}
+    sheets = load_sheets(path, options["sheet"], options["encoding"], "sheet")
     sheet, heading, names = _find_header(sheets, given)
     positions = _positions(sheet, names, given)
     filters = {_position(sheet, names, name, "where"): wanted for name, wanted in where.items()}
@@ -108,7 +112,7 @@ def read_columns(sheets: list[Sheet], options: Options) -> Columns:
         del positions["sex"]  # The user has chosen a code, and sex= says what it means.
     headings = {role: names[position] for role, position in positions.items()}
     texts = {role: column[position][kept] for role, position in positions.items()}
-    return Columns(sheet.label, sheet.delimiter, headings, texts, numbers[kept], options, notes)
+    return Columns(sheet.label, sheet.stem, sheet.delimiter, headings, texts, numbers[kept], options, notes)
 
 
 def _role(name: str) -> str | None:
@@ -195,7 +199,7 @@ def _warn_of_other_dates(sheet: Sheet, heading: int, names: list[str], used: lis
 def _body(sheet: Sheet, heading: int, names: list[str], used: list[int]) -> tuple[np.ndarray, IntArray]:
     width, pick = len(names), itemgetter(*used)
     cells: list[str] = []
-    numbers, ragged, is_short = [], [], False
+    numbers, ragged, is_short = array("q"), [], False
     for number, row in enumerate(islice(sheet.stream(), heading, None), heading + 1):
         if not any(row) or row == names:
             continue

@@ -19,7 +19,6 @@ from mortbook.data.policies.columns import DEATH, ROLES, Columns, Options, read_
 from mortbook.data.policies.dates import read_dates
 from mortbook.data.policies.records import Records
 from mortbook.data.reading.options import checked
-from mortbook.data.reading.sheets import load_sheets
 from mortbook.data.reading.table import each
 from mortbook.data.reading.words import plain
 from mortbook.errors import DataError, listing, warn
@@ -73,8 +72,7 @@ def read_records(path: str | Path, **options: Unpack[Options]) -> Records:
     """Read a file of lives once, for its experience and its lives in force. See ``read_policies``."""
     options = checked(options, Options, ROLES, {"birth": "DOB"})
     start, end = _period(options["period"])
-    sheets = load_sheets(path, options["sheet"], options["encoding"], "sheet")
-    table = _with_flags_as_status(read_columns(sheets, options))
+    table = _with_flags_as_status(read_columns(path, options))
     dates, ends_on_a_day = read_dates(table)
     left, died = _exits(table, dates)
     birth, entry = dates["birth"], dates["entry"]
@@ -103,7 +101,7 @@ def read_records(path: str | Path, **options: Unpack[Options]) -> Records:
         )
     # From here on, only the dates as numbers are needed.
     kept = {role: texts for role, texts in table.texts.items() if role not in dates}
-    name = options["name"] or sheets[0].stem
+    name = options["name"] or table.stem
     return Records(birth, entry, left, died, start, end, name, tuple(table.notes), replace(table, texts=kept))
 
 

@@ -71,7 +71,8 @@ class Records:
                 f"{label} has no known column of amounts. Name it with columns={{'amount': NAME}}."
             )
         if sex is None and len(self.sexes) > 1:
-            raise DataError(f"{label} holds several sexes. Choose sex='female', 'male', 'both' or 'total'.")
+            choices = " or ".join(f"sex={one!r}" for one in (*SEXES, "both"))
+            raise DataError(f"{label} holds several sexes. Choose {choices}.")
         sex = sex or next(iter(self.sexes), None)
         groups = {one: self._observed(one) for one in BOTH} if sex == "both" else {sex: self._observed(sex)}
         if sex == "both" and not self.sexes:

@@ -81,7 +81,7 @@ def find_header(sheet: Sheet, columns: Mapping[str, str]) -> Header:
     raise NoTableError(
         f"{sheet.label}: no row names a column of years and one of ages, or heads a matrix of ages by "
         f"single years.{quoted} Name the columns, as in columns={{'year': 'Yr', 'age': 'X'}}. "
-        "For a file with a row for each life, use read_policies."
+        "For a file with a row for each life, use read_policies or `mortbook value`."
     )
 
 

@@ -59,19 +59,19 @@ def checked(given: Mapping[str, Any], kind: type, roles: tuple[str, ...], exampl
     for name, value in given.items():
         check_choice("An option", name, kind.__annotations__)
         if name in _CHOICES and value is not None:
-            check_choice(name, value, _CHOICES[name])
+            check_choice(f"{name}=", value, _CHOICES[name])
         if name in _LEAST and value is not None:
-            check_count(name, value, _LEAST[name])
+            check_count(f"{name}=", value, _LEAST[name])
         if name in dictionaries and not isinstance(value or {}, Mapping):
             raise DataError(f"{name} must be a dictionary, such as {name}={dictionaries[name]}.")
     for role in given.get("columns") or {}:
-        check_choice("A key of columns", role, roles)
+        check_choice("A role in columns=", role, roles)
     for sex in (given.get("sex_codes") or {}).values():
-        check_choice("A value of sex_codes", sex, SEXES)
+        check_choice("A sex in sex_codes=", sex, SEXES)
     if (zero := given.get("zero")) is not None and zero == given.get("missing"):
         raise DataError(f"zero= and missing= are both {zero!r}. A sign can mean only one of them.")
     if (per := given.get("per")) is not None and not (isinstance(per, Real) and 0 < float(per) < math.inf):
-        raise DataError(f"per must be a positive number, such as per=1000, not {per!r}.")
+        raise DataError(f"per= must be a positive number, such as per=1000, not {per!r}.")
     return dict.fromkeys(kind.__annotations__) | dict(given)
 
 

@@ -90,7 +90,7 @@ def read(
             )
             raise DataError(
                 f"sex='both' needs females and males, but {table.label} {held}. Name the column of sexes "
-                "with columns={'sex': NAME}, or read each sex on its own and put them in a dictionary."
+                "with columns={'sex': NAME}, or read each sex on its own (in Python, put them in a dictionary)."
             )
     both = {one: _one_sex(tables, one) for one in BOTH}
     if check:

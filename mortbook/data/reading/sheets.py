@@ -57,7 +57,9 @@ def load_sheets(path: str | Path, sheet: str | None, encoding: str | None, optio
     path = Path(os.path.expanduser(path))  # noqa: PTH111  # Path.expanduser fails on Excel's ~$book.xlsx.
     try:
         if path.is_dir():
-            raise DataError(f"{path} is a folder. Name a file in it, or use read_hmd for HMD's files.")
+            raise DataError(
+                f"{path} is a folder. Name a file in it, or use read_hmd or --hmd for HMD's files."
+            )
         _check_size(path, path.stat().st_size, MOST_BYTES, "bytes")
         with path.open("rb") as file:
             content = file.read(MOST_BYTES + 1)  # A pipe has no size to check beforehand.
