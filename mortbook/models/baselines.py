@@ -35,7 +35,9 @@ class Baseline(Model):
     def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> "BaselineFit":
         log_rates = observed_log_rates(data, prior, self.zero_deaths)
         alpha = _mean_changes(log_rates) if self.drift else np.zeros(len(log_rates))
-        return BaselineFit(self, data, prior, log_rates, [], alpha, np.zeros((0, len(alpha))))
+        return BaselineFit(
+            self, data, prior, log_rates, [], bool(self.drift), alpha, np.zeros((0, len(alpha)))
+        )
 
 
 class BaselineFit(ChangeFit):
@@ -44,10 +46,6 @@ class BaselineFit(ChangeFit):
     @property
     def n_params(self) -> int:
         return int(np.isfinite(self._intercepts).sum()) * self._has_drift
-
-    @property
-    def _has_drift(self) -> bool:
-        return bool(self.model.drift)
 
     def _estimated(self, log_rates: Array) -> Self:
         return replace(self, _intercepts=_mean_changes(log_rates)) if self._has_drift else self

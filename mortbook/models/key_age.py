@@ -76,7 +76,8 @@ class KeyAge(Model):
     def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> "KeyAgeFit":
         log_rates = observed_log_rates(data, prior, self.zero_deaths)
         keys = self._keys(np.diff(log_rates), data.ages)
-        return KeyAgeFit(self, data, prior, log_rates, keys, **self._estimates(log_rates, keys, data.ages))
+        estimates = self._estimates(log_rates, keys, data.ages)
+        return KeyAgeFit(self, data, prior, log_rates, keys, _has_drift=True, **estimates)
 
     def _keys(self, changes: Array, ages: IntArray) -> list[int]:
         """The rows of the key ages."""

@@ -90,25 +90,18 @@ class Model(ABC):
     def _until(self, year: int) -> Self:
         """This model, knowing nothing after ``year`` of the other populations that its options hold."""
 
-        def cut(data: MortalityData) -> MortalityData:
-            if data.years[0] > year:
-                raise DataError(f"{self} relies on {data.population.label}, which has no data by {year}.")
-            return data.select(years=(None, min(year, data.years[-1])))
+        def known(held: Any) -> Any:
+            if isinstance(held, Mapping):
+                return {name: known(item) for name, item in held.items()}
+            if not isinstance(held, MortalityData):
+                return held._until(year) if isinstance(held, Model) else held
+            if held.years[0] > year:
+                raise DataError(f"{self} relies on {held.population.label}, which has no data by {year}.")
+            return held.select(years=(None, min(year, held.years[-1])))
 
         if not is_dataclass(self):
             return self
-        known: dict[str, Any] = {}
-        for option in fields(self):
-            held = getattr(self, option.name)
-            if isinstance(held, Model):
-                known[option.name] = held._until(year)
-            elif isinstance(held, MortalityData):
-                known[option.name] = cut(held)
-            elif isinstance(held, Mapping) and any(
-                isinstance(item, MortalityData) for item in flattened(held).values()
-            ):
-                known[option.name] = {name: cut(data) for name, data in members_of(held).items()}
-        return replace(self, **known) if known else self
+        return replace(self, **{one.name: known(getattr(self, one.name)) for one in fields(self) if one.init})
 
     def _fit_group(self, group: Populations, weights: Any, starts: Mapping[Name, Fit]) -> GroupFit:
         weights = flattened(weights) if isinstance(weights, Mapping) else dict.fromkeys(group, weights)

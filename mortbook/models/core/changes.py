@@ -66,6 +66,7 @@ class ChangeFit(Fit):
 
     _log_rates: Array
     _keys: list[int]
+    _has_drift: bool
     _intercepts: Array
     _sensitivities: Array  # key ages by ages
 
@@ -87,10 +88,6 @@ class ChangeFit(Fit):
     @abstractmethod
     def _estimated(self, log_rates: Array) -> Self:
         """The same fit with its coefficients estimated from these log rates."""
-
-    @property
-    def _has_drift(self) -> bool:
-        return True
 
     @property
     def _used_weights(self) -> Array:

@@ -179,9 +179,8 @@ class Fitted(Surface):
 
     def _options(self, given: dict[str, Any]) -> Options:
         options, usual = Options.parse(self._default_options | given), Options(**self._default_options)
-        if refused := [
-            name for name in self._fixed_options if getattr(options, name) != getattr(usual, name)
-        ]:
+        refused = [name for name in self._fixed_options if getattr(options, name) != getattr(usual, name)]
+        if refused:
             remedy = "Leave that out" + ", and select years instead" * ("lookback" in refused)
             raise DataError(f"The model {str(self.model)!r} sets its own {listing(refused)}. {remedy}.")
         # Searches are slow, and other verbs, other options and the rest of a party often need the same ones.

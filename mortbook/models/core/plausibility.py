@@ -3,7 +3,7 @@
 The limits are wide. They catch a model that has gone wrong, not one that is merely bold.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -30,42 +30,38 @@ def warn_of_doubts(fit: Fitted, projection: Projection) -> None:
         warn(f"{fit.model}, {fit.population.label}: {doubt}")
 
 
-def _doubts(fit: Fitted, projection: Projection) -> list[str]:
+def _doubts(fit: Fitted, projection: Projection) -> Iterator[str]:
     """What is implausible in the central forecast, with the likely cause and the remedy."""
     data, future = fit.data, np.maximum(projection.centre(), 1e-300)
     with np.errstate(all="ignore"):  # an age with no data gives NaN, which raises no doubt
-        past = _Past.of(data, fit._prior > 0)
-        astray = ~past.thin & (np.abs(np.log(future[:, 0] / past.latest)) > past.leeway)
-        wild = _runs_wild(future, past)
-        symptoms = _falling_expectancy(data, future, past)
-    local = not symptoms and (wild & ~past.thin).mean() < FEW_AGES
-    if (wild & ~past.thin).any():
+        past = _Past(data, fit._prior > 0)
+        astray, wild, symptoms = past.astray(future), past.wild(future), past.falling_expectancy(future)
+    turning = wild & ~past.thin
+    verdict = "this forecast" if symptoms or turning.mean() >= FEW_AGES else "those rates"
+    if turning.any():
         symptoms.append(
-            f"{at_named_ages(data, wild & ~past.thin)} the forecast rates turn against their trend in the data, "
+            f"{at_named_ages(data, turning)} the forecast rates turn against their trend in the data, "
             "or change far faster than they did"
         )
     if symptoms:
         cause = projection.weakness or (
             "The trend leans on the first and last years. Leave out unusual ones with data.exclude."
         )
-        if (oldest := past.thin & (data.ages > OLDEST)).any():
-            cause += (
-                f" Few deaths at the oldest ages can also upset a whole model. {thin_remedy(data, oldest)}"
-            )
-        return [f"{'; '.join(symptoms)}. Do not trust {'those rates' if local else 'this forecast'}. {cause}"]
-    found = []
+        if (old := past.thin & (data.ages > OLDEST)).any():
+            cause += f" Few deaths at the oldest ages can also upset a whole model. {thin_remedy(data, old)}"
+        yield f"{'; '.join(symptoms)}. Do not trust {verdict}. {cause}"
+        return
     if astray.any():
-        found.append(
+        yield (
             f"{at_named_ages(data, astray)} the forecast starts more than {AT_THE_START:g} times above or below "
             "the last observed rates, because the model does not fit there. "
             f"{_better_start(fit)}, or use jump_off='observed'."
         )
     if wild.any():
-        found.append(
+        yield (
             f"the forecast rates run wild {at_named_ages(data, wild)}, where there are too few deaths for this "
             f"model. {thin_remedy(data, wild)}"
         )
-    return found
 
 
 def _better_start(fit: Fitted) -> str:
@@ -77,56 +73,50 @@ def _better_start(fit: Fitted) -> str:
     return "It has no term for each age. Select fewer ages"
 
 
-@dataclass(frozen=True)
 class _Past:
-    """What the data say of each age, whatever the model."""
+    """What the data say of each age, whatever the model, and so what they allow of a future."""
 
-    early: Array  # the rate over the first half of the years
-    late: Array
-    trend: Array  # in log rates a year, less what chance could explain
-    latest: Array  # the rate over the last three years
-    fastest_fall: Array
-    leeway: Array  # how far the first forecast may lie from it, in log rates
-    thin: Mask
-
-    @classmethod
-    def of(cls, data: MortalityData, used: Mask) -> "_Past":
+    def __init__(self, data: MortalityData, used: Mask) -> None:
         tables = data.counts() if data.has_counts else (data.values, np.ones(used.shape))
         years = np.flatnonzero(used.any(axis=0))
         deaths, exposure = (np.where(used, table, 0)[:, years] for table in tables)
         half = max(len(years) // 2, 1)
+        # The rates over each half of the years, and over the last three.
         periods = slice(half), slice(-half, None), slice(-3, None)
         counts = np.array([deaths[:, period].sum(axis=1) for period in periods])
-        early, late, latest = counts / [exposure[:, period].sum(axis=1) for period in periods]
+        self.early, self.late, self.latest = counts / [exposure[:, period].sum(axis=1) for period in periods]
         if data.has_counts:
             thin, chance = counts[:2].min(axis=0) < FEW_DEATHS * half, np.sqrt((1 / counts[:2]).sum(axis=0))
         else:
             thin, chance = (deaths == 0).any(axis=1), 0.0
-        change, apart = np.log(late / early), years[-half:].mean() - years[:half].mean()
+        # The trend in log rates a year, less what chance could explain.
+        change, apart = np.log(self.late / self.early), years[-half:].mean() - years[:half].mean()
         trend = np.sign(change) * np.maximum(np.abs(change) - chance, 0) / apart
-        trend = np.where(np.isfinite(trend), trend, 0)
-        fall = np.interp(data.ages, list(FASTEST_FALL), list(FASTEST_FALL.values()))
-        leeway = np.log(AT_THE_START) + fall * (len(data.years) - 1 - years[-1])
-        return cls(early, late, trend, latest, fall, leeway, thin | (data.ages >= OLDEST))
+        self.trend, self.thin = np.where(np.isfinite(trend), trend, 0), thin | (data.ages >= OLDEST)
+        self.fastest_fall = np.interp(data.ages, list(FASTEST_FALL), list(FASTEST_FALL.values()))
+        self.population, self.years_unseen = data.population, len(data.years) - 1 - years[-1]
 
+    def astray(self, future: Array) -> Mask:
+        """The ages whose first forecast lies far from the latest rates."""
+        leeway = np.log(AT_THE_START) + self.fastest_fall * self.years_unseen
+        return np.asarray(~self.thin & (np.abs(np.log(future[:, 0] / self.latest)) > leeway))
 
-def _runs_wild(future: Array, past: _Past) -> Mask:
-    """Counted from the first forecast year, so that the jump-off plays no part."""
-    change, steps = np.log(future / future[:, :1]), np.arange(future.shape[1])
-    margin = np.log(np.where(past.thin, WITH_FEW_DEATHS, ON_THE_WAY))[:, None]
-    highest = margin + np.outer(np.maximum(2 * past.trend, 0), steps)
-    lowest = -margin - np.outer(np.maximum(-2 * past.trend, past.fastest_fall), steps)
-    return np.asarray(((change > highest) | (change < lowest) | (future > HIGHEST_RATE)).any(axis=1))
+    def wild(self, future: Array) -> Mask:
+        """Counted from the first forecast year, so that the jump-off plays no part."""
+        change, steps = np.log(future / future[:, :1]), np.arange(future.shape[1])
+        margin = np.log(np.where(self.thin, WITH_FEW_DEATHS, ON_THE_WAY))[:, None]
+        highest = margin + np.outer(np.maximum(2 * self.trend, 0), steps)
+        lowest = -margin - np.outer(np.maximum(-2 * self.trend, self.fastest_fall), steps)
+        return np.asarray(((change > highest) | (change < lowest) | (future > HIGHEST_RATE)).any(axis=1))
 
-
-def _falling_expectancy(data: MortalityData, future: Array, past: _Past) -> list[str]:
-    """From the youngest age, and from 65, over the ages that have deaths enough to tell."""
-    widths = np.where(np.isfinite(data.population.widths), data.population.widths, 1)
-    rates = np.column_stack([past.early, past.late, future])
-    for age in dict.fromkeys([data.ages[0], *data.ages[data.ages >= 65][:1]]):
-        kept = (data.ages >= age) & ~past.thin & np.isfinite(rates).all(axis=1)
-        hazard = widths[kept, None] * rates[kept]
-        lived = widths[kept] @ np.exp(hazard / 2 - hazard.cumsum(axis=0))
-        if lived[1] > lived[0] and lived[2:].max() - lived[-1] > LOST_YEARS:
-            return [f"life expectancy at {age} falls in the forecast though it rose in the data"]
-    return []
+    def falling_expectancy(self, future: Array) -> list[str]:
+        """From the youngest age, and from 65, over the ages that have deaths enough to tell."""
+        ages, widths = self.population.ages, np.nan_to_num(self.population.widths, posinf=1)
+        rates = np.column_stack([self.early, self.late, future])
+        for age in dict.fromkeys([ages[0], *ages[ages >= 65][:1]]):
+            kept = (ages >= age) & ~self.thin & np.isfinite(rates).all(axis=1)
+            hazard = widths[kept, None] * rates[kept]
+            lived = widths[kept] @ np.exp(hazard / 2 - hazard.cumsum(axis=0))
+            if lived[1] > lived[0] and lived[2:].max() - lived[-1] > LOST_YEARS:
+                return [f"life expectancy at {age} falls in the forecast though it rose in the data"]
+        return []
