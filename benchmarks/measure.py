@@ -8,14 +8,13 @@ Work = Callable[[], object]
 Row = tuple[str, ...]
 
 ENOUGH = 1.0  # seconds spent on repeating one piece of work
-MOST_RUNS = 30
 COSTS = "| Work | Time | Peak memory |\n|---|--:|--:|"
 
 
 def seconds(work: Work) -> float:
     """The best of as many runs as fit in a second."""
     times: list[float] = []
-    while sum(times) < ENOUGH and len(times) < MOST_RUNS:
+    while sum(times) < ENOUGH:
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)

@@ -59,10 +59,12 @@ def minimise_check_loss(start: Predictor, response: Array, prior: Array, level: 
         step, slack_change = newton(residuals)
         part_change = -1 - slack_change
         primal_length, dual_length = _reach(part_change), _reach(slack_change)
-        predicted = np.vdot(products * (1 + primal_length * part_change), 1 + dual_length * slack_change)
+        second_order = part_change * slack_change
+        falls = [np.vdot(products, change) for change in (part_change, slack_change, second_order)]
+        predicted = gap + np.dot([primal_length, dual_length, primal_length * dual_length], falls)
 
         # Correct, by aiming at a gap that is within reach, and allowing for the second-order terms.
-        aim = (predicted / gap) ** 3 * gap / parts.size / products - part_change * slack_change
+        aim = (predicted / gap) ** 3 * gap / parts.size / products - second_order
         bend = primal_length * prior * predictor.bend(step)
         step, slack_change = newton(residuals - parts[0] * aim[0] + parts[1] * aim[1] - bend)
         part_change = aim - 1 - slack_change

@@ -1,6 +1,7 @@
 """What Lee-Carter and the age-period-cohort models share: one predictor, one kind of fit."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -119,22 +120,16 @@ class BilinearFit(Fit):
 
     @property
     def parameters(self) -> dict[str, pd.Series]:
-        predictor, ages, years = (
-            self._estimates,
-            pd.Index(self.ages, name="age"),
-            pd.Index(self.years, name="year"),
-        )
-        found = {"a": (predictor.loadings[0], ages)} if predictor.has_static_term else {}
+        predictor = self._estimates
+        found = self._by_age(a=predictor.loadings[0]) if predictor.has_static_term else {}
         for term, name in zip(predictor.free_indexes, self._index_names, strict=True):
             if term in predictor.free_loadings:
-                found[name.replace("k", "b")] = (predictor.loadings[term], ages)
-            found[name] = (predictor.indexes[term], years)
+                found |= self._by_age(**{name.replace("k", "b"): predictor.loadings[term]})
+            found |= self._by_year(**{name: predictor.indexes[term]})
         if predictor.cohort_loading is not None:
             births = pd.Index(self.years[0] - self.ages[-1] + np.arange(len(predictor.cohort)), name="cohort")
-            found["g"] = (np.where(self._seen_cohorts, predictor.cohort, np.nan), births)
-        return {
-            name: pd.Series(values, labels, name=name, copy=True) for name, (values, labels) in found.items()
-        }
+            found["g"] = pd.Series(np.where(self._seen_cohorts, predictor.cohort, np.nan), births, name="g")
+        return found
 
     @cached_property
     def n_params(self) -> int:
@@ -149,20 +144,19 @@ class BilinearFit(Fit):
     def converged(self) -> bool:
         return not self._failure
 
-    @property
-    def cautions(self) -> list[str]:
-        found = [f"The fit did not converge: {self._failure}."] if self._failure else []
-        found += self.model._cautions(self)
+    def _cautions(self) -> Iterator[str]:
+        if self._failure:
+            yield f"The fit did not converge: {self._failure}."
+        yield from self.model._cautions(self)
         if (empty := np.isnan(self._estimates.loadings.sum(axis=0))).any():
             ages = named_ages(self.data, empty).capitalize()
-            found.append(f"{ages} have no usable cell, so no rates. Select or pool ages.")
+            yield f"{ages} have no usable cell, so no rates. Select or pool ages."
         counts = self._family if self._predictor.free_loadings else None
         if isinstance(counts, Counts) and (thin := wildly_fitted(self._predictor, counts)).any():
-            found.append(
+            yield (
                 f"{named_ages(self.data, thin).capitalize()} have too few deaths for this model: their fitted "
                 f"rates are wild, and their forecasts mean nothing. {thin_remedy(self.data, thin)}"
             )
-        return found
 
     @property
     def _link(self) -> Link:
@@ -232,7 +226,7 @@ class BilinearFit(Fit):
             cells = cohort_of_cell(len(self.ages), len(self.years) + horizon)
             estimated = np.where(cells <= newest, predictor.cohort[np.minimum(cells, newest)], 0.0)
             everywhere = CohortFuture(
-                predictor.cohort_loading, process, np.maximum(cells - newest, 0), _weakness(predictor)
+                predictor.cohort_loading, process, np.maximum(cells - newest, 0), self._weakness
             )
             cohorts = replace(everywhere, ahead=everywhere.ahead[:, -horizon:])
             known += predictor.cohort_loading[:, None] * estimated[:, -horizon:]
@@ -255,6 +249,20 @@ class BilinearFit(Fit):
             options,
             cohorts,
             mean_shift=shift,
+        )
+
+    @property
+    def _weakness(self) -> str:
+        """How a model with a cohort effect goes wrong."""
+        if not self._predictor.has_static_term:
+            return (
+                "With no term for each age, the cohort effect takes up the curve of mortality over age, and carries "
+                "it along as the cohorts grow old. Use a model that has one, such as 'plat', 'apc' or 'lc'."
+            )
+        free_trend = self._predictor.bilinear_terms and self.model._is_plain_maximum
+        return (
+            "Trends in the cohort effect and the period indexes cancel in the fit, but not in the future. "
+            f"Try {'cohort_trend=False' if free_trend else 'a larger clip'}, or a model without cohorts, such as 'lc'."
         )
 
     def _start_for(self, data: MortalityData) -> Predictor | None:
@@ -291,17 +299,3 @@ class BilinearFit(Fit):
             _failure=solution.failure,
             _mean_shift=self.model._mean_shift(family, predictor),
         )
-
-
-def _weakness(predictor: Predictor) -> str:
-    """How a model with a cohort effect goes wrong."""
-    if not predictor.has_static_term:
-        return (
-            "With no term for each age, the cohort effect takes up the curve of mortality over age, and carries "
-            "it along as the cohorts grow old. Use a model that has one, such as 'plat', 'apc' or 'lc'."
-        )
-    remedy = "cohort_trend=False" if predictor.bilinear_terms else "a larger clip"
-    return (
-        "Trends in the cohort effect and the period indexes cancel in the fit, but not in the future. "
-        f"Try {remedy}, or a model without cohorts, such as 'lc'."
-    )
