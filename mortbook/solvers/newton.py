@@ -57,9 +57,13 @@ def maximise(
 
     # Study checkpoints are named by the digits of a cold Lee-Carter fit, so its steps must stay as they are.
     reuse = warm or start.cohort_loading is not None
-    deviances = [state.deviance]
+    deviances, far = [state.deviance], False
     for iteration in range(1, limit + 1):
-        information = Information.best(predictor, state.weights, state.score)
+        information = (
+            Information.damped(predictor, state.weights)
+            if far  # from the optimum, where the exact Hessian is seldom positive definite
+            else Information.best(predictor, state.weights, state.score)
+        )
         solve = _solver(information, predictor, cohort_restriction)
         gradient = predictor.gradient(state.score)
         step = solve(gradient)
@@ -70,6 +74,7 @@ def maximise(
                     predictor, iteration, "no step lowers the deviance, but its gradient is not zero"
                 )
             predictor, state = found
+        far = reuse and promised > state.deviance / 4
         if _ran_away(predictor):
             return Solution(predictor, iteration, "the cohort effect grows without bound")
         if optimum := _settle(predictor, family, state, solve, promised if reuse else 0.0):
