@@ -7,10 +7,16 @@ from pathlib import Path
 import click
 
 import mortbook as mb
-from benchmarks import actuarial, beside_peers, models, waiting
+from benchmarks import actuarial, beside_peers, models, publishing, waiting
 
 PAGE = Path(__file__).parents[1] / "book" / "benchmark.md"
-SECTIONS = {"peers": beside_peers, "models": models, "actuarial": actuarial, "waiting": waiting}
+SECTIONS = {
+    "peers": beside_peers,
+    "models": models,
+    "actuarial": actuarial,
+    "waiting": waiting,
+    "publishing": publishing,
+}
 
 
 @click.command()

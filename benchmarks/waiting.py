@@ -20,17 +20,10 @@ SIZE = 10_000
 def rows() -> Iterator[Row]:
     if spain().ages[0] == 0:
         design = {"horizon": 60, "scenarios": SIZE, "paths": SIZE, "variants": [("mean", True)]}
-        study = partial(
-            mb.evaluation.simulation_study,
-            spain(),
-            **design,
-            shared_draws=True,
-            seed=1,
-            n_jobs=2,
-            progress=False,
-        )
-        title = f"Chapter 4's study: {SIZE:,} scenarios of {SIZE:,} paths, 60 years ahead, with `shared_draws=True`"
-        yield title, duration(seconds(study))
+        study = partial(mb.evaluation.simulation_study, spain(), **design, seed=1, n_jobs=2, progress=False)
+        title = f"Chapter 4's study: {SIZE:,} scenarios of {SIZE:,} paths, at every horizon up to 60 years"
+        yield title, duration(seconds(partial(study, shared_draws=True)))
+        yield "The same without the chapter's `shared_draws=True`", duration(seconds(study))
     with tempfile.TemporaryDirectory() as folder:
         run = partial(subprocess.run, cwd=folder, check=True, capture_output=True)
         for chapter in sorted(NOTEBOOKS.glob("[0-9]*.ipynb")):
