@@ -69,6 +69,7 @@ def as_table(table: pd.DataFrame | pd.Series, caption: str, digits: Digits = 2, 
     cells = frame.apply(formatted)
     with pd.option_context("display.max_colwidth", None):
         body = cells.to_html(border=0, index_names=False, classes="tex2jax_ignore mathjax_ignore")
+    body = re.sub(r">\n *<", "><", body)  # papermill saves a notebook line by line, after every cell
     body = f'<div class="scrolls" tabindex="0">{body}</div>'
     folded = f"<details><summary>{html.escape(caption)}</summary>{body}</details>"
     return {
