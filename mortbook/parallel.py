@@ -15,7 +15,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 Warnings = list[tuple[str, type[Warning]]]
 
-WORKER_START = 2.0  # seconds that new workers take to import the package
+WORKER_START = 3.0  # seconds that new workers take to import the package, and a notebook to stop them
 
 _bars_allowed = True
 _workers_started = False

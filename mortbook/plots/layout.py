@@ -64,21 +64,16 @@ def draw(
     panels = [panels] if isinstance(panels, Panel) else list(panels)
     columns = min(columns or MOST_COLUMNS, MOST_COLUMNS, len(panels))
     rows = -(-len(panels) // columns)
-    labels = [
-        str(label)
-        for kind in ("lines", "bars", "dots", "bands")
-        for panel in panels
-        for label in getattr(panel, kind)
-    ]
-    looks = assign_looks(list(dict.fromkeys(labels)))
+    marked = (getattr(panel, kind) for kind in ("lines", "bars", "dots", "bands") for panel in panels)
+    labels = list(dict.fromkeys(str(label) for series in marked for label in series))
+    looks = assign_looks(labels)
     with mpl.rc_context(SETTINGS):
         row_height = height or (3.4 if len(panels) == 1 else 2.7 if rows < 3 else 2.2)
         figure = BookFigure(figsize=(WIDTH, rows * row_height + 0.4), layout="constrained")
         grid = figure.subplots(rows, columns, squeeze=False, sharey=share_y)
         for axes, panel in zip(grid.flat, panels, strict=False):
             _draw_panel(axes, panel, looks)
-            if share_y and axes not in grid[:, 0]:
-                axes.set_ylabel("")
+        _drop_repeated_labels(grid, share_y)
         surfaces = {
             axes: panel for axes, panel in zip(grid.flat, panels, strict=False) if panel.surface is not None
         }
@@ -92,8 +87,16 @@ def draw(
             if panels[-1].surface is None:
                 grid[-1, 0].set_subplotspec(grid[-1, 1].get_gridspec()[-1, :])
             grid[-1, 1].remove()
-        add_legend(figure, {label: legend[label] for label in looks if label in legend})
+        add_legend(figure, {label: legend[label] for label in labels if label in legend})
     return figure
+
+
+def _drop_repeated_labels(grid: np.ndarray, share_y: bool) -> None:
+    for upper, lower in zip(grid[:-1].flat, grid[1:].flat, strict=True):
+        if upper.get_xlabel() == lower.get_xlabel():
+            upper.set_xlabel("")
+    for axes in grid[:, 1:].flat if share_y else ():
+        axes.set_ylabel("")
 
 
 def _draw_panel(axes: Axes, panel: Panel, looks: dict[str, tuple[str, str]]) -> None:
