@@ -1,8 +1,7 @@
 """The simulation study of Liu and Yu (2011): how good are the forecasts when the model is true?"""
 
-import hashlib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,20 +11,17 @@ import pandas as pd
 from mortbook.arrays import Array
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, check_choice, check_count, listing, warn
+from mortbook.evaluation.checkpoints import records_of
 from mortbook.evaluation.one_index import Expectancy
 from mortbook.evaluation.scenarios import BLOCK, VARIANTS, World
-from mortbook.files import atomically
 from mortbook.models.lee_carter import LeeCarter
-from mortbook.parallel import root_seed, run_tasks
+from mortbook.parallel import root_seed
 from mortbook.timeseries.walk import RandomWalk
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SCENARIOS_PER_TASK = 100
-TASKS_PER_ROUND = 200  # finished tasks wait in memory until they are added up
 FINEST_PERCENTILE = 10_000
-CHECKPOINT_FORMAT = 1
 MAIN_SCORES = ["RMSE", "bias", "coverage_95", "width_95"]
 
 
@@ -112,11 +108,10 @@ def simulation_study(
     if checkpoint is not None and seed is None:
         raise DataError("A checkpoint needs a seed, or the next run could not take up the same scenarios.")
     world = _world(data, case, base, horizon, paths, variants, known, root_seed(seed), score_at, shared_draws)
-    folder = None if checkpoint is None else Path(checkpoint) / _fingerprint(world)
     bins = min(paths, FINEST_PERCENTILE)
     shape = (len(world.variants), len(world.scored))
     sums, tally, scored = np.zeros((5, *shape)), np.zeros((*shape, bins + 1), dtype=np.int64), 0
-    for records in _records(world, scenarios, folder, n_jobs=n_jobs, client=client, progress=progress):
+    for records in records_of(world, scenarios, checkpoint, n_jobs=n_jobs, client=client, progress=progress):
         kept = records[np.isfinite(records).all(axis=(1, 2, 3))].astype(float)
         lower, median, upper, percentile, outcome = np.moveaxis(kept, 2, 0)
         error, covered = median - outcome, (lower <= outcome) & (outcome <= upper)
@@ -221,45 +216,6 @@ def _scored(score_at: Sequence[int] | None, horizon: int) -> tuple[int, ...]:
     if not chosen or not all(ahead in every for ahead in chosen):
         raise DataError(f"score_at must be a list of horizons from 1 to {horizon}, not {score_at!r}.")
     return tuple(sorted(set(map(int, chosen))))
-
-
-def _fingerprint(world: World) -> str:
-    """Of the settings, rounded so that the last bits of a fit do not orphan a checkpoint."""
-    digest = hashlib.sha256()
-    settings = {field.name: getattr(world, field.name) for field in fields(world)}
-    for name, default in {"scored": tuple(range(1, world.horizon + 1)), "shared_draws": False}.items():
-        if settings[name] == default:  # format 1 records these only where they are chosen
-            del settings[name]
-    for value in settings.values():
-        digest.update(
-            np.float32(value).tobytes() if isinstance(value, float | np.ndarray) else repr(value).encode()
-        )
-    return f"study-{CHECKPOINT_FORMAT}-{digest.hexdigest()[:16]}"
-
-
-def _records(world: World, scenarios: int, folder: Path | None, **execution: Any) -> Iterator[Array]:
-    """Each task's records in order, from the checkpoint if it has them."""
-    stride = SCENARIOS_PER_TASK * TASKS_PER_ROUND
-    for start in range(0, scenarios, stride):
-        firsts = range(start, min(start + stride, scenarios), SCENARIOS_PER_TASK)
-        tasks = [range(first, min(first + SCENARIOS_PER_TASK, scenarios)) for first in firsts]
-        files = {task: folder / f"{task.start}-{task.stop}.npy" for task in tasks} if folder else {}
-        todo = [task for task in tasks if not (files and _readable(files[task]))]
-        fresh = run_tasks(world.run, todo, label="Scenarios", **execution)
-        for task in tasks:
-            records = next(fresh) if task in todo else np.load(files[task])
-            if files and task in todo:
-                with atomically(files[task]) as partial, partial.open("wb") as file:
-                    np.save(file, records)
-            yield records
-        list(fresh)  # lets joblib finish
-
-
-def _readable(path: Path) -> bool:
-    try:
-        return bool(np.load(path).size)
-    except (OSError, ValueError, EOFError):
-        return False
 
 
 def _tables(world: World, means: Array, shares: Array, scored: int) -> tuple[pd.DataFrame, pd.DataFrame]:

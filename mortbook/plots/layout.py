@@ -73,7 +73,8 @@ def draw(
         grid = figure.subplots(rows, columns, squeeze=False, sharey=share_y)
         for axes, panel in zip(grid.flat, panels, strict=False):
             _draw_panel(axes, panel, looks)
-        _drop_repeated_labels(grid, share_y)
+            if share_y and axes not in grid[:, 0]:
+                axes.set_ylabel("")
         surfaces = {
             axes: panel for axes, panel in zip(grid.flat, panels, strict=False) if panel.surface is not None
         }
@@ -89,14 +90,6 @@ def draw(
             grid[-1, 1].remove()
         add_legend(figure, {label: legend[label] for label in labels if label in legend})
     return figure
-
-
-def _drop_repeated_labels(grid: np.ndarray, share_y: bool) -> None:
-    for upper, lower in zip(grid[:-1].flat, grid[1:].flat, strict=True):
-        if upper.get_xlabel() == lower.get_xlabel():
-            upper.set_xlabel("")
-    for axes in grid[:, 1:].flat if share_y else ():
-        axes.set_ylabel("")
 
 
 def _draw_panel(axes: Axes, panel: Panel, looks: dict[str, tuple[str, str]]) -> None:
@@ -155,18 +148,19 @@ def _draw_bars(axes: Axes, bars: pd.DataFrame, looks: dict[str, tuple[str, str]]
     axes.grid(axis="x", visible=False)
 
 
-def _draw_surfaces(figure: Figure, panels: Mapping[Axes, Any]) -> None:
+def _draw_surfaces(figure: Figure, panels: Mapping[Any, Any]) -> None:
     """On one scale of colours."""
     first = next(iter(panels.values()))
     values = np.concatenate([np.ravel(panel.surface) for panel in panels.values()]).astype(float)
-    colours: dict[str, Any] = {"cmap": "viridis", "vmin": np.nanmin(values), "vmax": np.nanmax(values)}
+    values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    colours: dict[str, Any] = {"cmap": "viridis", "vmin": values.min(), "vmax": values.max()}
     if first.level is not None:
-        reach = float(np.nanpercentile(np.abs(values - first.level), 99)) or 1.0
+        reach = float(np.percentile(np.abs(values - first.level), 99)) or 1.0
         colours = {"cmap": "RdBu_r", "vmin": first.level - reach, "vmax": first.level + reach}
     for axes, panel in panels.items():
         table = panel.surface
         mesh = axes.pcolormesh(table.columns, table.index, table, shading="nearest", **colours)
-        axes.xaxis.set_major_locator(round_ticks(3, integer=True))
+        axes.xaxis.set_major_locator(round_ticks(6 // axes.get_gridspec().ncols, integer=True))
         axes.grid(False)
     figure.colorbar(mesh, ax=list(panels), label=first.y, ticks=round_ticks(6))
 

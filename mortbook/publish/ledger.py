@@ -121,7 +121,7 @@ class Replication:
         if len(left := rows[rows["verdict"] == ""]):
             cells = listing(f"table {cell.table}: {cell.row}, {cell.column}" for cell in left.itertuples())
             raise DataError(f"Printed numbers were not compared: {cells}.")
-        counts = tally(rows, "table").rename(lambda table: table if table == "All" else f"Table {table}")
+        counts = tally(rows, "table").rename(lambda name: f"Table {name}" if len(name) <= 2 else name)
         tabulate(
             counts.iloc[:1] if len(counts) == 2 else counts,
             "How many numbers agree to the printed digits, within 1% or within the tolerance, "

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import mortbook as mb
@@ -44,3 +45,30 @@ def test_a_ranking_plots_wins_and_ties_that_add_up(denmark):
 def test_a_name_that_looks_like_mathematics_is_drawn_as_text(denmark):
     fit = mb.LeeCarter().fit(denmark)
     assert plots.parameters({r"$\nonsense{$": fit, "_private": fit})._repr_png_().startswith(b"\x89PNG")
+
+
+def test_residuals_share_a_scale_only_if_they_are_of_one_model(denmark):
+    lc, m5 = (mb.model(name).fit(denmark) for name in ("lc", "m5"))
+    recent = mb.model("lc").fit(denmark.select(years=(2000, None)))
+
+    def scales(fits):
+        return {axes.collections[0].get_clim() for axes in plots.residuals(fits).axes[:2]}
+
+    assert len(scales({"all": lc, "recent": recent})) == 1
+    assert len(scales({"lc": lc, "m5": m5})) == 2
+
+
+def test_a_wrapped_legend_reads_by_row_and_ticks_follow_the_limits():
+    series = pd.Series([1.0, 2.0], pd.Index([1990, 2010], name="year"))
+    names = [f"The line numbered {number}" for number in range(5)]
+    figure = plots.draw([plots.Panel(lines=dict.fromkeys(names, series), log=True)] * 2)
+    figure.axes[0].set_xlim(2030, 2050)
+    figure.draw_without_rendering()
+    places = {text.get_text(): text.get_window_extent() for text in figure.legends[0].get_texts()}
+    assert sorted(places, key=lambda name: (-round(places[name].y0), places[name].x0)) == names
+    assert list(figure.axes[0].get_xticks()) == [2030, 2035, 2040, 2045, 2050]
+
+
+def test_the_log_of_a_rate_of_zero_does_not_set_the_colours():
+    figure = plots.draw(plots.Panel(surface=pd.DataFrame([[1.0, -np.inf], [np.nan, 3.0]])))
+    assert figure.axes[0].collections[0].get_clim() == (1, 3)

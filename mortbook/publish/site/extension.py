@@ -13,7 +13,7 @@ _SET_UP = """## Set-up
 To follow along, {{download}}`download this notebook <{name}>`, or paste its cells into a script, starting with
 these two. The first chooses the data: change it to
 [rerun everything on another population](../commands.md#a-chapter). The box below them says which
-`size` made this page; `"quick"` draws fewer random samples, so its numbers differ a little.
+`size` made this page; `"quick"` does less work, so its numbers may differ.
 """
 
 
