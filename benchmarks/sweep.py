@@ -58,7 +58,8 @@ def verdict(name: str, sexes: Sexes, sex: str) -> tuple[str, str]:
                 fit = mb.model(name, reference=other).fit(recent)
             else:
                 fit = mb.model(name).fit(sexes[sex])
-            caught.clear()  # a remark on the fit, such as cells left out, does not excuse the forecast
+            # A remark on the fit, such as cells left out, excuses the forecast only if it condemns it.
+            caught[:] = [item for item in caught if "forecasts mean nothing" in str(item.message)]
             forecast = fit.forecast(HORIZON)
         except mb.DataError as error:
             return "refused", str(error)

@@ -128,3 +128,12 @@ def test_a_noisy_jump_off_is_no_cause_for_doubt(horizon):
 )
 def test_a_steady_trend_up_or_down_raises_no_doubt(seed, trend, name, horizon):
     assert not said(lambda: mb.model(name).fit(gompertz(range(55, 90), 1e6, seed, trend)).forecast(horizon))
+
+
+@pytest.mark.parametrize(
+    ("factor", "lives", "caught"), [(2.0, 1e5, True), (1.1, 1e5, False), (2.0, 50, False)]
+)
+def test_a_leap_in_life_expectancy_at_the_start_is_caught_where_the_deaths_can_tell(factor, lives, caught):
+    fit = mb.model("lc").fit(gompertz(range(40, 90), lives))
+    future = SimpleNamespace(centre=lambda: factor * np.tile(fit.values[:, -1:], 5), weakness="")
+    assert ("years of life expectancy below" in said(lambda: warn_of_doubts(fit, future))) == caught

@@ -21,6 +21,8 @@ FEW_AGES = 0.05  # as a share of all; so few going wrong leave the rest of a for
 HIGHEST_RATE = 2.0  # real rates level off below 1
 SMOOTH_FROM = 50  # the age from which a simple curve describes the rates
 LOST_YEARS = 0.25  # of life expectancy
+FIRST_JUMP = 3.0  # in life expectancy, between the last three years and the first forecast
+DEATHS_TO_TELL = 1000  # in those years, for chance to move it by only half a year
 # Factors by which a rate may stray: from the last observed ones, and then from what its trend allows.
 AT_THE_START, ON_THE_WAY, WITH_FEW_DEATHS = 4.0, 1.5, 2.0
 
@@ -36,6 +38,7 @@ def _doubts(fit: Fitted, projection: Projection) -> Iterator[str]:
     with np.errstate(all="ignore"):  # an age with no data gives NaN, which raises no doubt
         past = _Past(data, fit._prior > 0)
         astray, wild, symptoms = past.astray(future), past.wild(future), past.falling_expectancy(future)
+        jump = past.jump(future)
     turning = wild & ~past.thin
     verdict = "this forecast" if symptoms or turning.mean() >= FEW_AGES else "those rates"
     if turning.any():
@@ -56,6 +59,11 @@ def _doubts(fit: Fitted, projection: Projection) -> Iterator[str]:
             f"{at_named_ages(data, astray)} the forecast starts more than {AT_THE_START:g} times above or below "
             "the last observed rates, because the model does not fit there. "
             f"{_better_start(fit)}, or use jump_off='observed'."
+        )
+    elif abs(jump) > FIRST_JUMP + past.years_unseen / 3:
+        yield (
+            f"the forecast starts {abs(jump):.0f} years of life expectancy {'above' if jump > 0 else 'below'} "
+            "the last observed rates. Unless those years were unusual, use jump_off='observed' or another model."
         )
     if wild.any():
         yield (
@@ -94,6 +102,7 @@ class _Past:
         trend = np.sign(change) * np.maximum(np.abs(change) - chance, 0) / apart
         self.trend, self.thin = np.where(np.isfinite(trend), trend, 0), thin | (data.ages >= OLDEST)
         self.fastest_fall = np.interp(data.ages, list(FASTEST_FALL), list(FASTEST_FALL.values()))
+        self.has_enough_deaths = not data.has_counts or counts[2].sum() >= DEATHS_TO_TELL
         self.population, self.years_unseen = data.population, len(data.years) - 1 - years[-1]
 
     def astray(self, future: Array) -> Mask:
@@ -109,14 +118,24 @@ class _Past:
         lowest = -margin - np.outer(np.maximum(-2 * self.trend, self.fastest_fall), steps)
         return np.asarray(((change > highest) | (change < lowest) | (future > HIGHEST_RATE)).any(axis=1))
 
+    def jump(self, future: Array) -> float:
+        """The years of life that the first forecast adds to those of the latest rates."""
+        rates = np.column_stack([self.latest, future[:, 0]])
+        before, after = self._years_lived(rates, self.population.ages < OLDEST)
+        return float(after - before) * self.has_enough_deaths
+
     def falling_expectancy(self, future: Array) -> list[str]:
         """From the youngest age, and from 65, over the ages that have deaths enough to tell."""
-        ages, widths = self.population.ages, np.nan_to_num(self.population.widths, posinf=1)
-        rates = np.column_stack([self.early, self.late, future])
+        ages, rates = self.population.ages, np.column_stack([self.early, self.late, future])
         for age in dict.fromkeys([ages[0], *ages[ages >= 65][:1]]):
-            kept = (ages >= age) & ~self.thin & np.isfinite(rates).all(axis=1)
-            hazard = widths[kept, None] * rates[kept]
-            lived = widths[kept] @ np.exp(hazard / 2 - hazard.cumsum(axis=0))
+            lived = self._years_lived(rates, (ages >= age) & ~self.thin)
             if lived[1] > lived[0] and lived[2:].max() - lived[-1] > LOST_YEARS:
                 return [f"life expectancy at {age} falls in the forecast though it rose in the data"]
         return []
+
+    def _years_lived(self, rates: Array, kept: Mask) -> Array:
+        """Roughly, for each column."""
+        kept = kept & np.isfinite(rates).all(axis=1)
+        widths = np.nan_to_num(self.population.widths, posinf=1)[kept]
+        hazard = widths[:, None] * rates[kept]
+        return np.asarray(widths @ np.exp(hazard / 2 - hazard.cumsum(axis=0)))
