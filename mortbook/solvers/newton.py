@@ -38,6 +38,7 @@ def maximise(
     cohort_restriction: Array | None = None,
     limit: int = MAX_ITERATIONS,
     rival: float = np.inf,
+    far: bool = False,
 ) -> Solution:
     """Minimise the deviance.
 
@@ -46,9 +47,10 @@ def maximise(
         cohort_restriction: Keep the cohort effect orthogonal to this vector, as the start must be.
         limit: The most iterations.
         rival: Give up when, at its recent pace, the deviance cannot get below this within the limit.
+        far: The start is far off on purpose, where a rough step or the exact Hessian would be wasted.
     """
     predictor, state = start, family.evaluate(start.surface())
-    if not warm:
+    if not (warm or far):
         response, weights = family.rough_response()
         solve = _solver(Information.damped(start, weights), start, cohort_restriction)
         rough = start.moved(solve(start.gradient(weights * (response - start.surface()))))
@@ -57,7 +59,7 @@ def maximise(
 
     # Study checkpoints are named by the digits of a cold Lee-Carter fit, so its steps must stay as they are.
     reuse = warm or start.cohort_loading is not None
-    deviances, far = [state.deviance], False
+    deviances = [state.deviance]
     for iteration in range(1, limit + 1):
         information = (
             Information.damped(predictor, state.weights)
@@ -100,7 +102,7 @@ def maximise_from_best(starts: Sequence[Predictor], family: Family) -> Solution:
     trials: list[Solution] = []
     for start in starts:
         rival = min((deviance(trial) for trial in trials if not trial.failure), default=np.inf)
-        trials.append(maximise(start, family, limit=TRIAL_ITERATIONS, rival=rival))
+        trials.append(maximise(start, family, far=True, limit=TRIAL_ITERATIONS, rival=rival))
     finished: list[Solution] = []
     for trial in sorted(trials, key=deviance):
         finished.append(maximise(trial.predictor, family, warm=True) if trial.failure else trial)
