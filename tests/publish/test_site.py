@@ -65,7 +65,7 @@ def test_in_a_browser_equations_render_images_load_and_nothing_is_fetched(built)
     from playwright.sync_api import sync_playwright
 
     pages = sorted((built[0] / "_build/html/book").rglob("*.html"))
-    outside, equations, images = [], 0, 0
+    outside, errors, equations, images = [], [], 0, 0
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium).new_page(
             viewport={"width": 390, "height": 800}
@@ -74,6 +74,7 @@ def test_in_a_browser_equations_render_images_load_and_nothing_is_fetched(built)
             lambda url: not url.startswith(("file:", "data:")),
             lambda route: (outside.append(route.request.url), route.abort()),
         )
+        page.on("pageerror", lambda error: errors.append(error.message))
         for path in pages:
             page.goto(path.as_uri())
             page.wait_for_function(
@@ -95,5 +96,5 @@ def test_in_a_browser_equations_render_images_load_and_nothing_is_fetched(built)
                     assert Path(unquote(address.path)).exists(), link
             equations += page.locator("mjx-container").count()
             images += page.locator("article img").count()
-    assert (outside, len(pages)) == ([], 30)
+    assert (outside, errors, len(pages)) == ([], [], 30)
     assert min(equations, images) > 50

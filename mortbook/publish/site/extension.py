@@ -19,7 +19,14 @@ these two. The first chooses the data: change it to
 
 def setup(app: Any) -> dict[str, bool]:
     app.connect("source-read", _arrange)
+    app.connect("html-page-context", _load_scripts_once)
     return {"parallel_read_safe": True}
+
+
+def _load_scripts_once(app: Any, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
+    """Sphinx lists Jupyter Book's inline scripts twice, and a second copy raises an error in the browser."""
+    scripts = context["script_files"]
+    scripts[:] = {script.filename or script.attributes["body"]: script for script in scripts}.values()
 
 
 def _arrange(app: Any, page: str, text: list[str]) -> None:
