@@ -101,6 +101,8 @@ def main(sources: tuple[Path, ...], models: tuple[str, ...], years: int) -> None
     for source in sources:
         if source.is_dir():
             codes = sorted(file.name.split(".")[0] for file in source.glob("*.Deaths_1x1.txt"))
+            if not codes:
+                raise click.UsageError(f"{source} holds no file named like ESP.Deaths_1x1.txt.")
             populations |= {f"{source.name}/{code}": mb.read_hmd(source, code, "both") for code in codes}
         elif "country" in (rows := pd.read_csv(source)):
             populations |= {
