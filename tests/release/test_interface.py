@@ -20,10 +20,12 @@ PACKAGES = ["", ".data", ".models", ".timeseries", ".life", ".evaluation", ".plo
 OTHER_CLASSES = ["quantile.QuantileFit", "quantile.QuantileFits", "key_age.KeyAgeFit"]
 # Users receive these and never build them, so their constructors are no promise.
 RESULTS = {"Model", "Fit", "Forecast", "Simulation", "Bootstrap", "Arima", "LifeTable", "Ranking", "Study"}
+RESULTS |= {"Records", "GenerationalTable", "GroupFit", "GroupForecast", "GroupSimulation", "GroupBootstrap"}
 
 
-def released(part):
-    return json.loads((HERE / "interface.json").read_text("utf-8"))[part]
+@pytest.fixture(params=["interface.json", "342920a/interface.json"])
+def released(request):
+    return json.loads((HERE / request.param).read_text("utf-8")).__getitem__
 
 
 def members(kind):
@@ -74,12 +76,12 @@ def flags(command):
 
 def notebook_parameters(path):
     cells = json.loads(path.read_text("utf-8"))["cells"]
-    (cell,) = (cell for cell in cells if "parameters" in cell["metadata"].get("tags", []))
-    lines = ast.parse("".join(cell["source"])).body
+    tagged = [cell for cell in cells if "parameters" in cell["metadata"].get("tags", [])]
+    lines = ast.parse("".join(line for cell in tagged for line in cell["source"])).body
     return {line.targets[0].id: ast.unparse(line.value) for line in lines}
 
 
-def test_every_name_and_signature_is_kept():
+def test_every_name_and_signature_is_kept(released):
     broken = {}
     for path, before in released("names").items():
         owner, name = path.rsplit(".", 1)
@@ -91,7 +93,7 @@ def test_every_name_and_signature_is_kept():
     assert not broken
 
 
-def test_every_model_keeps_its_name_and_options():
+def test_every_model_keeps_its_name_and_options(released):
     found = {name: breaks(before, signature(CATALOGUE[name])) for name, before in released("models").items()}
     assert not any(found.values()), found
 
@@ -111,7 +113,7 @@ def test_only_optional_additions_pass(after, allowed):
     assert (not breaks("(a, b=1, *, d=3)", after)) == allowed
 
 
-def test_every_command_keeps_its_flags():
+def test_every_command_keeps_its_flags(released):
     for name, before in released("commands").items():
         after = flags(main.get_command(None, name))
         for flag, facts in before.items():
@@ -120,14 +122,23 @@ def test_every_command_keeps_its_flags():
         assert not [flag for flag in after.keys() - before.keys() if after[flag].endswith("required")]
 
 
-def test_every_notebook_keeps_its_parameters():
+def test_every_notebook_keeps_its_parameters(released):
     for name, before in released("notebooks").items():
         assert notebook_parameters(HERE.parents[1] / "notebooks" / name).items() >= before.items(), name
 
 
-def record(checkout):
+def imported_by(notebook):
+    cells = json.loads(notebook.read_text("utf-8"))["cells"]
+    code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    nodes = [node for node in ast.walk(ast.parse(code)) if isinstance(node, ast.ImportFrom)]
+    return [f"{node.module}.{one.name}" for node in nodes for one in node.names if "mortbook" in node.module]
+
+
+def record(checkout, target):
+    notebooks = sorted(checkout.glob("notebooks/**/*.ipynb"))
     modules = [import_module(f"mortbook{package}") for package in PACKAGES]
     paths = [f"{module.__name__}.{name}" for module in modules for name in module.__all__]
+    paths += sorted({path for notebook in notebooks for path in imported_by(notebook)} - set(paths))
     names, classes = {}, set()
     for path in paths + [f"mortbook.models.{name}" for name in OTHER_CLASSES]:
         thing = resolve_name(path)
@@ -144,11 +155,11 @@ def record(checkout):
         "models": {name: signature(build) for name, build in CATALOGUE.items()},
         "commands": {name: flags(command) for name, command in main.commands.items()},
         "notebooks": {
-            one.name: notebook_parameters(one) for one in sorted(checkout.glob("notebooks/*.ipynb"))
+            one.relative_to(checkout / "notebooks").as_posix(): notebook_parameters(one) for one in notebooks
         },
     }
-    (HERE / "interface.json").write_text(json.dumps(interface, indent=1, ensure_ascii=False) + "\n", "utf-8")
+    target.write_text(json.dumps(interface, indent=1, ensure_ascii=False) + "\n", "utf-8")
 
 
 if __name__ == "__main__":
-    record(Path(sys.argv[1]))
+    record(*map(Path, sys.argv[1:]))
