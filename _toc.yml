@@ -24,6 +24,7 @@ parts:
       - file: book/published/report
         title: A report on Denmark
       - file: book/annuities
+      - file: book/members
       - file: book/value
   - caption: Reference
     chapters:

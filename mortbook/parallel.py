@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mortbook.arrays import one_blas_thread
-from mortbook.errors import DataError, check_count
+from mortbook.errors import DataError, check_count, warn
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-Warnings = list[tuple[str, type[Warning]]]
+Warnings = list[Any]
 
 WORKER_START = 3.0  # seconds that new workers take to import the package, and a notebook to stop them
 
@@ -61,10 +61,10 @@ def run_tasks(
     hidden = not (progress and _bars_allowed) or os.environ.get("MORTBOOK_PROGRESS") == "0"
     seen: set[str] = set()
     for result, raised in tqdm(results, desc=label, total=len(tasks), delay=1, leave=False, disable=hidden):
-        for message, category in raised:
-            if message not in seen:
-                seen.add(message)
-                warnings.warn(message, category, stacklevel=2)
+        for warning in raised:
+            if str(warning) not in seen:
+                seen.add(str(warning))
+                warn(warning)
         yield result
 
 
@@ -99,4 +99,4 @@ def _run_one(work: Callable[[Task], Result], task: Task) -> tuple[Result, Warnin
     with one_blas_thread(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         result = work(task)
-    return result, [(str(item.message), item.category) for item in caught]
+    return result, [item.message for item in caught]

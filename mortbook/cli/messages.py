@@ -1,13 +1,14 @@
 """How errors and warnings reach the terminal."""
 
 import re
-import warnings
+import shlex
+from functools import partial
 from inspect import signature
 from typing import Any
 
 import click
 
-from mortbook.errors import DataError, MortalityWarning
+from mortbook.errors import DataError, gathered, spelled
 from mortbook.models.catalogue import CATALOGUE
 from mortbook.models.core.options import Options
 
@@ -23,14 +24,16 @@ REMEDIES = (
 PASSED_ON = {name: "model_option" for build in CATALOGUE.values() for name in signature(build).parameters}
 PASSED_ON |= dict.fromkeys(signature(Options).parameters, "forecast_option")
 TEXT = "'[^']*'|\"[^\"]*\""
-KEYWORD = re.compile(rf"(?<![\w=/])(?<!-option )(\w+)=(\{{[^{{}}]+\}}|{TEXT}|[^\s.,;]*)")
+KEYWORD = re.compile(
+    rf"(?<![\w=/\"])(?<!-option )(?<!-columns )(?<!-ratio )(\w+)=(\{{[^{{}}]+\}}|{TEXT}|[^\s.,;]*)"
+)
 
 
 class Commands(click.Group):
     """Bad input ends in one message and no traceback; warnings wait until the command has worked."""
 
     def invoke(self, ctx: click.Context) -> Any:
-        with warnings.catch_warnings(record=True, action="always", category=MortalityWarning) as ctx.obj:
+        with gathered() as found, spelled(partial(_as_flag, ctx)):
             try:
                 result = super().invoke(ctx)
             except DataError as error:
@@ -39,14 +42,36 @@ class Commands(click.Group):
                 raise click.ClickException(
                     f"{error.strerror or error}: {error.filename or ''}".rstrip(": ")
                 ) from None
-        for caution in cautions():
-            click.echo(f"Warning: {caution}", err=True)
+        for warning in found:
+            click.echo(f"Warning: {with_flags(str(warning))}", err=True)
         return result
 
 
-def cautions() -> list[str]:
-    """The warnings that the running command has given so far, each once."""
-    return list(dict.fromkeys(with_flags(str(item.message)) for item in click.get_current_context().obj))
+def _as_flag(root: Any, name: str, value: Any) -> str | None:
+    command = root.command.commands[root.invoked_subcommand]
+    flags = {param.name: param for param in command.params if isinstance(param, click.Option)}
+    if name not in flags:
+        if PASSED_ON.get(name) not in flags:
+            return None
+        name, value = PASSED_ON[name], {name: "" if value is ... else value}
+    flag = flags[name].opts[-1]
+    if switches := flags[name].secondary_opts:
+        return {True: flag, False: switches[0]}.get(value, f"{flag} or {switches[0]}")
+    if value is ... or flags[name].is_flag:
+        return flag
+    if isinstance(value, dict):
+        value = [f"{key}={entry}" for key, entry in value.items()]
+    elif isinstance(value, tuple):
+        first, last = value
+        value = f"{'FIRST' if first is None else first}-{'LAST' if last is None else last}"
+    return " ".join(
+        f"{flag} {_for_a_shell(str(one))}" for one in (value if isinstance(value, list) else [value])
+    )
+
+
+def _for_a_shell(text: str) -> str:
+    """Double quotes work on Windows too, but do not keep every sign from a shell."""
+    return f'"{text}"' if re.fullmatch(r"[\w=.,'()-]*[ '()][\w=.,'() -]*", text) else shlex.quote(text)
 
 
 def with_flags(message: str) -> str:

@@ -18,10 +18,11 @@ from mortbook.cli.arguments import (
     shocks_option,
     taken,
 )
-from mortbook.cli.messages import cautions, with_flags
+from mortbook.cli.messages import with_flags
 from mortbook.cli.reading import policy_options
 from mortbook.data.mortality import SEXES
 from mortbook.data.policies import read_records
+from mortbook.errors import gathered, warn
 from mortbook.files import atomically
 from mortbook.jobs.export import write_workbook
 from mortbook.jobs.value import Basis, value_scheme
@@ -69,10 +70,13 @@ def value(file: str, output: Path, workbook: Path | None, **options: Any) -> Non
     basis, workbook = taken(Basis, options), workbook or output.with_suffix(".xlsx")
     check_output(output, HTML, file, basis.reference)
     check_output(workbook, (".xlsx",), file, basis.reference)
-    records = read_records(file, **given(options))
-    valuation = value_scheme(replace(records, notes=tuple(map(with_flags, records.notes))), basis)
+    with gathered() as found:
+        records = read_records(file, **given(options))
+        valuation = value_scheme(replace(records, notes=tuple(map(with_flags, records.notes))), basis)
+    for warning in found:
+        warn(warning)
     with atomically(output) as partial:  # if the workbook fails, there is no report either
-        partial.write_text(valuation_page(valuation, cautions()), "utf-8")
+        partial.write_text(valuation_page(valuation, [with_flags(str(one)) for one in found]), "utf-8")
         write_workbook(valuation.sheets(), workbook)
     click.echo(f"{valuation.members['lives'].sum():,.0f} lives in force.")
     for measure, liability, _, share in valuation.capital.itertuples():

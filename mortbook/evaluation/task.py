@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +11,7 @@ import pandas as pd
 from mortbook.arrays import Array, IntArray
 from mortbook.data.mortality import MortalityData
 from mortbook.data.surface import Surface
-from mortbook.errors import MortalityWarning
+from mortbook.errors import MortalityWarning, gathered
 from mortbook.evaluation.density import describe_paths
 from mortbook.evaluation.entrants import Forecaster
 from mortbook.models.core.base import Fit, Model
@@ -83,8 +82,9 @@ def run_task(
         for number, forecaster in task.forecasters.items() if len(row) else ():
             options = forecaster.options(origin) if callable(forecaster.options) else forecaster.options
             path_seed = int(stream(seed, party_number, origin).integers(2**63))
-            with _collecting(doubts):
+            with gathered() as found:
                 source = _project(fit, int(years[-1] - origin), paths, path_seed, options)
+            doubts += [f"{one.text} {one.remedy}".rstrip() for one in found]
             cells = _predictions(fit, source, years, actual, indicators, levels)
             keys = {"population": member.number, "model": number, "origin": origin}
             parts.append(
@@ -95,21 +95,8 @@ def run_task(
                 | {name: np.broadcast_to(values, known.shape)[known] for name, values in cells.items()}
             )
         if doubts:
-            text = doubts[0].removeprefix(f"{fit.model}, {fit.population.label}: ")
-            cautions.append((str(task.model), f"{population}, origin {origin}: {text}"))
+            cautions.append((str(task.model), f"{population}, origin {origin}: {doubts[0]}"))
     return parts, cautions
-
-
-@contextmanager
-def _collecting(texts: list[str]) -> Iterator[None]:
-    """Add the package's warnings to a list instead of showing them."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        yield
-    for item in caught:
-        if issubclass(item.category, MortalityWarning):
-            texts.append(str(item.message))
-        else:
-            warnings.warn(item.message, stacklevel=2)
 
 
 def _project(fit: Fit, horizon: int, paths: int, seed: int, options: Mapping[str, Any]) -> Fit | Future:

@@ -55,7 +55,7 @@ class Model(ABC):
                 for caution in member.cautions:
                     concerned[caution].append(repr(label(name)))
             for caution, names in concerned.items():
-                warn(f"{self}, {listing(names)}: {caution}")
+                warn(caution, "fit", about=f"{self}, {listing(names)}")
             return group
         if not isinstance(data, MortalityData):
             raise DataError(
@@ -65,7 +65,7 @@ class Model(ABC):
         with one_blas_thread():
             fit = self._fit(data, self._checked_prior(data, weights), start)
         for caution in fit.cautions:
-            warn(f"{self}, {data.population.label}: {caution}")
+            warn(caution, "fit", about=f"{self}, {data.population.label}")
         return fit
 
     @abstractmethod

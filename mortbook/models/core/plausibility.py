@@ -29,7 +29,7 @@ AT_THE_START, ON_THE_WAY, WITH_FEW_DEATHS = 4.0, 1.5, 2.0
 
 def warn_of_doubts(fit: Fitted, projection: Projection) -> None:
     for doubt in _doubts(fit, projection):
-        warn(f"{fit.model}, {fit.population.label}: {doubt}")
+        warn(doubt, "implausible forecast", about=f"{fit.model}, {fit.population.label}")
 
 
 def _doubts(fit: Fitted, projection: Projection) -> Iterator[str]:

@@ -76,11 +76,10 @@ def warnings_as_notes() -> None:
     seen: set[str] = set()
 
     def note(message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: object) -> None:
-        cause = str(message).split(": ", 1)[-1]
-        if not issubclass(category, MortalityWarning):
+        if not isinstance(message, MortalityWarning):
             usual(message, category, filename, lineno)
-        elif cause not in seen:
-            seen.add(cause)
+        elif message.text not in seen:  # the same fault in another fit is no news
+            seen.add(message.text)
             emit(as_note(str(message)))
 
     usual = warnings.showwarning
