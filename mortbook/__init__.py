@@ -1,4 +1,15 @@
-"""Stochastic mortality models, life tables and backtests: the package behind the book."""
+"""Stochastic mortality models, life tables and backtests: the package behind the book.
+
+Read data, fit a model, and turn its forecast into life expectancy or the value of a pension:
+
+>>> import mortbook as mb
+>>> data = mb.load_denmark("female")
+>>> forecast = mb.model("ensemble").fit(data).forecast(horizon=20)
+>>> round(mb.life_expectancy(forecast, age=65).loc[2030])
+23
+
+``mb.read`` takes a table of your own, ``mb.model`` lists the models, and ``mb.backtest`` tests them on the past.
+"""
 
 from importlib import import_module
 from types import ModuleType
@@ -11,6 +22,7 @@ from mortbook.life import annuity, life_expectancy, life_table
 from mortbook.life.experience import actual_to_expected
 from mortbook.models import AgePeriodCohort, Ensemble, KeyAge, LeeCarter, QuantileLeeCarter, model
 from mortbook.timeseries import auto_arima
+from mortbook.version import __version__ as __version__
 
 __all__ = [
     "AgePeriodCohort",

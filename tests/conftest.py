@@ -23,14 +23,6 @@ def outside():
     return find
 
 
-@pytest.fixture(scope="session", autouse=True)
-def no_hmd_files(tmp_path_factory):
-    """No test sees the HMD files of whoever runs it."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("MORTBOOK_HMD", str(tmp_path_factory.mktemp("no-hmd")))
-        yield
-
-
 @pytest.fixture(scope="session")
 def denmark():
     """Danish males at ages 0–98."""

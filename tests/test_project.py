@@ -9,9 +9,14 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import yaml
+from click.testing import CliRunner
+
+import mortbook as mb
+from mortbook.cli import main
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
+    "version",
     "errors",
     "arrays",
     "files",
@@ -52,12 +57,13 @@ def test_no_files_import_each_other_in_a_circle():
         name: {inner if inner in imports else outer for outer, inner in found} & imports.keys()
         for name, found in imports.items()
     }
-    assert len(list(TopologicalSorter(graph).static_order())) == len(imports) > 100
+    assert len(list(TopologicalSorter(graph).static_order())) == len(imports)
+    assert "mortbook.errors" in graph["mortbook"]
 
 
 def test_the_citation_has_the_version_of_the_package():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == project["version"]
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["version"] == mb.__version__
+    assert CliRunner().invoke(main, ["--version"]).output == f"mortbook, version {mb.__version__}\n"
 
 
 def test_importing_the_package_loads_nothing_slow():

@@ -10,6 +10,7 @@ from mortbook.cli.messages import Commands
 from mortbook.cli.reference import reference
 from mortbook.cli.report import report
 from mortbook.cli.value import value
+from mortbook.version import __version__
 
 
 @click.group(
@@ -17,6 +18,6 @@ from mortbook.cli.value import value
     commands=[build, fetch, forecast, report, value, reference, init],
     context_settings={"show_default": True},
 )
-@click.version_option(package_name="mortbook")
+@click.version_option(__version__, prog_name="mortbook")
 def main() -> None:
     """Mortality forecasts, and the book that checks them."""

@@ -1,0 +1,3 @@
+"""The version, which the build reads from here. CITATION.cff repeats it."""
+
+__version__ = "0.3.0"
