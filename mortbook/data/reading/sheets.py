@@ -1,4 +1,4 @@
-"""Turns a text file, a workbook or an archive of them into sheets: rows of trimmed text."""
+"""Turns a text file, a workbook, an archive of them or a DataFrame into sheets: rows of trimmed text."""
 
 import gzip
 import io
@@ -10,10 +10,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
+from typing import TypeAlias
 
+import pandas as pd
+
+from mortbook.data.reading.frames import frame_rows
 from mortbook.data.reading.text import decode, delimiter_of, split
 from mortbook.data.reading.workbooks import Pages, xls_pages, xlsx_pages
 from mortbook.errors import DataError, listing
+
+Source: TypeAlias = str | Path | pd.DataFrame
 
 MOST_BYTES = 200_000_000
 MOST_CELLS = 30_000_000
@@ -32,7 +38,7 @@ class Sheet:
     """Gives the rows one at a time, so that a long file need not be held as cells."""
     name: str = ""
     delimiter: str | None = None
-    """A space for any run of blanks, and None in a workbook."""
+    """A space for any run of blanks, and None in a workbook or a DataFrame."""
     ends_abruptly: bool = False
     notes: tuple[str, ...] = ()
     is_eurostat: bool = False
@@ -50,10 +56,18 @@ class Sheet:
         return Path(re.sub(r"(?i)(?<=.)\.(gz|zip)$", "", self.path.name)).stem
 
 
-def load_sheets(path: str | Path, sheet: str | None, encoding: str | None, option: str) -> list[Sheet]:
-    """The sheet chosen by the option called ``option``, or else all of them. A text file is one sheet."""
+def load_sheets(path: Source, sheet: str | None, encoding: str | None, option: str) -> list[Sheet]:
+    """The sheet chosen by the option called ``option``, or else all of them. A text file is one sheet.
+
+    So is a DataFrame, whose headings are row 1.
+    """
+    if isinstance(path, pd.DataFrame | pd.Series):
+        if sheet is not None:
+            raise DataError(f"A DataFrame has no sheets, so {option}={sheet!r} does not apply.")
+        name = "DataFrame of exposures" if option == "exposure_sheet" else "DataFrame"
+        return [Sheet(Path(name), partial(frame_rows, pd.DataFrame(path)))]
     if not isinstance(path, str | os.PathLike):
-        raise DataError(f"Expected the name of a file, not a {type(path).__name__}.")
+        raise DataError(f"Expected the name of a file or a DataFrame, not a {type(path).__name__}.")
     path = Path(os.path.expanduser(path))  # noqa: PTH111  # Path.expanduser fails on Excel's ~$book.xlsx.
     try:
         if path.is_dir():

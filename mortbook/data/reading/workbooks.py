@@ -34,7 +34,7 @@ def xlsx_pages(content: bytes) -> Pages:
 
     def text(cell: Any, written: Any = None) -> str:
         is_lost = written and written.data_type == "f" and cell.value is None and cell.data_type == "n"
-        return UNCALCULATED if is_lost else _text(cell.value)
+        return UNCALCULATED if is_lost else as_text(cell.value)
 
     def rows(name: str) -> Iterator[list[str]]:
         for book in books:
@@ -56,7 +56,7 @@ def xls_pages(content: bytes) -> Pages:
         if cell.ctype == xlrd.XL_CELL_DATE:
             with suppress(OverflowError):
                 return str(xlrd.xldate_as_datetime(cell.value, book.datemode))
-        return _text(cell.value)
+        return as_text(cell.value)
 
     def rows(page: Any) -> Iterator[list[str]]:
         for row in page.get_rows():
@@ -68,7 +68,7 @@ def xls_pages(content: bytes) -> Pages:
     return {page.name: rows(page) for page in book.sheets()}
 
 
-def _text(value: object) -> str:
+def as_text(value: object) -> str:
     if isinstance(value, float):
         # With an exponent, a stored 1.234 cannot be taken for a typed one that may mean 1234.
         return str(int(value)) if value.is_integer() else np.format_float_scientific(value)
