@@ -9,7 +9,7 @@ from mortbook.cli.arguments import OUTPUT, check_output, selection, selection_op
 from mortbook.cli.messages import with_flags
 from mortbook.cli.reading import reading_options
 from mortbook.jobs.forecast import SUFFIXES, run_forecast
-from mortbook.jobs.project import Wanted
+from mortbook.jobs.project import ForecastRequest
 from mortbook.models.catalogue import CATALOGUE
 
 _NAMED: dict[str, Any] = {"multiple": True, "callback": typed_pairs, "metavar": "NAME=VALUE"}
@@ -40,6 +40,6 @@ def forecast(file: str, output: Path, **options: Any) -> None:
     FILE is a table of deaths and exposures or of rates, an HMD code, or denmark.
     """
     check_output(output, SUFFIXES, file, options["exposure"], options["reference"])
-    wanted = taken(Wanted, options)
-    account = run_forecast(selection(file, options), wanted, output)
+    request = taken(ForecastRequest, options)
+    account = run_forecast(selection(file, options), request, output)
     click.echo("\n".join([*map(with_flags, account), f"Wrote {output}"]))

@@ -101,19 +101,19 @@ def _tasks(
     origins: Any,
     steps: list[int] | None,
 ) -> Iterator[Task]:
-    parties = model._parties({name: member.data for name, member in members.items()})
-    joined = {name for party in parties for name in party}
-    for names in [*parties, *([name] for name in members if name not in joined)]:
-        party, scored = {}, defaultdict(list)
+    groups = model._joint_groups({name: member.data for name, member in members.items()})
+    joined = {name for group in groups for name in group}
+    for names in [*groups, *([name] for name in members if name not in joined)]:
+        group, scored = {}, defaultdict(list)
         for name, data in model._aligned({name: members[name].data for name in names}).items():
             observed = members[name].observed.select(ages=(data.ages[0], data.ages[-1]))
-            party[name] = Member(members[name].number, data, observed)
-            for origin in _origins(origins, name, party[name], window, steps):
+            group[name] = Member(members[name].number, data, observed)
+            for origin in _origins(origins, name, group[name], window, steps):
                 scored[origin].append(name)
         years = sorted(scored)
         for first in range(0, len(years), ORIGINS_PER_TASK):
             run = {origin: scored[origin] for origin in years[first : first + ORIGINS_PER_TASK]}
-            yield Task(party, names[0] in joined, model, window, forecasters, run)
+            yield Task(group, names[0] in joined, model, window, forecasters, run)
 
 
 def _horizons(horizon: int | Sequence[int] | None) -> list[int] | None:

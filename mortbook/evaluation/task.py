@@ -70,10 +70,10 @@ def run_task(
 ) -> tuple[list[dict[str, np.ndarray]], list[tuple[str, str]]]:
     parts, cautions = [], []
     outcomes = {name: _targets(member.observed, indicators) for name, member in task.members.items()}
-    party_number = min(member.number for member in task.members.values())  # one seed makes paths joint
+    group_number = min(member.number for member in task.members.values())  # one seed makes paths joint
     for origin, population, fit in _fits(task, steps):
         member = task.members[population]
-        doubts = list(fit.cautions)
+        warned = list(fit.cautions)
         rows = {"indicator": np.arange(len(indicators))} if indicators else {"age": fit.ages}
         years = _scored_years(fit.data, member.observed, steps)
         actual = outcomes[population][:, years - member.observed.years[0]]
@@ -81,10 +81,10 @@ def run_task(
         row, column = np.nonzero(known)
         for number, forecaster in task.forecasters.items() if len(row) else ():
             options = forecaster.options(origin) if callable(forecaster.options) else forecaster.options
-            path_seed = int(stream(seed, party_number, origin).integers(2**63))
+            path_seed = int(stream(seed, group_number, origin).integers(2**63))
             with gathered() as found:
                 source = _project(fit, int(years[-1] - origin), paths, path_seed, options)
-            doubts += [f"{one.text} {one.remedy}".rstrip() for one in found]
+            warned += [f"{one.text} {one.remedy}".rstrip() for one in found]
             cells = _predictions(fit, source, years, actual, indicators, levels)
             keys = {"population": member.number, "model": number, "origin": origin}
             parts.append(
@@ -94,8 +94,8 @@ def run_task(
                 | {"converged": np.full(len(row), fit.converged), "observed": actual[known]}
                 | {name: np.broadcast_to(values, known.shape)[known] for name, values in cells.items()}
             )
-        if doubts:
-            cautions.append((str(task.model), f"{population}, origin {origin}: {doubts[0]}"))
+        if warned:
+            cautions.append((str(task.model), f"{population}, origin {origin}: {warned[0]}"))
     return parts, cautions
 
 

@@ -11,7 +11,7 @@ from mortbook.errors import warn
 from mortbook.jobs.export import write_csv, write_workbook
 from mortbook.jobs.fit import assumptions, choose_model, fit_sexes
 from mortbook.jobs.prepare import Span, prepare, prepare_reference, sex_warnings
-from mortbook.jobs.project import Outlook, Wanted, project
+from mortbook.jobs.project import ForecastRequest, Outlook, project
 from mortbook.jobs.read import BySex, read_reference, read_sexes
 
 SUFFIXES = (".csv", ".xlsx")
@@ -51,18 +51,18 @@ class Selection:
         return sexes, prepare_reference(reference, sexes, self.leave_out)
 
 
-def run_forecast(selection: Selection, wanted: Wanted, target: Path) -> list[str]:
+def run_forecast(selection: Selection, request: ForecastRequest, target: Path) -> list[str]:
     """Write the forecast, and return the lines that tell of it."""
     sexes, reference = selection.load()
-    model = choose_model(wanted.model, wanted.model_option, wanted.shocks, reference)
+    model = choose_model(request.model, request.model_option, request.shocks, reference)
     for caution in sex_warnings(sexes, model):
         warn(caution)
-    outlooks = [project(fit, wanted) for fit in fit_sexes(model, sexes).values()]
+    outlooks = [project(fit, request) for fit in fit_sexes(model, sexes).values()]
     if target.suffix.lower() == ".xlsx":
         write_workbook(_sheets(outlooks), target)
     else:
         write_csv(pd.concat(map(_rows, outlooks)), target)
-    return [line for outlook in outlooks for line in _account(outlook, wanted.level)]
+    return [line for outlook in outlooks for line in _account(outlook, request.level)]
 
 
 def _rows(outlook: Outlook) -> pd.DataFrame:

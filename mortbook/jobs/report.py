@@ -12,7 +12,7 @@ from mortbook.models.core.base import Fit, Model
 
 
 @dataclass(frozen=True, eq=False)
-class Basis:
+class ReportBasis:
     """The default model fitted as ``mortbook forecast`` fits it. ``fits`` and ``assumptions`` are by sex."""
 
     model: Model
@@ -31,7 +31,7 @@ def report_basis(
     reference: str | None = None,
     shocks: str | Sequence[int] | None = "auto",
     closure: Closure = None,
-) -> Basis:
+) -> ReportBasis:
     """Prepare and fit the tables of one sex or of both."""
     whole = {data.population.sex: data for data in sorted(tables, key=lambda data: data.population.label)}
     sexes, standard = Selection("", None, ages, years, leave_out, reference).prepared(whole)
@@ -39,4 +39,4 @@ def report_basis(
     fits = fit_sexes(model, sexes)
     rule = default_closure(next(iter(sexes.values()))) if closure is None else closure
     assumed = {sex: assumptions(fit) for sex, fit in fits.items()}
-    return Basis(model, fits, rule, sex_warnings(sexes, model), assumed)
+    return ReportBasis(model, fits, rule, sex_warnings(sexes, model), assumed)

@@ -13,7 +13,7 @@ from mortbook.data.kannisto import LAST_AGE
 from mortbook.errors import DataError, check_count, warn
 from mortbook.life.annuities import Interest
 from mortbook.life.closure import Closure
-from mortbook.life.next_year import NextYear, name_of, party_of
+from mortbook.life.next_year import NextYear, group_of, name_of
 from mortbook.life.policies import Policies, match_policies, policy_table
 from mortbook.life.portfolio import expected_payments, portfolio_values
 from mortbook.life.risk import check_enough_paths
@@ -62,10 +62,10 @@ def one_year_values(
     horizon = _horizon(fits, portfolio, terms)
     match_policies(_forecasts(fits, horizon, options), portfolio, terms, None, closure)  # refuse early
     seeds = _seeds(fits, seed)
-    first = {party_of(one): name for name, one in reversed(fits.items())}
-    parties = {key: NextYear.draw(fits[name], n, seeds[name], options) for key, name in first.items()}
-    members = {name: (party_of(one), name_of(one)) for name, one in fits.items()}
-    work = partial(_outlooks, parties, members, horizon, options, seed)
+    first = {group_of(one): name for name, one in reversed(fits.items())}
+    groups = {key: NextYear.draw(fits[name], n, seeds[name], options) for key, name in first.items()}
+    members = {name: (group_of(one), name_of(one)) for name, one in fits.items()}
+    work = partial(_outlooks, groups, members, horizon, options, seed)
     tasks = [range(start, min(start + DRAWS_PER_TASK, n)) for start in range(0, n, DRAWS_PER_TASK)]
     done = run_tasks(work, tasks, label="Refitting a year on", n_jobs=n_jobs, progress=progress)
     samples = [sample for batch in done for sample in batch]
@@ -165,7 +165,7 @@ def _value(policies: Policies, interest: Interest) -> float:
 
 
 def _outlooks(
-    parties: Mapping[int, NextYear],
+    groups: Mapping[int, NextYear],
     members: Mapping[Name, tuple[int, Name]],
     horizon: int,
     options: dict[str, Any],
@@ -176,11 +176,11 @@ def _outlooks(
     samples = []
     for draw in draws:
         rng = stream(seed, 1, draw)
-        refits = {key: party.refit(draw, rng) for key, party in parties.items()}
-        if all(fit.converged for party in refits.values() for fit in party.values()):
+        refits = {key: group.refit(draw, rng) for key, group in groups.items()}
+        if all(fit.converged for group in refits.values() for fit in group.values()):
             sample = {}
             for name, (key, own) in members.items():
                 later = refits[key][own]._projection(horizon - 1, options).centre()
-                sample[name] = np.column_stack([parties[key].rates[own][:, draw], later])
+                sample[name] = np.column_stack([groups[key].rates[own][:, draw], later])
             samples.append(sample)
     return samples

@@ -34,11 +34,11 @@ class NextYear:
 
     @classmethod
     def draw(cls, fit: Fit, n: int, seed: int, options: dict[str, Any], horizon: int = 1) -> "NextYear":
-        fits = fit._party or {name_of(fit): fit}
+        fits = fit._group or {name_of(fit): fit}
         rates = {name: one.simulate(horizon, n, seed, **options).values[:, 0] for name, one in fits.items()}
         references = {}
         for one in fits.values():
-            if isinstance(one, RelativeFit) and (key := party_of(one.reference)) not in references:
+            if isinstance(one, RelativeFit) and (key := group_of(one.reference)) not in references:
                 # The seed and the horizon that its own paths gave the reference.
                 shared = one._reference_seed(stream(one._seed(seed)))
                 references[key] = cls.draw(one.reference, n, shared, options, one._gap + 1)
@@ -65,10 +65,11 @@ class NextYear:
     def refit(self, draw: int, rng: np.random.Generator) -> Mapping[Name, Fit]:
         model = self.model
         weights = {
-            name: np.column_stack([fit._prior, fit._prior.max(axis=1)]) for name, fit in self.fits.items()
+            name: np.column_stack([fit._given_weights, fit._given_weights.max(axis=1)])
+            for name, fit in self.fits.items()
         }
         if isinstance(model, Relative):
-            longer = {name: data for party in self.reference for name, data in party.data(draw, rng).items()}
+            longer = {name: data for group in self.reference for name, data in group.data(draw, rng).items()}
             model = replace(model, reference=longer)
         with warnings.catch_warnings(action="ignore", category=MortalityWarning):  # the first fit gave them
             return model._fit_group(self.data(draw, rng), weights, self.fits)
@@ -78,9 +79,9 @@ def name_of(fit: Fit) -> Name:
     return fit._place.name if fit._place else None
 
 
-def party_of(fit: Fit) -> int:
+def group_of(fit: Fit) -> int:
     """The same number for fits that were made together."""
-    return id(fit._party or fit)
+    return id(fit._group or fit)
 
 
 def _with_latest_year_again(data: MortalityData) -> MortalityData:

@@ -72,17 +72,17 @@ class AgePeriodCohort(BilinearModel):
     def _is_plain_maximum(self) -> bool:
         return self.cohort_trend
 
-    def _observe(self, data: MortalityData, prior: Array) -> Family:
+    def _observe(self, data: MortalityData, weights: Array) -> Family:
         if self.cohort is not None:
             require_single_ages(data, str(self))
         if len(data.ages) <= len(self.period):
             raise DataError(f"{self} needs more than {len(self.period)} ages; there are {len(data.ages)}.")
-        return as_counts(data, clip_cohorts(prior, self.clip, data), self.link, str(self))
+        return as_counts(data, clip_cohorts(weights, self.clip, data), self.link, str(self))
 
     def _solve(self, data: MortalityData, family: Family, warm: Predictor | None) -> Solution:
         start = warm or self._start(data, family)
         if not self.cohort_trend:
-            restriction = _centred_births(start, family.prior > 0)
+            restriction = _centred_births(start, family.weights > 0)
             return maximise(start, family, warm=warm is not None, cohort_restriction=restriction)
         if warm is None and self.cohort is not None and ESTIMATED in self.period:
             solution = maximise_from_best([self._start(data, family, side) for side in (1, -1)], family)

@@ -32,11 +32,11 @@ class Baseline(Model):
     def __str__(self) -> str:
         return "Random walk by age" if self.drift else "No change"
 
-    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> "BaselineFit":
-        log_rates = observed_log_rates(data, prior, self.zero_deaths)
+    def _fit(self, data: MortalityData, weights: Array, start: Fit | None) -> "BaselineFit":
+        log_rates = observed_log_rates(data, weights, self.zero_deaths)
         alpha = _mean_changes(log_rates) if self.drift else np.zeros(len(log_rates))
         return BaselineFit(
-            self, data, prior, log_rates, [], bool(self.drift), alpha, np.zeros((0, len(alpha)))
+            self, data, weights, log_rates, [], bool(self.drift), alpha, np.zeros((0, len(alpha)))
         )
 
 

@@ -42,10 +42,10 @@ class Functional(Model):
     def __str__(self) -> str:
         return f"Functional ({self.components})"
 
-    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> "FunctionalFit":
-        curves = smooth_curves(data, prior, self.smoothing)
+    def _fit(self, data: MortalityData, weights: Array, start: Fit | None) -> "FunctionalFit":
+        curves = smooth_curves(data, weights, self.smoothing)
         return FunctionalFit(
-            self, data, prior, curves, Components.of(curves.log_rates, self.components), None
+            self, data, weights, curves, Components.of(curves.log_rates, self.components), None
         )
 
 
@@ -80,7 +80,7 @@ class FunctionalFit(Fit):
         return found
 
     def _cautions(self) -> Iterator[str]:
-        if len(empty := self.ages[~((self._prior > 0) & (self.data.values > 0)).any(axis=1)]):
+        if len(empty := self.ages[~((self._given_weights > 0) & (self.data.values > 0)).any(axis=1)]):
             yield f"Ages {listing(empty)} have no deaths in any year, so their rates come from other ages."
 
     @property

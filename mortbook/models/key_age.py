@@ -73,11 +73,11 @@ class KeyAge(Model):
         count = len(self.key_ages) if self.key_ages else self.n_keys
         return f"Key-age model ({self.sensitivity.replace('-', ' ')}{f', {count} key ages' * (count > 1)})"
 
-    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> "KeyAgeFit":
-        log_rates = observed_log_rates(data, prior, self.zero_deaths)
+    def _fit(self, data: MortalityData, weights: Array, start: Fit | None) -> "KeyAgeFit":
+        log_rates = observed_log_rates(data, weights, self.zero_deaths)
         keys = self._keys(np.diff(log_rates), data.ages)
         estimates = self._estimates(log_rates, keys, data.ages)
-        return KeyAgeFit(self, data, prior, log_rates, keys, _has_drift=True, **estimates)
+        return KeyAgeFit(self, data, weights, log_rates, keys, _has_drift=True, **estimates)
 
     def _keys(self, changes: Array, ages: IntArray) -> list[int]:
         """The rows of the key ages."""

@@ -64,13 +64,13 @@ class LeeCarter(BilinearModel):
     def _mean_shift(self, family: Family, predictor: Predictor) -> float:
         if self.method != "lognormal":
             return 0.0
-        return family.evaluate(predictor.surface()).deviance / float(family.prior.sum()) / 2
+        return family.evaluate(predictor.surface()).deviance / float(family.weights.sum()) / 2
 
-    def _observe(self, data: MortalityData, prior: Array) -> Family:
-        prior = clip_cohorts(prior, self.clip, data)
+    def _observe(self, data: MortalityData, weights: Array) -> Family:
+        weights = clip_cohorts(weights, self.clip, data)
         if self.method == "likelihood":
-            return as_counts(data, prior, self.link, str(self))
-        return as_link_rates(data, prior, self.link, self.zero_deaths)
+            return as_counts(data, weights, self.link, str(self))
+        return as_link_rates(data, weights, self.link, self.zero_deaths)
 
     def _solve(self, data: MortalityData, family: Family, warm: Predictor | None) -> Solution:
         # With a full table the SVD is already the answer; with gaps, Newton's method finishes it.
@@ -84,7 +84,7 @@ class LeeCarter(BilinearModel):
 
     def _match_deaths(self, solution: Solution, data: MortalityData, family: Family) -> Solution:
         deaths, exposure = (np.nan_to_num(table) for table in data.counts("match_deaths"))
-        used: Mask = family.prior > 0
+        used: Mask = family.weights > 0
         # A cell with no deaths has no log rate, but it does count towards the year's total.
         counted = used | ((data.values == 0) & used.any(axis=1, keepdims=True))
         exposure, years = exposure * counted, used.any(axis=0)
@@ -110,8 +110,8 @@ class LeeCarter(BilinearModel):
     def _cautions(self, fit: BilinearFit) -> list[str]:
         if self.method == "likelihood":
             return []
-        found = zero_cell_cautions(fit.data, fit._prior, self.zero_deaths)
-        if self.link == "logit" and (count := int(((fit.data.values >= 2) & (fit._prior > 0)).sum())):
+        found = zero_cell_cautions(fit.data, fit._given_weights, self.zero_deaths)
+        if self.link == "logit" and (count := int(((fit.data.values >= 2) & (fit._given_weights > 0)).sum())):
             found.append(f"{count} cell(s) with a rate of 2 or more have no logit and were left out.")
         return found
 

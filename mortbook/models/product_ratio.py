@@ -47,13 +47,13 @@ class ProductRatio(JointModel):
     def __str__(self) -> str:
         return f"Product-ratio ({self.components}, {self.ratio_components})"
 
-    def _fit_together(self, party: Populations, priors: Mapping[Name, Array]) -> dict[Name, Fit]:
-        if len(party) < 2:
+    def _fit_together(self, group: Populations, weights: Mapping[Name, Array]) -> dict[Name, Fit]:
+        if len(group) < 2:
             raise DataError(
                 "The product-ratio method needs several populations. Fit it to a mapping from names to data, "
                 "such as the result of sex='both'. For one population, use 'functional'."
             )
-        curves = {name: smooth_curves(data, priors[name], self.smoothing) for name, data in party.items()}
+        curves = {name: smooth_curves(data, weights[name], self.smoothing) for name, data in group.items()}
         mean = np.mean([curve.log_rates for curve in curves.values()], axis=0)
         if np.isfinite(mean[0]).sum() <= FEWEST_STEPS:
             raise DataError(
@@ -64,9 +64,9 @@ class ProductRatio(JointModel):
         process = fit_long_memory(np.vstack([ratio.scores for ratio in ratios]))
         owners = np.repeat(range(len(ratios)), [len(ratio.scores) for ratio in ratios])
         fits: dict[Name, Fit] = {}
-        for number, (name, data) in enumerate(party.items()):
+        for number, (name, data) in enumerate(group.items()):
             own = ratios[number], process.rows(np.flatnonzero(owners == number).tolist())
-            fits[name] = ProductRatioFit(self, data, priors[name], curves[name], product, number, *own)
+            fits[name] = ProductRatioFit(self, data, weights[name], curves[name], product, number, *own)
         return fits
 
 
@@ -87,7 +87,7 @@ class ProductRatioFit(FunctionalFit):
 
     def _cautions(self) -> Iterator[str]:
         yield from super()._cautions()
-        if len(lost := self.years[self._prior.any(axis=0) & ~self._used_weights.any(axis=0)]):
+        if len(lost := self.years[self._given_weights.any(axis=0) & ~self._used_weights.any(axis=0)]):
             yield f"Another population has no data in {listing(lost)}, so those years are left out."
 
     @property
@@ -96,7 +96,7 @@ class ProductRatioFit(FunctionalFit):
 
     @property
     def _used_weights(self) -> Array:
-        return self._prior * np.isfinite(self._ratio.scores[0])
+        return self._given_weights * np.isfinite(self._ratio.scores[0])
 
     def _project(self, horizon: int, options: Options) -> LinearProjection:
         product = super()._project(horizon, options)

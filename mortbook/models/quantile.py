@@ -76,8 +76,8 @@ class QuantileLeeCarter(BilinearModel):
     def _fit_type(self) -> type[BilinearFit]:
         return QuantileFit
 
-    def _observe(self, data: MortalityData, prior: Array) -> Family:
-        return as_link_rates(data, prior, "log", self.zero_deaths)
+    def _observe(self, data: MortalityData, weights: Array) -> Family:
+        return as_link_rates(data, weights, "log", self.zero_deaths)
 
     def _solve(self, data: MortalityData, family: Family, warm: Predictor | None) -> Solution:
         log_rates, weights = family.rough_response()
@@ -100,7 +100,7 @@ class QuantileLeeCarter(BilinearModel):
         return min(found, method_b(), key=lambda solution: total_loss(solution.predictor, *problem))
 
     def _cautions(self, fit: BilinearFit) -> list[str]:
-        return zero_cell_cautions(fit.data, fit._prior, self.zero_deaths)
+        return zero_cell_cautions(fit.data, fit._given_weights, self.zero_deaths)
 
 
 class QuantileFit(BilinearFit):

@@ -72,36 +72,36 @@ class Relative(JointModel):
     def _references(self) -> Populations:
         return members_of(self.reference if isinstance(self.reference, Mapping) else {None: self.reference})
 
-    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> Fit:
+    def _fit(self, data: MortalityData, weights: Array, start: Fit | None) -> Fit:
         if isinstance(start, RelativeFit) and start.model is self and np.array_equal(start.years, data.years):
-            return self._tied(data, prior, start.reference)
-        return super()._fit(data, prior, start)
+            return self._tied(data, weights, start.reference)
+        return super()._fit(data, weights, start)
 
-    def _aligned(self, party: Populations) -> Populations:
+    def _aligned(self, group: Populations) -> Populations:
         """Each member keeps its own ages and its first year. Joint paths only need a common last one."""
-        last = min(int(data.years[-1]) for data in party.values())
-        longer = {name: data for name, data in party.items() if data.years[-1] > last}
+        last = min(int(data.years[-1]) for data in group.values())
+        longer = {name: data for name, data in group.items() if data.years[-1] > last}
         if not longer:
-            return party
+            return group
         if any(data.years[0] > last for data in longer.values()):
-            raise DataError(f"{listing(map(label, party))} have no year in common. Fit them one at a time.")
+            raise DataError(f"{listing(map(label, group))} have no year in common. Fit them one at a time.")
         warn(f"The years after {last} of {listing(map(label, longer))} are left out, as the others end then.")
-        return {**party, **{name: data.select(years=(None, last)) for name, data in longer.items()}}
+        return {**group, **{name: data.select(years=(None, last)) for name, data in longer.items()}}
 
-    def _fit_together(self, party: Populations, priors: Mapping[Name, Array]) -> dict[Name, Fit]:
-        known = self._until(int(next(iter(party.values())).years[-1]))._references
+    def _fit_together(self, group: Populations, weights: Mapping[Name, Array]) -> dict[Name, Fit]:
+        known = self._until(int(next(iter(group.values())).years[-1]))._references
         sound = {name: data.select(ages=(None, min(OLDEST, data.ages[-1]))) for name, data in known.items()}
         fits: Any = {None: self.model.fit(sound[None])} if None in sound else self.model.fit(sound)
         return {
-            name: self._tied(data, priors[name], _chosen(fits, name, data), number)
-            for number, (name, data) in enumerate(party.items())
+            name: self._tied(data, weights[name], _chosen(fits, name, data), number)
+            for number, (name, data) in enumerate(group.items())
         }
 
-    def _tied(self, data: MortalityData, prior: Array, reference: Fit, member: int = 0) -> Fit:
+    def _tied(self, data: MortalityData, weights: Array, reference: Fit, member: int = 0) -> Fit:
         if self.ages is not None:
             require_single_ages(data, "The option ages")
-            data, prior = widened(data, prior, *self.ages)
-        return RelativeFit(self, data, prior, reference, member)
+            data, weights = widened(data, weights, *self.ages)
+        return RelativeFit(self, data, weights, reference, member)
 
 
 def _chosen(fits: Mapping[Name, Fit], name: Name, data: MortalityData) -> Fit:
@@ -148,7 +148,7 @@ class RelativeFit(PoissonFit):
     @cached_property
     def _expected(self) -> Array:
         """The deaths at those rates."""
-        return np.nan_to_num(self._prior * self._counts.exposure * self._standard)
+        return np.nan_to_num(self._given_weights * self._counts.exposure * self._standard)
 
     @cached_property
     def _precision(self) -> Array:
@@ -183,7 +183,7 @@ class RelativeFit(PoissonFit):
 
     @property
     def _used_weights(self) -> Array:
-        return self._prior * np.isfinite(self._standard)
+        return self._given_weights * np.isfinite(self._standard)
 
     def _at_own_ages(self, rates: Array) -> Array:
         return at_ages(rates, self.reference.population, self.population)
@@ -236,7 +236,7 @@ class RelativeFit(PoissonFit):
         return lines({"Ratio": ratios["ratio"]}, "Rate over the reference's", bands=band, level=1)
 
     def _cautions(self) -> Iterator[str]:
-        if len(years := self.years[((self._prior > 0) & np.isnan(self._standard)).any(axis=0)]):
+        if len(years := self.years[((self._given_weights > 0) & np.isnan(self._standard)).any(axis=0)]):
             yield f"The reference lacks rates in {listing(years)}, so those cells were left out."
         if not self._counts.deaths.any():
             yield f"There are no deaths, where the reference expects {self._expected.sum():,.1f}."

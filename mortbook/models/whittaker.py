@@ -62,10 +62,10 @@ class Whittaker(Model):
     def __str__(self) -> str:
         return "Whittaker-Henderson"
 
-    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> "WhittakerFit":
-        counts = as_counts(data, prior, "log", str(self))
-        deaths, exposure = prior * counts.deaths, prior * counts.exposure
-        if self.by == "age" or (self.by is None and prior.any(axis=0).sum() < 3):
+    def _fit(self, data: MortalityData, weights: Array, start: Fit | None) -> "WhittakerFit":
+        counts = as_counts(data, weights, "log", str(self))
+        deaths, exposure = weights * counts.deaths, weights * counts.exposure
+        if self.by == "age" or (self.by is None and weights.any(axis=0).sum() < 3):
             deaths, exposure = deaths.sum(axis=1), exposure.sum(axis=1)
         for axis, name in enumerate(["ages", "years"][: deaths.ndim]):
             if len(np.unique(np.nonzero(deaths)[axis])) < 3:
@@ -76,7 +76,7 @@ class Whittaker(Model):
         if np.size(self.smoothing or 0) > deaths.ndim:
             raise DataError(f"A curve by age takes one number for smoothing, not {self.smoothing}.")
         places = (middle_ages(data.population), data.years)[: deaths.ndim]
-        return WhittakerFit(self, data, prior, Graduation.of(deaths, exposure, places, self.smoothing))
+        return WhittakerFit(self, data, weights, Graduation.of(deaths, exposure, places, self.smoothing))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -119,7 +119,7 @@ class WhittakerFit(PoissonFit):
 
     def _replicate(self, kind: str, rng: np.random.Generator) -> "WhittakerFit":
         same_smoothing = replace(self.model, smoothing=tuple(self._graduation.smoothing))
-        return same_smoothing._fit(self._resampled_data(kind, rng), self._prior, None)
+        return same_smoothing._fit(self._resampled_data(kind, rng), self._given_weights, None)
 
     @property
     def _is_surface(self) -> bool:
@@ -128,11 +128,11 @@ class WhittakerFit(PoissonFit):
     @property
     def _span(self) -> IntArray:
         """The columns of the first and the last year with data."""
-        return np.flatnonzero(self._prior.any(axis=0))[[0, -1]]
+        return np.flatnonzero(self._given_weights.any(axis=0))[[0, -1]]
 
     def _spread(self, cells: Array) -> Array:
         """Ages by years. A curve by age stands for every year."""
-        return np.broadcast_to(cells.reshape(len(self.ages), -1), self._prior.shape)
+        return np.broadcast_to(cells.reshape(len(self.ages), -1), self._given_weights.shape)
 
     # What it reports
 

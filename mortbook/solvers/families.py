@@ -15,13 +15,13 @@ _TINY = 1e-100  # keeps the log finite in a cell with no deaths, where it counts
 class Evaluation(NamedTuple):
     deviance: float
     score: Array  # derivative of the log-likelihood with respect to each cell's predictor
-    weights: Array  # minus the second derivative
+    curvature: Array  # minus the second derivative
 
 
 class Family(ABC):
     """Observations, ready to be compared with a predictor."""
 
-    prior: Array
+    weights: Array
     """The weight of each cell."""
 
     @abstractmethod
@@ -39,22 +39,22 @@ class Family(ABC):
 
 
 class Gaussian(Family):
-    def __init__(self, response: Array, prior: Array) -> None:
-        self.response, self.prior = response, prior
+    def __init__(self, response: Array, weights: Array) -> None:
+        self.response, self.weights = response, weights
 
     def evaluate(self, eta: Array) -> Evaluation:
         error = self.response - eta
-        score = self.prior * error
-        return Evaluation(float(np.vdot(score, error)), score, self.prior)
+        score = self.weights * error
+        return Evaluation(float(np.vdot(score, error)), score, self.weights)
 
     def rough_response(self) -> tuple[Array, Array]:
-        return self.response, self.prior
+        return self.response, self.weights
 
     def cell_deviance(self, eta: Array) -> Array:
-        return self.prior * (self.response - eta) ** 2
+        return self.weights * (self.response - eta) ** 2
 
     def log_likelihood(self, eta: Array) -> float:
-        weights = self.prior[self.prior > 0]
+        weights = self.weights[self.weights > 0]
         variance = max(self.evaluate(eta).deviance / len(weights), np.finfo(float).tiny)
         return float(np.log(weights).sum() - len(weights) * (np.log(2 * np.pi * variance) + 1)) / 2
 
@@ -62,9 +62,9 @@ class Gaussian(Family):
 class Counts(Family):
     """Deaths out of an exposure. Weighting a cell is the same as scaling both."""
 
-    def __init__(self, deaths: Array, exposure: Array, prior: Array) -> None:
-        self.deaths, self.exposure, self.prior = deaths, exposure, prior
-        self._events, self._at_risk = prior * deaths, prior * exposure
+    def __init__(self, deaths: Array, exposure: Array, weights: Array) -> None:
+        self.deaths, self.exposure, self.weights = deaths, exposure, weights
+        self._events, self._at_risk = weights * deaths, weights * exposure
         self._log_rate = np.log((deaths + _TINY) / (exposure + _TINY))
 
     @abstractmethod
@@ -72,7 +72,7 @@ class Counts(Family):
         """Expected deaths per unit of exposure."""
 
     def with_deaths(self, deaths: Array) -> Self:
-        return type(self)(deaths, self.exposure, self.prior)
+        return type(self)(deaths, self.exposure, self.weights)
 
 
 class Poisson(Counts):
@@ -88,21 +88,21 @@ class Poisson(Counts):
 
     def rough_response(self) -> tuple[Array, Array]:
         deaths = self.deaths + 0.3
-        return np.log(deaths / np.maximum(self.exposure, 0.3)), self.prior * deaths
+        return np.log(deaths / np.maximum(self.exposure, 0.3)), self.weights * deaths
 
     def cell_deviance(self, eta: Array) -> Array:
         return 2 * (self._events * (self._log_rate - eta - 1) + self._at_risk * self.mean(eta))
 
     def log_likelihood(self, eta: Array) -> float:
         saturated = xlogy(self.deaths, self.deaths) - self.deaths - gammaln(self.deaths + 1)
-        return float(np.vdot(self.prior, saturated)) - self.evaluate(eta).deviance / 2
+        return float(np.vdot(self.weights, saturated)) - self.evaluate(eta).deviance / 2
 
 
 class Binomial(Counts):
     """Here the exposure is the number of trials."""
 
-    def __init__(self, deaths: Array, exposure: Array, prior: Array) -> None:
-        super().__init__(deaths, exposure, prior)
+    def __init__(self, deaths: Array, exposure: Array, weights: Array) -> None:
+        super().__init__(deaths, exposure, weights)
         survival = 1 - deaths / np.where(exposure > 0, exposure, 1.0)
         self._saturated = self._events * self._log_rate + self._at_risk * survival * np.log(survival + _TINY)
 
@@ -120,7 +120,7 @@ class Binomial(Counts):
 
     def rough_response(self) -> tuple[Array, Array]:
         died, survived = self.deaths + 0.3, self.exposure - self.deaths + 0.3
-        return np.log(died / survived), self.prior * died * survived / (died + survived)
+        return np.log(died / survived), self.weights * died * survived / (died + survived)
 
     def cell_deviance(self, eta: Array) -> Array:
         eta = np.minimum(eta, _LARGEST)
@@ -133,4 +133,4 @@ class Binomial(Counts):
         ways = (
             gammaln(self.exposure + 1) - gammaln(self.deaths + 1) - gammaln(self.exposure - self.deaths + 1)
         )
-        return float(np.vdot(self.prior, ways) + self._saturated.sum()) - self.evaluate(eta).deviance / 2
+        return float(np.vdot(self.weights, ways) + self._saturated.sum()) - self.evaluate(eta).deviance / 2

@@ -20,39 +20,39 @@ STEP_FRACTION = 0.97
 _TINY = 1e-300
 
 
-def alternate(template: Predictor, response: Array, prior: Array, level: float) -> Solution:
+def alternate(template: Predictor, response: Array, weights: Array, level: float) -> Solution:
     """Method A: linear quantile regressions for a, k and b in turn, from b = 1/ages and k = 0."""
     n_ages, n_years = response.shape
     b, k = np.full(n_ages, 1 / n_ages), np.zeros(n_years)
     previous = np.inf
     for iteration in range(1, MAX_ITERATIONS + 1):
-        a = _row_slopes(prior * (response - np.outer(b, k)), prior, level)
-        centred = prior * (response - a[:, None])
-        k = _row_slopes(centred.T, prior.T * b, level)
-        b = _row_slopes(centred, prior * k, level)
+        a = _row_slopes(weights * (response - np.outer(b, k)), weights, level)
+        centred = weights * (response - a[:, None])
+        k = _row_slopes(centred.T, weights.T * b, level)
+        b = _row_slopes(centred, weights * k, level)
         predictor = replace(template, loadings=np.stack([a, b]), indexes=np.stack([np.ones(n_years), k]))
-        loss = total_loss(predictor, response, prior, level)
+        loss = total_loss(predictor, response, weights, level)
         if previous - loss <= TOLERANCE * loss:
             return Solution(predictor, iteration)
         previous = loss
     return Solution(predictor, MAX_ITERATIONS, f"the loss was still falling after {MAX_ITERATIONS} rounds")
 
 
-def linearise(start: Predictor, response: Array, prior: Array, level: float) -> Solution:
+def linearise(start: Predictor, response: Array, weights: Array, level: float) -> Solution:
     """Method B: Meketon steps on the linearised problem, each followed by a line search."""
     from scipy.optimize import minimize_scalar
 
     predictor, dual = start, np.zeros_like(response)
-    loss = total_loss(predictor, response, prior, level)
+    loss = total_loss(predictor, response, weights, level)
     stalled = 0
     for iteration in range(1, MAX_ITERATIONS + 1):
-        residuals = prior * (response - predictor.surface())
-        regress = partial(_regress, predictor, prior)
+        residuals = weights * (response - predictor.surface())
+        regress = partial(_regress, predictor, weights)
         for _ in range(2):
             scale = _squared_room(dual, level)
             step, rest = regress(residuals, scale)
             dual = _advance(dual, scale * rest, level, axis=None)
-        along: Callable[[float], float] = partial(_loss_along, predictor, step, response, prior, level)
+        along: Callable[[float], float] = partial(_loss_along, predictor, step, response, weights, level)
         search = minimize_scalar(along, bounds=(0, 1), method="bounded")
         # One poor direction is no proof of an optimum, because the dual point has moved on.
         stalled = stalled + 1 if loss - search.fun <= TOLERANCE * loss else 0
@@ -60,7 +60,7 @@ def linearise(start: Predictor, response: Array, prior: Array, level: float) -> 
             predictor, loss = predictor.moved(step, search.x), search.fun
         if stalled == 3:
             return Solution(predictor, iteration)
-        dual = _regress(predictor, prior, dual, np.ones_like(dual))[1]
+        dual = _regress(predictor, weights, dual, np.ones_like(dual))[1]
         dual /= max(1.0, (dual.max() + 1e-7) / level, (1e-7 - dual.min()) / (1 - level))
     return Solution(
         predictor, MAX_ITERATIONS, f"the loss was still falling after {MAX_ITERATIONS} iterations"
@@ -97,15 +97,15 @@ def _advance(dual: Array, direction: Array, level: float, axis: int | None) -> A
     return dual + STEP_FRACTION * direction / (tightest + _TINY)
 
 
-def _regress(predictor: Predictor, prior: Array, target: Array, weights: Array) -> tuple[Direction, Array]:
+def _regress(predictor: Predictor, weights: Array, target: Array, scaling: Array) -> tuple[Direction, Array]:
     """Weighted least squares on the Jacobian, whose rank is two short: coefficients and residuals."""
-    step = Information.damped(predictor, prior**2 * weights).solve(
-        predictor.gradient(prior * weights * target)
+    step = Information.damped(predictor, weights**2 * scaling).solve(
+        predictor.gradient(weights * scaling * target)
     )
-    return step, target - prior * predictor.slope(step)
+    return step, target - weights * predictor.slope(step)
 
 
 def _loss_along(
-    predictor: Predictor, step: Direction, response: Array, prior: Array, level: float, length: float
+    predictor: Predictor, step: Direction, response: Array, weights: Array, level: float, length: float
 ) -> float:
-    return total_loss(predictor.moved(step, length), response, prior, level)
+    return total_loss(predictor.moved(step, length), response, weights, level)

@@ -62,9 +62,9 @@ def maximise(
     deviances = [state.deviance]
     for iteration in range(1, limit + 1):
         information = (
-            Information.damped(predictor, state.weights)
+            Information.damped(predictor, state.curvature)
             if far  # from the optimum, where the exact Hessian is seldom positive definite
-            else Information.best(predictor, state.weights, state.score)
+            else Information.best(predictor, state.curvature, state.score)
         )
         solve = _solver(information, predictor, cohort_restriction)
         gradient = predictor.gradient(state.score)
@@ -133,7 +133,9 @@ def _line_search(
 ) -> tuple[Predictor, Evaluation] | None:
     """Halve the step until the deviance falls, along a parabola that follows a curved valley."""
     curve = (
-        solve(predictor.gradient(state.weights * predictor.bend(step))) if predictor.bilinear_terms else None
+        solve(predictor.gradient(state.curvature * predictor.bend(step)))
+        if predictor.bilinear_terms
+        else None
     )
     for length in 0.5 ** np.arange(30):
         for direction in [step.plus(curve, -length), step] if curve else [step]:
@@ -172,7 +174,7 @@ def _settle(
 
 def _slack(state: Evaluation) -> float:
     """A change in the deviance too small to matter, or to tell from rounding."""
-    return TOLERANCE * abs(state.deviance) + 1e-14 * float(state.weights.sum())
+    return TOLERANCE * abs(state.deviance) + 1e-14 * float(state.curvature.sum())
 
 
 def _ran_away(predictor: Predictor) -> bool:

@@ -28,14 +28,14 @@ def check_loss(residuals: Array, level: float) -> Array:
     return residuals * (level - (residuals < 0))
 
 
-def total_loss(predictor: Predictor, response: Array, prior: Array, level: float) -> float:
-    return float(np.vdot(prior, check_loss(response - predictor.surface(), level)))
+def total_loss(predictor: Predictor, response: Array, weights: Array, level: float) -> float:
+    return float(np.vdot(weights, check_loss(response - predictor.surface(), level)))
 
 
-def minimise_check_loss(start: Predictor, response: Array, prior: Array, level: float) -> Solution:
+def minimise_check_loss(start: Predictor, response: Array, weights: Array, level: float) -> Solution:
     """Minimise the weighted check loss. Cells of zero weight must hold finite numbers."""
     predictor, best, lowest = start, start, np.inf
-    residuals = prior * (response - predictor.surface())
+    residuals = weights * (response - predictor.surface())
     margin = np.abs(residuals).mean() + 1e-12
     parts = np.maximum(_SIDES * residuals, 0) + margin
     slacks = np.ones_like(parts) * np.array([level, 1 - level])[:, None, None]
@@ -48,12 +48,12 @@ def minimise_check_loss(start: Predictor, response: Array, prior: Array, level: 
             best, lowest = predictor, loss
         if max(gap, loss - np.vdot(residuals, dual)) <= TOLERANCE * (loss + 1e-3):
             return Solution(best, iteration)
-        weights = 1 / (parts[0] / slacks[0] + parts[1] / slacks[1])
-        curvature = prior**2 * (weights + damping * (gap > NEARLY_SOLVED * loss))
-        information = Information(predictor, curvature, prior * dual)
+        scaling = 1 / (parts[0] / slacks[0] + parts[1] / slacks[1])
+        curvature = weights**2 * (scaling + damping * (gap > NEARLY_SOLVED * loss))
+        information = Information(predictor, curvature, weights * dual)
         if not information.definite:
             information = Information.damped(predictor, curvature)
-        newton = partial(_newton_step, predictor, information, prior, dual, weights, -_SIDES / slacks)
+        newton = partial(_newton_step, predictor, information, weights, dual, scaling, -_SIDES / slacks)
 
         # Predict, by aiming every product at zero. Changes are relative to the present values.
         step, slack_change = newton(residuals)
@@ -65,7 +65,7 @@ def minimise_check_loss(start: Predictor, response: Array, prior: Array, level: 
 
         # Correct, by aiming at a gap that is within reach, and allowing for the second-order terms.
         aim = (predicted / gap) ** 3 * gap / parts.size / products - second_order
-        bend = primal_length * prior * predictor.bend(step)
+        bend = primal_length * weights * predictor.bend(step)
         step, slack_change = newton(residuals - parts[0] * aim[0] + parts[1] * aim[1] - bend)
         part_change = aim - 1 - slack_change
         primal_length, dual_length = _reach(part_change), _reach(slack_change)
@@ -73,22 +73,22 @@ def minimise_check_loss(start: Predictor, response: Array, prior: Array, level: 
         predictor = predictor.moved(step, primal_length)
         parts *= 1 + primal_length * part_change
         slacks *= 1 + dual_length * slack_change
-        residuals = prior * (response - predictor.surface())
+        residuals = weights * (response - predictor.surface())
     return Solution(best, MAX_ITERATIONS, f"the loss had not settled after {MAX_ITERATIONS} iterations")
 
 
 def _newton_step(
     predictor: Predictor,
     information: Information,
-    prior: Array,
-    dual: Array,
     weights: Array,
+    dual: Array,
+    scaling: Array,
     per_dual: Array,
     target: Array,
 ) -> tuple[Direction, Array]:
     """The step of the parameters, and the relative change in the multipliers."""
-    step = information.solve(predictor.gradient(prior * (dual + weights * target)))
-    return step, per_dual * (weights * (target - prior * predictor.slope(step)))
+    step = information.solve(predictor.gradient(weights * (dual + scaling * target)))
+    return step, per_dual * (scaling * (target - weights * predictor.slope(step)))
 
 
 def _reach(change: Array) -> float:

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mortbook as mb
-from mortbook.models.core.plausibility import warn_of_doubts
+from mortbook.models.core.plausibility import warn_if_implausible
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -65,7 +65,7 @@ def test_how_fast_a_rate_may_fall_depends_on_its_age(ages, fall, verdict):
     fit = mb.LeeCarter().fit(gompertz(range(95), 1e8, trend=-0.01))
     slopes = np.where(np.isin(fit.ages, ages), fall, 0.01)
     future = fit.values[:, -1:] * np.exp(-np.outer(slopes, range(1, 51)))
-    warning = said(lambda: warn_of_doubts(fit, SimpleNamespace(centre=lambda: future, weakness="")))
+    warning = said(lambda: warn_if_implausible(fit, SimpleNamespace(centre=lambda: future, weakness="")))
     assert f"Do not trust {verdict}" in warning if verdict else not warning
 
 
@@ -136,4 +136,4 @@ def test_a_steady_trend_up_or_down_raises_no_doubt(seed, trend, name, horizon):
 def test_a_leap_in_life_expectancy_at_the_start_is_caught_where_the_deaths_can_tell(factor, lives, caught):
     fit = mb.model("lc").fit(gompertz(range(40, 90), lives))
     future = SimpleNamespace(centre=lambda: factor * np.tile(fit.values[:, -1:], 5), weakness="")
-    assert ("years of life expectancy below" in said(lambda: warn_of_doubts(fit, future))) == caught
+    assert ("years of life expectancy below" in said(lambda: warn_if_implausible(fit, future))) == caught

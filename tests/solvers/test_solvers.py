@@ -81,14 +81,14 @@ def test_constraints_leave_fitted_rates_unchanged(spec):
 def test_the_interior_point_method_reaches_the_optimum_of_a_linear_programme(level):
     predictor = random_predictor(3, 8, 9, True, 2, 0, False)
     rng = np.random.default_rng(4)
-    response, prior, design = rng.normal(size=(8, 9)), rng.integers(0, 3, (8, 9)) * 1.0, jacobian(predictor)
-    cost = np.concatenate([np.zeros(design.shape[1]), level * prior.ravel(), (1 - level) * prior.ravel()])
+    response, weights, design = rng.normal(size=(8, 9)), rng.integers(0, 3, (8, 9)) * 1.0, jacobian(predictor)
+    cost = np.concatenate([np.zeros(design.shape[1]), level * weights.ravel(), (1 - level) * weights.ravel()])
     bounds = [(None, None)] * design.shape[1] + [(0, None)] * 144
     best = linprog(
         cost, A_eq=np.hstack([design, np.eye(72), -np.eye(72)]), b_eq=response.ravel(), bounds=bounds
     ).fun
-    found = minimise_check_loss(predictor, response, prior, level).predictor
-    assert np.vdot(prior, check_loss(response - found.surface(), level)) == pytest.approx(best, rel=1e-6)
+    found = minimise_check_loss(predictor, response, weights, level).predictor
+    assert np.vdot(weights, check_loss(response - found.surface(), level)) == pytest.approx(best, rel=1e-6)
 
 
 def test_log_likelihoods_are_those_of_scipy():
@@ -137,5 +137,5 @@ def test_a_refit_on_a_shared_factorisation_reaches_the_same_optimum(denmark, nam
     family = fit._family.with_deaths(np.random.default_rng(1).poisson(fit._family.deaths) * 1.0)
     shared = maximise_nearby(fit._predictor, family, fit._information)
     fresh = fit.model._solve(fit.data, family, None)
-    used = family.prior > 0
+    used = family.weights > 0
     np.testing.assert_allclose(shared.predictor.surface()[used], fresh.predictor.surface()[used], atol=1e-4)

@@ -24,11 +24,16 @@ __all__ = ["Fit", "GroupFit", "JointModel", "Model"]
 class Model(ABC):
     """A specification. It holds no data of the population, so one model can be fitted many times."""
 
-    # A model of one population defines _fit. One that ties populations to each other also defines _parties
-    # and _fit_together.
+    # A model of one population defines _fit. One that ties populations to each other also defines
+    # _joint_groups and _fit_together.
 
     _fewest_years: ClassVar[int] = 3
     _paths_hold_chance: ClassVar[bool] = False  # if so they are of observed rates, not of the underlying ones
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if hook := vars(cls).get("_parties"):  # what users' subclasses of the second release call it
+            cls._joint_groups = hook  # type: ignore[method-assign]
 
     @overload
     def fit(self, data: MortalityData, weights: ArrayLike | None = None, start: Fit | None = None) -> Fit: ...
@@ -63,24 +68,24 @@ class Model(ABC):
                 f"{type(data).__name__}. See mortbook.read."
             )
         with one_blas_thread():
-            fit = self._fit(data, self._checked_prior(data, weights), start)
+            fit = self._fit(data, self._checked_weights(data, weights), start)
         for caution in fit.cautions:
             warn(caution, "fit", about=f"{self}, {data.population.label}")
         return fit
 
     @abstractmethod
-    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> Fit: ...
+    def _fit(self, data: MortalityData, weights: Array, start: Fit | None) -> Fit: ...
 
-    def _parties(self, group: Populations) -> list[list[Name]]:
+    def _joint_groups(self, group: Populations) -> list[list[Name]]:
         """The sets of members that are fitted together. Any other member is fitted alone."""
         return []
 
-    def _aligned(self, party: Populations) -> Populations:
-        """A party's data, cut as ``_fit_together`` needs them."""
-        return on_common_grid(party)
+    def _aligned(self, group: Populations) -> Populations:
+        """The data of those fitted together, cut as ``_fit_together`` needs them."""
+        return on_common_grid(group)
 
-    def _fit_together(self, party: Populations, priors: Mapping[Name, Array]) -> Mapping[Name, Fit]:
-        """Fit one party, whose members have been aligned.
+    def _fit_together(self, group: Populations, weights: Mapping[Name, Array]) -> Mapping[Name, Fit]:
+        """Fit populations that are tied to each other, and have been aligned.
 
         Each member's ``Projection.paths`` is given a generator in the same state. Paths are joint if all
         draw the same from it, and take what is theirs alone from ``own_stream``.
@@ -111,37 +116,37 @@ class Model(ABC):
             )
         fits: dict[Name, Fit] = {}
         with one_blas_thread():
-            for names in self._parties(group):
-                party = self._aligned({name: group[name] for name in names})
-                priors = {name: self._checked_prior(data, weights.get(name)) for name, data in party.items()}
-                fits |= self._fit_party(party, priors)
+            for names in self._joint_groups(group):
+                joint = self._aligned({name: group[name] for name in names})
+                cells = {name: self._checked_weights(data, weights.get(name)) for name, data in joint.items()}
+                fits |= self._fit_jointly(joint, cells)
             for name, data in group.items():
                 if name not in fits:
-                    fit = self._fit(data, self._checked_prior(data, weights.get(name)), starts.get(name))
+                    fit = self._fit(data, self._checked_weights(data, weights.get(name)), starts.get(name))
                     fits |= _enrolled({name: fit}, together=False)
         return GroupFit({name: fits[name] for name in group})
 
-    def _fit_party(self, party: Populations, priors: Mapping[Name, Array]) -> Mapping[Name, Fit]:
-        return _enrolled(self._fit_together(party, priors), together=True)
+    def _fit_jointly(self, group: Populations, weights: Mapping[Name, Array]) -> Mapping[Name, Fit]:
+        return _enrolled(self._fit_together(group, weights), together=True)
 
-    def _checked_prior(self, data: MortalityData, weights: ArrayLike | None) -> Array:
-        prior = _cell_weights(data, weights)
-        years = int((prior > 0).any(axis=0).sum())
+    def _checked_weights(self, data: MortalityData, weights: ArrayLike | None) -> Array:
+        cells = _cell_weights(data, weights)
+        years = int((cells > 0).any(axis=0).sum())
         if years < self._fewest_years:
             needed = f"{self._fewest_years} year{'s' * (self._fewest_years > 1)}"
             raise DataError(f"{self} needs at least {needed} with data; {data.population.label} has {years}.")
-        return prior
+        return cells
 
 
 class JointModel(Model):
-    """A model whose whole group is one party. A population alone is a party of one."""
+    """A model that fits its whole group together. A population alone is a group of one."""
 
-    def _parties(self, group: Populations) -> list[list[Name]]:
+    def _joint_groups(self, group: Populations) -> list[list[Name]]:
         return [list(group)]
 
-    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> Fit:
+    def _fit(self, data: MortalityData, weights: Array, start: Fit | None) -> Fit:
         name = data.population.label
-        return self._fit_together({name: data}, {name: prior})[name]
+        return self._fit_together({name: data}, {name: weights})[name]
 
 
 def _enrolled(fits: Mapping[Name, Fit], together: bool) -> Mapping[Name, Fit]:

@@ -25,14 +25,14 @@ from mortbook.solvers.predictor import Predictor, cohort_of_cell
 from mortbook.timeseries.process import fit_process
 
 
-def clip_cohorts(prior: Array, clip: int, data: MortalityData) -> Array:
+def clip_cohorts(weights: Array, clip: int, data: MortalityData) -> Array:
     """No weight for the oldest and the youngest ``clip`` cohorts that have data."""
     if not clip:
-        return prior
+        return weights
     require_single_ages(data, "Clipping cohorts")
-    cohorts = cohort_of_cell(*prior.shape)
-    present = cohorts[prior > 0]
-    clipped = prior * ((cohorts >= present.min() + clip) & (cohorts <= present.max() - clip))
+    cohorts = cohort_of_cell(*weights.shape)
+    present = cohorts[weights > 0]
+    clipped = weights * ((cohorts >= present.min() + clip) & (cohorts <= present.max() - clip))
     if not clipped.any():
         raise DataError(f"clip={clip} leaves no cohort of {data.population.label}. Use a smaller clip.")
     return clipped
@@ -52,22 +52,22 @@ class BilinearModel(Model):
     link: Link
 
     @abstractmethod
-    def _observe(self, data: MortalityData, prior: Array) -> Family: ...
+    def _observe(self, data: MortalityData, weights: Array) -> Family: ...
 
     @abstractmethod
     def _solve(self, data: MortalityData, family: Family, warm: Predictor | None) -> Solution: ...
 
-    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> "BilinearFit":
-        family = self._observe(data, prior)
+    def _fit(self, data: MortalityData, weights: Array, start: Fit | None) -> "BilinearFit":
+        family = self._observe(data, weights)
         warm = start._start_for(data) if isinstance(start, BilinearFit) and start.model == self else None
         solution = self._solve(data, family, warm)
         if warm is not None and solution.failure:
             solution = self._solve(data, family, None)
-        predictor, removed = normalise(solution.predictor, family.prior > 0)
+        predictor, removed = normalise(solution.predictor, family.weights > 0)
         return self._fit_type(
             self,
             data,
-            prior,
+            weights,
             family,
             predictor,
             removed,
@@ -164,7 +164,7 @@ class BilinearFit(Fit):
 
     @property
     def _used_weights(self) -> Array:
-        return self._family.prior
+        return self._family.weights
 
     @property
     def _index_names(self) -> list[str]:
@@ -237,7 +237,7 @@ class BilinearFit(Fit):
         shift = self._mean_shift
         if options.jump_off == "observed":
             gap = to_link(self.data.values[:, last], self._link) - jump_off
-            known += np.where(np.isfinite(gap) & (self._prior[:, last] > 0), gap, shift)[:, None]
+            known += np.where(np.isfinite(gap) & (self._given_weights[:, last] > 0), gap, shift)[:, None]
             shift = 0.0
         period = fit_process(predictor.indexes[terms], options.index, options.drift, options.lookback)
         return LinearProjection(
@@ -276,17 +276,17 @@ class BilinearFit(Fit):
     @cached_property
     def _information(self) -> Information:
         state = self._family.evaluate(self._predictor.surface())
-        return Information.best(self._predictor, state.weights, state.score)
+        return Information.best(self._predictor, state.curvature, state.score)
 
     def _replicate(self, kind: str, rng: np.random.Generator) -> "BilinearFit":
         """The refit keeps the original data, so it is small and can jump off from observed rates."""
         family = self._family
         if not isinstance(family, Counts) or kind == "link-residual":
-            family = self.model._observe(self._resampled_data(kind, rng), self._prior)
+            family = self.model._observe(self._resampled_data(kind, rng), self._given_weights)
         elif kind == "semiparametric":
             family = family.with_deaths(redraw_deaths(family, rng))
         else:
-            drawn = rng.choice(self._residuals[family.prior > 0], size=family.prior.shape)
+            drawn = rng.choice(self._residuals[family.weights > 0], size=family.weights.shape)
             family = family.with_deaths(deaths_with_residuals(family, self._predictor.surface(), drawn))
         if self.model._is_plain_maximum and self.converged:
             solution = maximise_nearby(self._predictor, family, self._information)

@@ -11,7 +11,7 @@ from mortbook.data.surface import Population, Surface
 from mortbook.errors import DataError, check_choice, check_count, warn
 from mortbook.models.core.fitted import Fitted
 from mortbook.models.core.future import Interval, Simulation, check_size, path_quantiles, tails
-from mortbook.models.core.plausibility import warn_of_doubts
+from mortbook.models.core.plausibility import warn_if_implausible
 from mortbook.parallel import root_seed, run_tasks, stream
 
 KINDS = ("semiparametric", "residual", "link-residual")
@@ -75,7 +75,7 @@ class Bootstrap(Surface):
                 share = paths[:, :, number :: len(self.fits)]
                 share[:] = fit._projection(horizon, options).paths(share.shape[2], rng)
             central = self._fit._projection(horizon, options)
-        warn_of_doubts(self._fit, central)
+        warn_if_implausible(self._fit, central)
         facts = central.describe()
         return Simulation(self._fit, paths, facts | {"parameters": f"{self._kind} bootstrap"})
 

@@ -20,12 +20,12 @@ from mortbook.models.core.projection import AgeNoise, LinearProjection
 from mortbook.timeseries.process import fit_process
 
 
-def observed_log_rates(data: MortalityData, prior: Array, zero_deaths: float | None) -> Array:
+def observed_log_rates(data: MortalityData, weights: Array, zero_deaths: float | None) -> Array:
     """NaN where a cell is not used."""
-    if not np.isin(prior, (0, 1)).all():
+    if not np.isin(weights, (0, 1)).all():
         raise DataError("A model of yearly changes takes weights of 0 and 1 only.")
-    family = as_link_rates(data, prior, "log", zero_deaths)
-    return np.where(family.prior > 0, family.response, np.nan)
+    family = as_link_rates(data, weights, "log", zero_deaths)
+    return np.where(family.weights > 0, family.response, np.nan)
 
 
 def numbered(letter: str, count: int) -> list[str]:
@@ -81,7 +81,7 @@ class ChangeFit(Fit):
         return self._by_age(alpha=self._intercepts)
 
     def _cautions(self) -> Iterator[str]:
-        yield from zero_cell_cautions(self.data, self._prior, self.model.zero_deaths)
+        yield from zero_cell_cautions(self.data, self._given_weights, self.model.zero_deaths)
         if len(empty := self.ages[np.isnan(self._eta).all(axis=1)]):
             yield f"Ages {listing(empty)} have too few years with deaths, so no rates. Select or pool ages."
 
@@ -127,7 +127,7 @@ class ChangeFit(Fit):
     def _replicate(self, kind: str, rng: np.random.Generator) -> Self:
         if kind == "semiparametric":
             drawn = self._resampled_data(kind, rng)
-            return self._estimated(observed_log_rates(drawn, self._prior, self.model.zero_deaths))
+            return self._estimated(observed_log_rates(drawn, self._given_weights, self.model.zero_deaths))
         # Whole years are resampled, which keeps each age's own scatter.
         years = rng.choice(np.flatnonzero(self._used_weights.any(axis=0)), size=len(self.years))
         errors = np.nan_to_num(self._link_residuals[:, years]) * (-1 if kind == "link-residual" else 1)

@@ -21,32 +21,32 @@ class Curves(NamedTuple):
     smoothing: str
 
 
-def smooth_curves(data: MortalityData, prior: Array, smoothing: str | None) -> Curves:
+def smooth_curves(data: MortalityData, weights: Array, smoothing: str | None) -> Curves:
     """Log rates smoothed over age. Without a choice of method, by least squares if there are deaths enough."""
-    if not np.any((prior > 0) & (data.values > 0)):
+    if not np.any((weights > 0) & (data.values > 0)):
         raise DataError(f"{data.population.label} has no deaths in the cells used, so no curve of log rates.")
-    exposure = (prior > 0) * np.nan_to_num(
-        data.counts()[1] if data.has_counts else _implied_exposure(data, prior)
+    exposure = (weights > 0) * np.nan_to_num(
+        data.counts()[1] if data.has_counts else _implied_exposure(data, weights)
     )
-    deaths, years = np.nan_to_num(data.values) * exposure, prior.any(axis=0)
+    deaths, years = np.nan_to_num(data.values) * exposure, weights.any(axis=0)
     bare = data.years[years & ((deaths > 0).sum(axis=0) < 3)]
     if len(bare) and smoothing == "least-squares":
         raise DataError(
             f"{data.population.label} has deaths at fewer than 3 ages in {listing(bare)}. Use smoothing='poisson'."
         )
-    thin = len(bare) or deaths[prior > 0].mean() < ENOUGH_DEATHS_PER_CELL
+    thin = len(bare) or deaths[weights > 0].mean() < ENOUGH_DEATHS_PER_CELL
     smoothing = smoothing or ("poisson" if thin else "least-squares")
     middles = data.ages + (np.minimum(data.population.widths, 10) - 1) / 2
-    log_rates = np.full(prior.shape, np.nan)
+    log_rates = np.full(weights.shape, np.nan)
     log_rates[:, years] = SMOOTHERS[smoothing](
-        (prior * deaths)[:, years], (prior * exposure)[:, years], middles
+        (weights * deaths)[:, years], (weights * exposure)[:, years], middles
     )
     return Curves(log_rates, smoothing)
 
 
-def _implied_exposure(data: MortalityData, prior: Array) -> Array:
+def _implied_exposure(data: MortalityData, weights: Array) -> Array:
     """For rates alone: the exposure at which Poisson deaths would scatter as the rates do between years."""
-    rates = pd.DataFrame(np.where(prior > 0, data.values, np.nan).T).dropna(how="all")
+    rates = pd.DataFrame(np.where(weights > 0, data.values, np.nan).T).dropna(how="all")
     level = rates.mean().clip(lower=1e-7)
     scatter = ((rates.diff() / level).var() / 2).where(lambda found: found > 0).fillna(1)
     return (1 / (level * scatter.clip(lower=1e-6))).to_numpy()[:, None]

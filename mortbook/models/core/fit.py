@@ -8,7 +8,7 @@ from mortbook.models.core.bootstrap import Bootstrap, run_bootstrap
 from mortbook.models.core.fitted import Fitted
 from mortbook.models.core.future import Forecast, Simulation, check_size
 from mortbook.models.core.group import Group, GroupBootstrap, GroupFuture, Name, label
-from mortbook.models.core.plausibility import warn_of_doubts
+from mortbook.models.core.plausibility import warn_if_implausible
 from mortbook.models.core.projection import Projection
 from mortbook.parallel import root_seed, stream
 
@@ -75,7 +75,7 @@ class Fit(Fitted):
 
     def _checked_projection(self, horizon: int, given: dict[str, Any]) -> Projection:
         projection = self._projection(horizon, given)
-        warn_of_doubts(self, projection)
+        warn_if_implausible(self, projection)
         return projection
 
 
@@ -104,8 +104,8 @@ class GroupFit(Group[Fit]):
         for name, fit in self.items():
             if name not in found:
                 first = found[name] = fit.bootstrap(n, seed, kind=kind, **execution)
-                for other, member in fit._party.items():  # each refit brought its whole party
-                    refits = tuple(refit._party[other] for refit in first.fits)
+                for other, member in fit._group.items():  # each refit brought its whole group
+                    refits = tuple(refit._group[other] for refit in first.fits)
                     found[other] = Bootstrap(member, kind, refits, first.n_failed)
         return GroupBootstrap({name: found[name] for name in self})
 

@@ -26,8 +26,8 @@ class Place(NamedTuple):
     """Where a fit stands in a group."""
 
     name: Any
-    party: Mapping[Any, Any]  # those fitted with it, and itself; empty if it was fitted alone
-    key: bytes  # of its random numbers, which a party shares
+    group: Mapping[Any, Any]  # those fitted with it, and itself; empty if it was fitted alone
+    key: bytes  # of its random numbers, which they share
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +40,7 @@ class Fitted(Surface):
 
     model: Any
     data: MortalityData
-    _prior: Array
+    _given_weights: Array
     _place: Place | None = field(default=None, init=False)
     _searches: dict[bytes, Arima] = field(default_factory=dict, init=False)
 
@@ -69,7 +69,7 @@ class Fitted(Surface):
     def log_likelihood(self) -> float:
         """Comparable only between models with the same likelihood and the same cells."""
         residuals = self._link_residuals
-        errors = Gaussian(np.nan_to_num(residuals), self._prior * np.isfinite(residuals))
+        errors = Gaussian(np.nan_to_num(residuals), self._given_weights * np.isfinite(residuals))
         return errors.log_likelihood(np.zeros(()))
 
     @property
@@ -122,7 +122,7 @@ class Fitted(Surface):
         facts = {
             "model": str(self.model),
             **self._extent(),
-            "cells used": f"{np.count_nonzero(self._used_weights):,} of {self._prior.size:,}",
+            "cells used": f"{np.count_nonzero(self._used_weights):,} of {self._given_weights.size:,}",
             "free parameters": self.n_params,
             "deviance": round(self.deviance, 2),
             "log-likelihood": round(self.log_likelihood, 2),
@@ -158,8 +158,13 @@ class Fitted(Surface):
         return to_link(self.values, self._link)
 
     @property
+    def _prior(self) -> Array:
+        """The name by which users' subclasses of the first two releases know the weights."""
+        return self._given_weights
+
+    @property
     def _used_weights(self) -> Array:
-        return self._prior
+        return self._given_weights
 
     @property
     def _link_residuals(self) -> Array:
@@ -183,8 +188,8 @@ class Fitted(Surface):
         if refused:
             remedy = "Leave that out" + ", and select years instead" * ("lookback" in refused)
             raise DataError(f"The model {str(self.model)!r} sets its own {listing(refused)}. {remedy}.")
-        # Searches are slow, and other verbs, other options and the rest of a party often need the same ones.
-        search = partial(remembered, next(iter(self._party.values()), self)._searches)
+        # Searches are slow, and other verbs, other options and the rest of a group often need the same ones.
+        search = partial(remembered, next(iter(self._group.values()), self)._searches)
         index, cohort = (search if choice == "auto" else choice for choice in (options.index, options.cohort))
         return replace(options, index=index, cohort=cohort)
 
@@ -196,9 +201,9 @@ class Fitted(Surface):
     # Groups and random numbers
 
     @property
-    def _party(self) -> Mapping[Any, Self]:
+    def _group(self) -> Mapping[Any, Self]:
         """The members of a group that were fitted with this one, itself included. Empty if it stood alone."""
-        return self._place.party if self._place else {}
+        return self._place.group if self._place else {}
 
     def _seed(self, seed: int | None) -> int:
         """In a group, the same for those fitted together and another for everyone else."""
@@ -206,14 +211,14 @@ class Fitted(Surface):
         return int(stream(root, *self._place.key).integers(2**63)) if self._place else root
 
     def _replicate(self, kind: str, rng: np.random.Generator) -> Self:
-        """One bootstrap refit. It brings the refits of its party with it."""
+        """One bootstrap refit. It brings the refits of its group with it."""
         refit: Self
-        if self._place and self._party:
-            drawn = {name: fit._resampled_data(kind, rng) for name, fit in self._party.items()}
-            priors = {name: fit._prior for name, fit in self._party.items()}
-            refit = self.model._fit_party(drawn, priors)[self._place.name]
+        if self._place and self._group:
+            drawn = {name: fit._resampled_data(kind, rng) for name, fit in self._group.items()}
+            weights = {name: fit._given_weights for name, fit in self._group.items()}
+            refit = self.model._fit_jointly(drawn, weights)[self._place.name]
         else:
-            refit = self.model._fit(self._resampled_data(kind, rng), self._prior, self)
+            refit = self.model._fit(self._resampled_data(kind, rng), self._given_weights, self)
         return refit
 
     def _resampled_data(self, kind: str, rng: np.random.Generator) -> MortalityData:
@@ -221,6 +226,6 @@ class Fitted(Surface):
             deaths = self.data.counts("The semiparametric bootstrap")[0]
             return self.data._with_cells(rng.poisson(np.nan_to_num(deaths)) + 0 * deaths)
         pool = self._link_residuals[np.isfinite(self._link_residuals)]
-        drawn = rng.choice(pool, size=self._prior.shape) * (-1 if kind == "link-residual" else 1)
+        drawn = rng.choice(pool, size=self._given_weights.shape) * (-1 if kind == "link-residual" else 1)
         rates = np.where(np.isnan(self._eta), self.data.values, from_link(self._eta + drawn, self._link))
         return self.data._with_cells(rates * self.data.counts()[1] if self.data.has_counts else rates)

@@ -9,28 +9,28 @@ from mortbook.models.core.links import Link, to_link
 from mortbook.solvers.families import Binomial, Counts, Gaussian, Poisson
 
 
-def as_counts(data: MortalityData, prior: Array, link: Link, who: str) -> Counts:
+def as_counts(data: MortalityData, weights: Array, link: Link, who: str) -> Counts:
     """Poisson deaths on central exposure, or binomial deaths on the initial exposure E + D/2."""
-    deaths, exposure = (np.where(prior > 0, table, 0.0) for table in data.counts(who))
+    deaths, exposure = (np.where(weights > 0, table, 0.0) for table in data.counts(who))
     if not deaths.any():
         raise DataError(f"{who} cannot be fitted: {data.population.label} has no deaths in the cells used.")
     if link == "log":
-        return Poisson(deaths, exposure, prior)
+        return Poisson(deaths, exposure, weights)
     # Where m > 2 that would be fewer lives than deaths, so everyone is taken to have died.
-    return Binomial(deaths, np.maximum(exposure + deaths / 2, deaths), prior)
+    return Binomial(deaths, np.maximum(exposure + deaths / 2, deaths), weights)
 
 
-def as_link_rates(data: MortalityData, prior: Array, link: Link, zero_deaths: float | None) -> Gaussian:
+def as_link_rates(data: MortalityData, weights: Array, link: Link, zero_deaths: float | None) -> Gaussian:
     """Log rates or logits. A cell where they are infinite is left out, or given ``zero_deaths``."""
     rates = data.values
     if zero_deaths is not None:
         exposure = data.counts("The option zero_deaths")[1]
         rates = np.divide(zero_deaths, exposure, out=rates.copy(), where=rates == 0)
     response = to_link(rates, link)
-    prior = prior * np.isfinite(response)
-    if (prior > 0).any(axis=0).sum() < 3:
+    weights = weights * np.isfinite(response)
+    if (weights > 0).any(axis=0).sum() < 3:
         raise DataError(f"{data.population.label} has deaths in fewer than 3 years, too few for log rates.")
-    return Gaussian(np.nan_to_num(response), prior)
+    return Gaussian(np.nan_to_num(response), weights)
 
 
 def check_zero_deaths(zero_deaths: float | None) -> None:
@@ -38,8 +38,8 @@ def check_zero_deaths(zero_deaths: float | None) -> None:
         raise DataError(f"zero_deaths must be above 0 and at most 1, such as 0.5, not {zero_deaths!r}.")
 
 
-def zero_cell_cautions(data: MortalityData, prior: Array, zero_deaths: float | None) -> list[str]:
-    count = int(((data.values == 0) & (prior > 0)).sum())
+def zero_cell_cautions(data: MortalityData, weights: Array, zero_deaths: float | None) -> list[str]:
+    count = int(((data.values == 0) & (weights > 0)).sum())
     if not count or zero_deaths is not None:
         return []
     cells = (
@@ -61,8 +61,8 @@ def redraw_deaths(counts: Counts, rng: np.random.Generator) -> Array:
 
 def deaths_with_residuals(counts: Counts, eta: Array, residuals: Array) -> Array:
     """The deaths that would have these deviance residuals, or the nearest possible number."""
-    used = counts.prior > 0
-    exposure, weights = np.where(used, counts.exposure, 1.0), np.where(used, counts.prior, 1.0)
+    used = counts.weights > 0
+    exposure, weights = np.where(used, counts.exposure, 1.0), np.where(used, counts.weights, 1.0)
     expected, target = exposure * counts.mean(eta), residuals**2 / weights
     binomial = isinstance(counts, Binomial)
     least, most = 1e-12 * exposure, exposure * (1 - 1e-12) if binomial else np.inf

@@ -27,16 +27,16 @@ DEATHS_TO_TELL = 1000  # in those years, for chance to move it by only half a ye
 AT_THE_START, ON_THE_WAY, WITH_FEW_DEATHS = 4.0, 1.5, 2.0
 
 
-def warn_of_doubts(fit: Fitted, projection: Projection) -> None:
-    for doubt in _doubts(fit, projection):
-        warn(doubt, "implausible forecast", about=f"{fit.model}, {fit.population.label}")
+def warn_if_implausible(fit: Fitted, projection: Projection) -> None:
+    for fault in _faults(fit, projection):
+        warn(fault, "implausible forecast", about=f"{fit.model}, {fit.population.label}")
 
 
-def _doubts(fit: Fitted, projection: Projection) -> Iterator[str]:
+def _faults(fit: Fitted, projection: Projection) -> Iterator[str]:
     """What is implausible in the central forecast, with the likely cause and the remedy."""
     data, future = fit.data, np.maximum(projection.centre(), 1e-300)
-    with np.errstate(all="ignore"):  # an age with no data gives NaN, which raises no doubt
-        past = _Past(data, fit._prior > 0)
+    with np.errstate(all="ignore"):  # an age with no data gives NaN, which fails no test
+        past = _Past(data, fit._given_weights > 0)
         astray, wild, symptoms = past.astray(future), past.wild(future), past.falling_expectancy(future)
         jump = past.jump(future)
     turning = wild & ~past.thin

@@ -44,7 +44,7 @@ class Projection(ABC):
 
 
 def own_stream(shared: np.random.Generator, member: int) -> np.random.Generator:
-    """Random numbers for one member of a party alone. It moves every member's ``shared`` on alike."""
+    """Random numbers for one member of a group alone. It moves every member's ``shared`` on alike."""
     return stream(int(shared.integers(2**63)), member)
 
 
@@ -77,7 +77,7 @@ class AgeNoise:
     passing: Array  # of those that last a year, such as chance deaths; the jump-off has one too
     drift: Array
     lag: Array  # years from each age's last observation to the end of the data
-    member: int | None = None  # of a party, whose other errors are shared
+    member: int | None = None  # of a group, whose other errors are shared
 
     def variance(self, horizon: int, drift_uncertainty: bool) -> Array:
         steps = self._steps(horizon)

@@ -47,17 +47,17 @@ def _to_the_oldest_age(own: Schedule) -> tuple[Array, Array]:
     return np.concatenate([kept.rates, added.rates]), np.append(kept.middles, added.middles)
 
 
-def widened(data: MortalityData, prior: Array, first: int, last: int) -> tuple[MortalityData, Array]:
+def widened(data: MortalityData, weights: Array, first: int, last: int) -> tuple[MortalityData, Array]:
     """Counts by single age, and their weights, with missing cells added to reach a first and a last age."""
     population = data.population
     younger = max(data.ages[0] - first, 0)
     older = 0 if population.open_ended else max(last - data.ages[-1], 0)
     if not younger and not older:
-        return data, prior
+        return data, weights
     ages = range(data.ages[0] - younger, data.ages[-1] + older + 1)
     tables = (
         pd.DataFrame(cells, data.ages, data.years).reindex(ages) for cells in data.counts("The option ages")
     )
     facts: dict[str, Any] = {"name": population.name, "sex": population.sex, "source": data.source}
     wider = MortalityData(*tables, last_width=population.widths[-1], notes=data.notes, **facts)
-    return wider, np.pad(prior, [(younger, older), (0, 0)])
+    return wider, np.pad(weights, [(younger, older), (0, 0)])

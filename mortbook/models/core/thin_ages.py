@@ -13,7 +13,7 @@ OLDEST = 100  # from here on deaths count as few, whatever their number
 
 def wildly_fitted(predictor: Predictor, counts: Counts) -> Mask:
     """Where an age's few deaths happen to fall early or late, the likelihood is best with an extreme b."""
-    eta, used = predictor.surface(), counts.prior > 0
+    eta, used = predictor.surface(), counts.weights > 0
     deaths = (counts.deaths * used).sum(axis=1)
     thin, wild = deaths < FEW_DEATHS * used.sum(axis=1), np.zeros(len(deaths), dtype=bool)
     rate = counts.mean(eta[thin])

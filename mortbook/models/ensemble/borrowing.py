@@ -20,7 +20,7 @@ FEWEST_YEARS = 10  # of the reference; a shorter run has no trend worth borrowin
 
 
 @dataclass(frozen=True, eq=False)
-class Loan:
+class BorrowedTrend:
     """What a reference knew at a forecast's origin."""
 
     knots: IntArray
@@ -37,7 +37,7 @@ class Loan:
 @lru_cache(maxsize=256)  # a bootstrap or a one-year value at risk asks hundreds of times
 def borrow(
     reference: Reference, sex: str | None, origin: int, windows: tuple[int, ...], skip_shocks: bool
-) -> Loan | None:
+) -> BorrowedTrend | None:
     """The reference's trends, from its years up to the origin. None if it has too few."""
     known = reference.changes(sex).loc[:origin].tail(max(LONG_WINDOW, *windows) - 1)
     known = known.loc[:, known.count() >= FEWEST_YEARS - 1]
@@ -53,7 +53,7 @@ def borrow(
         median_slope(log_rates[:, calm][:, -window:], years[calm][-window:])
         for window in (LONG_WINDOW, *windows)
     )
-    return Loan(knots, recent_when_older(knots, np.array(recent), long), years[calm], shocks)
+    return BorrowedTrend(knots, recent_when_older(knots, np.array(recent), long), years[calm], shocks)
 
 
 def credibility(slope_variances: Array) -> Array:

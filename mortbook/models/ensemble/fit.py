@@ -56,18 +56,18 @@ class EnsembleFit(Fit):
 
     @lru_cache(maxsize=2)  # noqa: B019  (each of two sexes asks for the other's too)
     def _outlook(self, horizon: int) -> tuple[Array, list[Array]]:
-        """Each member's log rates; and the doubts about the lead and about the shock."""
+        """Each member's log rates; and the standard errors of the lead and of the shock."""
         means, lead = (table[..., -horizon:] for table in self._calm_course(self._calm.steps(horizon)))
-        doubts = [borrowing.DISAGREEMENT * lead, np.zeros_like(lead)]
+        uncertainties = [borrowing.DISAGREEMENT * lead, np.zeros_like(lead)]
         if self._duration:
             ahead = self._observed.steps(horizon)[-horizon:]
             means = means + shocks.remaining(self._excess, self._duration, ahead)
-            doubts[1] = shocks.doubt(self._excess, ahead)
-        return means, doubts if self._loan or self.model.shocks is not None else []
+            uncertainties[1] = shocks.uncertainty(self._excess, ahead)
+        return means, uncertainties if self._borrowed_trend or self.model.shocks is not None else []
 
     def _kept_apart(self, horizon: int) -> Array:
         """This sex's half of the change in log rates that keeps men above women."""
-        women, men = sorted(self._party.values(), key=lambda fit: fit._sex == "male")
+        women, men = sorted(self._group.values(), key=lambda fit: fit._sex == "male")
         gap = men._outlook(horizon)[0].mean(axis=0) - women._outlook(horizon)[0].mean(axis=0)
         men_above = np.logical_or.reduce(men._standing > women._standing)
         widening = sexes.widening(gap, np.nan_to_num(men._calm.level - women._calm.level), men_above)
@@ -75,8 +75,8 @@ class EnsembleFit(Fit):
 
     def _project(self, horizon: int, options: Options) -> EnsembleProjection:
         calm, uncertain, noisy = self._calm, options.drift_uncertainty, options.noise
-        means, doubts = self._outlook(horizon)
-        if self._party:
+        means, uncertainties = self._outlook(horizon)
+        if self._group:
             means = means + self._kept_apart(horizon)
         lasting, passing, chance = calm.swings
         slope_variances = self.model.drift_error**2 + self._credibility * calm.slope_variances
@@ -89,9 +89,9 @@ class EnsembleFit(Fit):
             age_slopes=uncertain * age_slopes(tuple(self.ages)),
             lasting=noisy * lasting,
             passing=noisy * passing,
-            doubts=[uncertain * doubt for doubt in doubts],
+            uncertainties=[uncertain * error for error in uncertainties],
             chance=noisy * np.log1p(1 / np.maximum(deaths, 1)),
-            partner=int(self._sex == "male") if self._party else None,
+            partner=int(self._sex == "male") if self._group else None,
             facts=self._assumptions,
         )
 
@@ -99,16 +99,18 @@ class EnsembleFit(Fit):
 
     @cached_property
     def _observed(self) -> History:
-        return History(self.data, self._prior, self.model.windows)
+        return History(self.data, self._given_weights, self.model.windows)
 
     @cached_property
     def _calm(self) -> History:
         if not self.shock_years:
             return self._observed
-        return History(self.data, self._prior * ~np.isin(self.years, self.shock_years), self.model.windows)
+        return History(
+            self.data, self._given_weights * ~np.isin(self.years, self.shock_years), self.model.windows
+        )
 
     @cached_property
-    def _loan(self) -> borrowing.Loan | None:
+    def _borrowed_trend(self) -> borrowing.BorrowedTrend | None:
         model, origin = self.model, int(self.years[self._observed.columns[-1]])
         if model._reference is None:
             return None
@@ -117,12 +119,12 @@ class EnsembleFit(Fit):
     @cached_property
     def _reference_trends(self) -> Array:
         own = self._calm.trends
-        return self._loan.at(central_ages(self.population), own) if self._loan else own
+        return self._borrowed_trend.at(central_ages(self.population), own) if self._borrowed_trend else own
 
     @cached_property
     def _credibility(self) -> Array:
         variances = self._calm.slope_variances
-        return borrowing.credibility(variances) if self._loan else np.ones_like(variances)
+        return borrowing.credibility(variances) if self._borrowed_trend else np.ones_like(variances)
 
     @cached_property
     def shock_years(self) -> tuple[int, ...]:
@@ -131,7 +133,7 @@ class EnsembleFit(Fit):
         if self.model.shocks != "auto":
             return tuple(year for year in self.model.shocks or () if year in years)
         level, chance = self._observed.general_level(self._observed.latest.pattern)
-        elsewhere = self._loan.shocks if self._loan else []
+        elsewhere = self._borrowed_trend.shocks if self._borrowed_trend else []
         return tuple(shocks.find_shocks(level, years[-LONG_WINDOW:], chance, elsewhere))
 
     @property
@@ -161,7 +163,7 @@ class EnsembleFit(Fit):
     @property
     def parameters(self) -> dict[str, pd.Series]:
         found = {f"trend{n}": trend for n, trend in zip(self.model.windows, self._calm.trends, strict=True)}
-        if self._loan:
+        if self._borrowed_trend:
             found["reference trend"] = self._reference_trends.mean(axis=0)
         return self._by_age(a=self._calm.level, **found)
 
@@ -184,21 +186,21 @@ class EnsembleFit(Fit):
             facts["borrowed from the reference"] = self._borrowed()
         if self.model.shocks is not None:
             facts["shock years"] = self._shocks()
-        if self._party:
+        if self._group:
             facts["sexes"] = "together: their paths are correlated, and their central forecasts do not cross"
         return facts
 
     def _borrowed(self) -> str:
-        if not (loan := self._loan):
+        if not (borrowed := self._borrowed_trend):
             return f"nothing: it has fewer than {borrowing.FEWEST_YEARS} years by the end of these data"
         own, theirs = (
             self._calm.overall(each).mean() for each in (self._calm.trends, self._reference_trends)
         )
         reference = self.model.reference
         source = "the international reference" if reference == "international" else listing(reference.names)
-        youngest = f", from age {loan.knots[0]}" if loan.knots[0] > self.ages[0] else ""
+        youngest = f", from age {borrowed.knots[0]}" if borrowed.knots[0] > self.ages[0] else ""
         return (
-            f"the trend, not the level, of {source} in {loan.years[0]}–{loan.years[-1]}{youngest}: "
+            f"the trend, not the level, of {source} in {borrowed.years[0]}–{borrowed.years[-1]}{youngest}: "
             f"rates change by {theirs:+.1%} a year there and {own:+.1%} here; "
             f"{self._credibility.mean():.0%} of the difference is kept, halving every {borrowing.HALF_LIFE:g} years"
         )

@@ -61,16 +61,16 @@ class Ensemble(Model):
     def _reference(self) -> Reference | None:
         return international() if self.reference == "international" else self.reference
 
-    def _fit(self, data: MortalityData, prior: Array, start: Fit | None) -> EnsembleFit:
-        return EnsembleFit(self, data, prior, data.population.sex)
+    def _fit(self, data: MortalityData, weights: Array, start: Fit | None) -> EnsembleFit:
+        return EnsembleFit(self, data, weights, data.population.sex)
 
-    def _parties(self, group: Populations) -> list[list[Name]]:
+    def _joint_groups(self, group: Populations) -> list[list[Name]]:
         return [] if self.reference is None and self.shocks is None else sexes.couples(group)
 
-    def _fit_together(self, party: Populations, priors: Mapping[Name, Array]) -> dict[Name, Fit]:
+    def _fit_together(self, group: Populations, weights: Mapping[Name, Array]) -> dict[Name, Fit]:
         return {
-            name: EnsembleFit(self, data, priors[name], sexes.sex_of(name, data))
-            for name, data in party.items()
+            name: EnsembleFit(self, data, weights[name], sexes.sex_of(name, data))
+            for name, data in group.items()
         }
 
 

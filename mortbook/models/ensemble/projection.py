@@ -27,7 +27,7 @@ def age_slopes(ages: tuple[int, ...]) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class EnsembleProjection(Projection):
-    """log m = member + level + steps (slope + age slope) + random walk + passing + doubts + chance."""
+    """log m = member + level + steps (slope + age slope) + random walk + passing + uncertainties + chance."""
 
     means: Array  # members by ages by years ahead
     steps: IntArray  # years since the jump-off
@@ -36,7 +36,7 @@ class EnsembleProjection(Projection):
     age_slopes: Array
     lasting: float  # the variance of a step of the random walk
     passing: float  # the variance of a good or bad year
-    doubts: list[Array]  # each is ages by years ahead, and is multiplied by one standard normal draw
+    uncertainties: list[Array]  # each is ages by years ahead, and is multiplied by one standard normal draw
     chance: Array  # the variance from chance deaths, ages by years ahead
     partner: int | None  # 0 or 1 for one of two sexes fitted together
     facts: dict[str, object]
@@ -49,7 +49,7 @@ class EnsembleProjection(Projection):
         """By bisection, since a mixture of normal laws has no formula for it."""
         slopes = self.slope_variance[:, None, None] + (self.age_slopes**2).sum(axis=1)[:, None]
         variance = self.level_variance + self.passing + self.lasting * self.steps + slopes * self.steps**2
-        deviation = np.sqrt(variance + sum(doubt**2 for doubt in self.doubts) + self.chance)
+        deviation = np.sqrt(variance + sum(error**2 for error in self.uncertainties) + self.chance)
         means = self._medians
         low, high = (means - 9 * deviation).min(axis=0), (means + 9 * deviation).max(axis=0)
         for _ in range(40):
@@ -76,14 +76,14 @@ class EnsembleProjection(Projection):
         order = 1 if self.partner is None else -1
         walk = np.sqrt(self.lasting) * normal(self.steps[-1], n)[::order].cumsum(axis=0)[-horizon:]
         common = level + walk + np.sqrt(self.passing) * normal(horizon, n)
-        sizes = normal(len(self.doubts), n)
-        doubts = np.reshape(self.doubts, (len(self.doubts), n_ages, horizon))
+        sizes = normal(len(self.uncertainties), n)
+        uncertainties = np.reshape(self.uncertainties, (len(self.uncertainties), n_ages, horizon))
         medians = self._medians
         log_rates = own.standard_normal((n_ages, horizon, n))
         for age, cells in enumerate(log_rates):  # in place, as the paths can fill most of the memory
             cells *= np.sqrt(self.chance[age])[:, None]
             cells += medians[member, age].T + common + np.outer(self.steps, slopes[age])
-            cells += doubts[:, age].T @ sizes
+            cells += uncertainties[:, age].T @ sizes
         return from_link(log_rates, "log")
 
     def describe(self) -> dict[str, object]:

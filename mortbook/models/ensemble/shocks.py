@@ -64,6 +64,6 @@ def remaining(excess: Array, duration: int, ahead: IntArray) -> Array:
     return stays[:, None] + np.outer(excess - stays, FADING**ahead)
 
 
-def doubt(excess: Array, ahead: IntArray) -> Array:
+def uncertainty(excess: Array, ahead: IntArray) -> Array:
     """The standard deviation of that. Any share from none to all may stay, so it is a uniform law's."""
     return np.outer(excess, 1 - FADING**ahead) / np.sqrt(12)

@@ -17,8 +17,8 @@ from mortbook.models.core.group import Name, Populations, label, members_of
 from mortbook.models.core.links import from_link
 from mortbook.models.core.options import Options
 from mortbook.models.core.projection import LinearProjection
-from mortbook.models.core.trend import CommonTrend, common_trends
 from mortbook.models.lee_carter import LeeCarter
+from mortbook.models.li_lee.trend import CommonTrend, common_trends
 from mortbook.timeseries.autoregression import Autoregressions, fit_walks_and_deviations
 
 
@@ -54,9 +54,9 @@ class LiLee(JointModel):
     def __repr__(self) -> str:
         return f"LiLee(trend={'None' if self.trend is None else '...'}, by_sex={self.by_sex})"
 
-    def _fit_together(self, party: Populations, priors: Mapping[Name, Array]) -> dict[Name, "LiLeeFit"]:
-        trends = common_trends(party, priors, self.trend, self.by_sex)
-        owns = {name: _deviation(data, priors[name], trends[name]) for name, data in party.items()}
+    def _fit_together(self, group: Populations, weights: Mapping[Name, Array]) -> dict[Name, "LiLeeFit"]:
+        trends = common_trends(group, weights, self.trend, self.by_sex)
+        owns = {name: _deviation(data, weights[name], trends[name]) for name, data in group.items()}
         layers = {name: own.parameters for name, own in owns.items()}
 
         distinct = list(dict.fromkeys(trends.values()))
@@ -68,19 +68,19 @@ class LiLee(JointModel):
         converged = all(fit.converged for fit in (*owns.values(), *(trend.fit for trend in distinct)))
         shared = _Shared(process, pd.Index(list(series), name="series"), converged)
         fits = {}
-        for row, (name, data) in enumerate(party.items(), len(distinct)):
+        for row, (name, data) in enumerate(group.items(), len(distinct)):
             trend, own = trends[name], owns[name]
             rows = [distinct.index(trend), row]
-            fits[name] = LiLeeFit(self, data, priors[name], trend, layers[name], own.cautions, shared, rows)
+            fits[name] = LiLeeFit(self, data, weights[name], trend, layers[name], own.cautions, shared, rows)
         return fits
 
 
-def _deviation(data: MortalityData, prior: Array, trend: CommonTrend) -> Fit:
+def _deviation(data: MortalityData, weights: Array, trend: CommonTrend) -> Fit:
     """Lee-Carter with the common trend as an offset: its exposure is the deaths that the trend expects."""
     deaths, exposure = data.counts()
     relative = copy.copy(data)
     relative._set_counts(deaths, exposure * np.exp(trend.log_rates))
-    return LeeCarter()._fit(relative, prior * np.isfinite(relative.values), None)
+    return LeeCarter()._fit(relative, weights * np.isfinite(relative.values), None)
 
 
 class _Shared(NamedTuple):
@@ -146,12 +146,12 @@ class LiLeeFit(PoissonFit):
 
     @property
     def _used_weights(self) -> Array:
-        return self._prior * np.isfinite(self._trend.log_rates)
+        return self._given_weights * np.isfinite(self._trend.log_rates)
 
     def _replicate(self, kind: str, rng: np.random.Generator) -> Self:
         """Refits keep the original data, so they are small and can jump off from observed rates."""
         refit = super()._replicate(kind, rng)
-        for new, old in zip((refit, *refit._party.values()), (self, *self._party.values()), strict=True):
+        for new, old in zip((refit, *refit._group.values()), (self, *self._group.values()), strict=True):
             object.__setattr__(new, "data", old.data)
         return refit
 

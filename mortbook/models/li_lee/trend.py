@@ -33,29 +33,29 @@ class CommonTrend:
 
 
 def common_trends(
-    party: Populations,
-    priors: Mapping[Name, Array],
+    group: Populations,
+    weights: Mapping[Name, Array],
     given: MortalityData | Populations | None,
     by_sex: bool | None,
 ) -> dict[Name, CommonTrend]:
     """The trend that each member follows."""
-    setters = party
+    setters = group
     if given is not None:
         setters = _fitting(
-            party, {given.population.label: given} if isinstance(given, MortalityData) else given
+            group, {given.population.label: given} if isinstance(given, MortalityData) else given
         )
-    for name, data in (*party.items(), *setters.items()):
+    for name, data in (*group.items(), *setters.items()):
         if not data.has_counts:
             raise DataError(
                 f"Li-Lee pools deaths and exposures, but {label(name)} holds rates only. Use 'product-ratio'."
             )
-    if given is None and len(party) < 2:
+    if given is None and len(group) < 2:
         raise DataError(
             "Li-Lee needs several populations. Fit it to a mapping from names to data, such as the result of "
             "sex='both', or give it the populations that set the trend with trend=."
         )
     counts = Counter(data.population.sex for data in setters.values())
-    sexes = {name: data.population.sex for name, data in party.items()}
+    sexes = {name: data.population.sex for name, data in group.items()}
     lacking = [label(name) for name, sex in sexes.items() if counts[sex] < 1 + (given is None)]
     if by_sex and lacking:
         raise DataError(
@@ -66,18 +66,18 @@ def common_trends(
     trends: dict[Name, CommonTrend] = {}
     for sex in dict.fromkeys(sexes.values()) if apart else [None]:
         pool = {name: data for name, data in setters.items() if not apart or data.population.sex == sex}
-        followers = [name for name in party if not apart or sexes[name] == sex]
+        followers = [name for name in group if not apart or sexes[name] == sex]
         needed = pd.Series(
-            np.any([priors[name] for name in followers], axis=(0, 1)), party[followers[0]].years
+            np.any([weights[name] for name in followers], axis=(0, 1)), group[followers[0]].years
         )
-        trend = _trend(f"K, {sex}" if sex else "K", pool, priors if given is None else {}, needed)
+        trend = _trend(f"K, {sex}" if sex else "K", pool, weights if given is None else {}, needed)
         trends |= dict.fromkeys(followers, trend)
-    return {name: trends[name] for name in party}
+    return {name: trends[name] for name in group}
 
 
-def _fitting(party: Populations, setters: Populations) -> Populations:
-    """Other populations at the party's ages, and in no later years."""
-    follower, setters = next(iter(party.values())), on_common_grid(setters)
+def _fitting(group: Populations, setters: Populations) -> Populations:
+    """Other populations at the group's ages, and in no later years."""
+    follower, setters = next(iter(group.values())), on_common_grid(setters)
     setter = next(iter(setters.values()))
     ours, theirs = (set(zip(data.ages, data.population.widths, strict=True)) for data in (follower, setter))
     if not ours <= theirs:
@@ -94,21 +94,21 @@ def _fitting(party: Populations, setters: Populations) -> Populations:
     return {name: data.select(ages, years) for name, data in setters.items()}
 
 
-def _pooled(pool: Populations, priors: Mapping[Name, Array]) -> MortalityData:
+def _pooled(pool: Populations, weights: Mapping[Name, Array]) -> MortalityData:
     """A cell that one population lacks is missing, or a change in who is counted would pass for a trend."""
     totals = np.zeros((2, *next(iter(pool.values())).values.shape))
     for name, data in pool.items():
         deaths, exposure = data.counts()
-        weights = priors.get(name, np.ones(deaths.shape))
-        totals += np.where(exposure == 0, 0, np.where(weights > 0, weights, np.nan) * [deaths, exposure])
+        counted = weights.get(name, np.ones(deaths.shape))
+        totals += np.where(exposure == 0, 0, np.where(counted > 0, counted, np.nan) * [deaths, exposure])
     pooled = copy.copy(data)
     pooled._set_counts(*totals)
     return pooled
 
 
-def _trend(name: str, pool: Populations, priors: Mapping[Name, Array], needed: pd.Series) -> CommonTrend:
+def _trend(name: str, pool: Populations, weights: Mapping[Name, Array], needed: pd.Series) -> CommonTrend:
     """``needed`` says in which years any follower has data."""
-    data, model = _pooled(pool, priors), LeeCarter()
+    data, model = _pooled(pool, weights), LeeCarter()
     if np.isfinite(data.values).any(axis=0).sum() < 3:
         raise DataError(
             f"There are fewer than 3 years in which all of {listing(map(label, pool))} have data."
@@ -119,7 +119,7 @@ def _trend(name: str, pool: Populations, priors: Mapping[Name, Array], needed: p
     years = pd.RangeIndex(min(k.index[0], needed.index[0]), needed.index[-1] + 1, name="year")
     index = k.reindex(years)
     cautions = [f"In the common trend: {caution}" for caution in fit.cautions]
-    if not priors:
+    if not weights:
         carried = index.interpolate() + drift(k) * np.maximum(years - last, 0)
         index = index.fillna(carried[needed.index[needed]])
     if len(lost := needed.index[needed & index[needed.index].isna()]):
