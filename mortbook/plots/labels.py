@@ -32,12 +32,22 @@ def label_ends(axes: Axes, marks: dict[str, Any]) -> dict[str, Any]:
     sizes = np.array([text.count("\n") + 1.15 for text in texts.values()]) * LABEL_SIZE / points
     if not texts or sizes.sum() > 1.1:
         return marks
-    places = _spread(np.array([heights[label] for label in texts]), sizes)
-    for (label, text), place in zip(texts.items(), places, strict=True):
+    written = []
+    for label, text in texts.items():
         mark = marks[label]
         colour = mark.get_color() if isinstance(mark, Line2D) else mark.get_facecolor()[0]
         ink = 0.8 * np.array(to_rgb(colour))  # darker, for pale colours make faint type
-        axes.text(1.01, place, text, transform=axes.transAxes, color=ink, size=LABEL_SIZE, va="center")
+        written.append(
+            axes.text(1.01, 0, text, transform=axes.transAxes, c=ink, size=LABEL_SIZE, va="center")
+        )
+
+    def place(_: Axes) -> None:
+        wanted = to_fraction.transform([_end(marks[label]) for label in texts])[:, 1]
+        for text, height in zip(written, _spread(wanted, sizes), strict=True):
+            text.set_y(height)
+
+    place(axes)
+    axes.callbacks.connect("ylim_changed", place)
     return {label: mark for label, mark in marks.items() if label not in texts}
 
 

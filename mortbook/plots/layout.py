@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mortbook.plots.labels import add_legend, label_ends
-from mortbook.plots.style import BLACK, SETTINGS, WIDTH, BookFigure, assign_looks
+from mortbook.plots.style import BLACK, SETTINGS, WIDTH, BookFigure, assign_looks, finished
 from mortbook.plots.ticks import round_ticks, use_log_scale
 
 MOST_COLUMNS = 2  # more cannot be read on a phone
@@ -89,7 +89,7 @@ def draw(
                 grid[-1, 0].set_subplotspec(grid[-1, 1].get_gridspec()[-1, :])
             grid[-1, 1].remove()
         add_legend(figure, {label: legend[label] for label in labels if label in legend})
-    return figure
+    return finished(figure)
 
 
 def _draw_panel(axes: Axes, panel: Panel, looks: dict[str, tuple[str, str]]) -> None:

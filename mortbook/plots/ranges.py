@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mortbook.plots.style import BLACK, BLUE, SETTINGS, WIDTH, BookFigure, assign_looks
+from mortbook.plots.style import BLACK, BLUE, SETTINGS, WIDTH, BookFigure, assign_looks, finished
 
 
 def intervals(
@@ -33,4 +33,4 @@ def intervals(
             xlabel=x, ylim=(len(rows) - 0.5, -0.5), xlim=(max(axes.get_xlim()[0], 0), max(right, level or 0))
         )
         axes.grid(axis="y", visible=False)
-    return figure
+    return finished(figure)

@@ -8,6 +8,9 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from mortbook.errors import DataError
+from mortbook.plots.ticks import group_thousands
+
 # The colours of Okabe and Ito, which stay apart under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, GREY, BLACK = (
     "#0072B2",
@@ -62,6 +65,7 @@ SETTINGS: dict[Any, Any] = {
     "axes.titleweight": "bold",
     "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 99),  # no "1e6" in a corner
     "figure.dpi": 140,
     "figure.figsize": (WIDTH, 3.6),
     "figure.constrained_layout.use": True,
@@ -93,18 +97,26 @@ def use_style() -> None:
     mpl.rcParams.update(SETTINGS)
 
 
-def as_png(drawing: Any) -> bytes:
-    """The image of a figure, or of the figure that some axes are in."""
-    from PIL import Image
-
-    figure = np.ravel(drawing)[0].figure
+def finished(drawing: Any) -> Figure:
+    """A figure, or the figure that some axes are in, ready to be shown."""
+    figure = getattr(np.ravel(drawing)[0], "figure", None)
+    if not isinstance(figure, Figure):
+        raise DataError(f"A Matplotlib figure or its axes are needed, not {type(drawing).__name__}.")
     if figure.canvas.manager:  # or a notebook would show it a second time
         from matplotlib import pyplot
 
         pyplot.close(figure)
     for axes in figure.axes:
         axes.spines[:].set_in_layout(False)  # they take no room, and are slow to measure
-    canvas, compact = FigureCanvasAgg(figure), io.BytesIO()
+    group_thousands(figure)
+    return figure
+
+
+def as_png(drawing: Any) -> bytes:
+    """The image of a figure, or of the figure that some axes are in."""
+    from PIL import Image
+
+    canvas, compact = FigureCanvasAgg(finished(drawing)), io.BytesIO()
     with mpl.rc_context(SETTINGS):
         canvas.draw()  # savefig would draw it twice
     drawn = Image.fromarray(np.asarray(canvas.buffer_rgba()))

@@ -1,10 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import mortbook as mb
 from mortbook import plots
 from mortbook.models.catalogue import CATALOGUE
+from mortbook.plots.style import as_png
 
 
 @pytest.mark.parametrize(
@@ -72,3 +74,23 @@ def test_a_wrapped_legend_reads_by_row_and_ticks_follow_the_limits():
 def test_the_log_of_a_rate_of_zero_does_not_set_the_colours():
     figure = plots.draw(plots.Panel(surface=pd.DataFrame([[1.0, -np.inf], [np.nan, 3.0]])))
     assert figure.axes[0].collections[0].get_clim() == (1, 3)
+
+
+@pytest.mark.parametrize("size", [3e4, 2.5e6, -4e9])
+@pytest.mark.parametrize("spread", [1, 0.001])
+def test_money_is_written_in_full_and_years_are_left_alone(size, spread):
+    money = pd.Series([size * (1 - spread), size], pd.Index([2020, 2060], name="year"))
+    by_pandas = money.plot(ax=Figure().subplots())
+    as_png(by_pandas)
+    for axes in (plots.lines(money).axes[0], by_pandas):
+        axes.figure.draw_without_rendering()
+        written = [text.get_text().replace("−", "-") for text in axes.get_yticklabels()]
+        assert [float(text.replace(",", "")) for text in written] == pytest.approx(axes.get_yticks())
+        assert "," in written[1] + written[-2] and not axes.yaxis.get_offset_text().get_text()
+        assert "2040" in [text.get_text() for text in axes.get_xticklabels()]
+
+
+def test_labels_at_the_ends_of_lines_follow_the_limits():
+    (axes,) = plots.lines({"low": pd.Series([0.0, 2.0]), "high": pd.Series([0.0, 6.0])}).axes
+    axes.set_ylim(0, 10)
+    assert [text.get_position()[1] for text in axes.texts] == pytest.approx([0.2, 0.6])
