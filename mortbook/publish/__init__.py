@@ -8,6 +8,7 @@ from mortbook.publish.ledger import Replication
 from mortbook.publish.notebook.display import quietly, say, show, tabulate
 from mortbook.publish.notebook.handover import results_of
 from mortbook.publish.notebook.run import Run
+from mortbook.publish.notebook.slider import slider
 from mortbook.publish.outputs import join, plain, spread
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "results_of",
     "say",
     "show",
+    "slider",
     "spread",
     "tabulate",
 ]
