@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError, check_count, listing, warn
+from mortbook.errors import DataError, MortalityWarning, check_count, listing, warn
 from mortbook.evaluation.entrants import Entrant, Forecaster, grouped, labelled
 from mortbook.evaluation.task import Indicator, Member, Task, run_task
 from mortbook.models.core.base import Model
@@ -158,8 +158,9 @@ def _by_population(data: Any, names: list[str] | None = None) -> dict[str, Morta
     return tables
 
 
-def _report(cautions: list[tuple[str, str]]) -> None:
-    """One warning per model, however many origins gave cause."""
-    for model in dict.fromkeys(name for name, _ in cautions):
-        texts = [text for name, text in cautions if name == model]
-        warn(f"{model}: {len(texts)} of the backtest's fits gave a warning. The first was for {texts[0]}")
+def _report(cautions: list[MortalityWarning]) -> None:
+    """One warning per model, however many origins gave cause. It has the kind and the remedy of the first."""
+    for model in dict.fromkeys(one.about for one in cautions):
+        first, *rest = (one for one in cautions if one.about == model)
+        text = f"{1 + len(rest)} of the backtest's fits gave a warning. The first was for {first.text}"
+        warn(text, first.kind, first.remedy, about=model)

@@ -162,9 +162,11 @@ def _explain(table: pd.DataFrame, result: pd.DataFrame) -> None:
     zeros, ones = (table.loc[table["observed"] == value, keys].drop_duplicates() for value in (0, 1))
     names = {SYNONYMS.get(name, name) for name in result}
     if any(map(_skips_zeros, names)) and len(zeros):
-        warn(f"{len(zeros):,} observed cell(s) with no deaths are left out of log and relative errors.")
+        text = f"{len(zeros):,} observed cell(s) with no deaths are left out of log and relative errors."
+        warn(text, "cells with no deaths")
     if "SAPEL" in names and len(ones):
         places = listing(f"{row.population}, age {row.age} in {row.year}" for row in ones.itertuples())
-        warn(f"SAPEL divides by log m, so it is infinite where m is exactly 1: {places}.")
+        warn(f"SAPEL divides by log m, so it is infinite where m is exactly 1: {places}.", "infinite score")
     if table["forecast"].isna().any():
-        warn("Some observed cells have no forecast, so the scores that include them are missing.")
+        text = "Some observed cells have no forecast, so the scores that include them are missing."
+        warn(text, "missing forecasts")

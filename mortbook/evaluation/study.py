@@ -123,9 +123,8 @@ def simulation_study(
             f"Lee-Carter could not be refitted: {data.population.label} has too few deaths for this study."
         )
     if scored < scenarios:
-        warn(
-            f"{scenarios - scored:,} of {scenarios:,} refits did not converge, and their scenarios were left out."
-        )
+        text = f"{scenarios - scored:,} of {scenarios:,} refits did not converge, and their scenarios were left out."
+        warn(text, "failed refits")
     return Study(*_tables(world, sums / scored, tally / scored, scored), scored, scenarios - scored)
 
 

@@ -67,13 +67,13 @@ def run_task(
     levels: Sequence[float],
     seed: int,
     task: Task,
-) -> tuple[list[dict[str, np.ndarray]], list[tuple[str, str]]]:
+) -> tuple[list[dict[str, np.ndarray]], list[MortalityWarning]]:
     parts, cautions = [], []
     outcomes = {name: _targets(member.observed, indicators) for name, member in task.members.items()}
     group_number = min(member.number for member in task.members.values())  # one seed makes paths joint
     for origin, population, fit in _fits(task, steps):
         member = task.members[population]
-        warned = list(fit.cautions)
+        warned = fit._warnings()
         rows = {"indicator": np.arange(len(indicators))} if indicators else {"age": fit.ages}
         years = _scored_years(fit.data, member.observed, steps)
         actual = outcomes[population][:, years - member.observed.years[0]]
@@ -84,7 +84,7 @@ def run_task(
             path_seed = int(stream(seed, group_number, origin).integers(2**63))
             with gathered() as found:
                 source = _project(fit, int(years[-1] - origin), paths, path_seed, options)
-            warned += [f"{one.text} {one.remedy}".rstrip() for one in found]
+            warned += found
             cells = _predictions(fit, source, years, actual, indicators, levels)
             keys = {"population": member.number, "model": number, "origin": origin}
             parts.append(
@@ -95,7 +95,8 @@ def run_task(
                 | {name: np.broadcast_to(values, known.shape)[known] for name, values in cells.items()}
             )
         if warned:
-            cautions.append((str(task.model), f"{population}, origin {origin}: {warned[0]}"))
+            text = f"{population}, origin {origin}: {warned[0].text}"
+            cautions.append(MortalityWarning(text, warned[0].kind, warned[0].remedy, about=str(task.model)))
     return parts, cautions
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mortbook.arrays import Array, Mask
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError, check_choice, check_count
+from mortbook.errors import DataError, check_choice, check_count, option
 from mortbook.models.core.bilinear import BilinearFit, BilinearModel, clip_cohorts, require_single_ages
 from mortbook.models.core.links import LINKS, Link
 from mortbook.models.core.observations import as_counts
@@ -72,6 +72,11 @@ class AgePeriodCohort(BilinearModel):
     def _is_plain_maximum(self) -> bool:
         return self.cohort_trend
 
+    @property
+    def _convergence_remedy(self) -> str:
+        free_trend = self.cohort_trend and self.cohort is not None and ESTIMATED in self.period
+        return f"Forbid a trend in g with {option('cohort_trend', False)} (Hunt-Villegas)." * free_trend
+
     def _observe(self, data: MortalityData, weights: Array) -> Family:
         if self.cohort is not None:
             require_single_ages(data, str(self))
@@ -85,9 +90,7 @@ class AgePeriodCohort(BilinearModel):
             restriction = _centred_births(start, family.weights > 0)
             return maximise(start, family, warm=warm is not None, cohort_restriction=restriction)
         if warm is None and self.cohort is not None and ESTIMATED in self.period:
-            solution = maximise_from_best([self._start(data, family, side) for side in (1, -1)], family)
-            advice = ". Forbid a trend in g with cohort_trend=False (Hunt-Villegas)"
-            return replace(solution, failure=solution.failure and solution.failure + advice)
+            return maximise_from_best([self._start(data, family, side) for side in (1, -1)], family)
         return maximise(start, family, warm=warm is not None)
 
     def _start(self, data: MortalityData, family: Family, side: int = 0) -> Predictor:

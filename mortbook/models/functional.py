@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortbook.arrays import Array, frozen
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import check_choice, check_count, listing
+from mortbook.errors import MortalityWarning, check_choice, check_count, listing
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.components import SMOOTHERS, Components, Curves, smooth_curves
 from mortbook.models.core.links import from_link
@@ -79,9 +79,10 @@ class FunctionalFit(Fit):
             )
         return found
 
-    def _cautions(self) -> Iterator[str]:
+    def _cautions(self) -> Iterator[MortalityWarning]:
         if len(empty := self.ages[~((self._given_weights > 0) & (self.data.values > 0)).any(axis=1)]):
-            yield f"Ages {listing(empty)} have no deaths in any year, so their rates come from other ages."
+            text = f"Ages {listing(empty)} have no deaths in any year, so their rates come from other ages."
+            yield MortalityWarning(text, "empty ages")
 
     @property
     def _eta(self) -> Array:

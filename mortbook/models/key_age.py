@@ -14,7 +14,7 @@ import pandas as pd
 
 from mortbook.arrays import Array, IntArray, one_blas_thread
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError, check_choice, check_count, listing
+from mortbook.errors import DataError, check_choice, check_count, listing, option
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.changes import ChangeFit, numbered, observed_log_rates
 from mortbook.models.core.heteroscedasticity import heteroscedasticity_tests
@@ -66,7 +66,7 @@ class KeyAge(Model):
                 object.__setattr__(self, name, tuple(np.atleast_1d(getattr(self, name)).tolist()))
         if self.knots is not None and "spline" not in self.sensitivity:
             raise DataError(
-                "knots belong to a spline. Add sensitivity='natural-spline' or 'alternative-spline'."
+                f"knots belong to a spline. Add {option('sensitivity', 'natural-spline')} or 'alternative-spline'."
             )
 
     def __str__(self) -> str:

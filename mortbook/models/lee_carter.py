@@ -1,12 +1,13 @@
 """The Lee-Carter model, by likelihood or by least squares."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mortbook.arrays import Array, Mask
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError, check_choice, check_count, listing
+from mortbook.errors import DataError, MortalityWarning, check_choice, check_count, listing, option
 from mortbook.models.core.bilinear import BilinearFit, BilinearModel, clip_cohorts
 from mortbook.models.core.links import LINKS, Link, from_link
 from mortbook.models.core.observations import as_counts, as_link_rates, check_zero_deaths, zero_cell_cautions
@@ -48,7 +49,9 @@ class LeeCarter(BilinearModel):
         check_count("clip", self.clip, minimum=0)
         check_zero_deaths(self.zero_deaths)
         if self.method == "likelihood" and (self.match_deaths or self.zero_deaths):
-            raise DataError("match_deaths and zero_deaths belong to least squares. Add method='svd'.")
+            raise DataError(
+                f"match_deaths and zero_deaths belong to least squares. Add {option('method', 'svd')}."
+            )
         if self.method == "lognormal" and (self.link != "log" or self.match_deaths):
             raise DataError("The lognormal model takes the log link, and does not match deaths.")
 
@@ -107,13 +110,13 @@ class LeeCarter(BilinearModel):
             solution, predictor=replace(solution.predictor, indexes=np.stack([np.ones_like(k), k]))
         )
 
-    def _cautions(self, fit: BilinearFit) -> list[str]:
+    def _cautions(self, fit: BilinearFit) -> Iterator[MortalityWarning]:
         if self.method == "likelihood":
-            return []
-        found = zero_cell_cautions(fit.data, fit._given_weights, self.zero_deaths)
+            return
+        yield from zero_cell_cautions(fit.data, fit._given_weights, self.zero_deaths)
         if self.link == "logit" and (count := int(((fit.data.values >= 2) & (fit._given_weights > 0)).sum())):
-            found.append(f"{count} cell(s) with a rate of 2 or more have no logit and were left out.")
-        return found
+            text = f"{count} cell(s) with a rate of 2 or more have no logit and were left out."
+            yield MortalityWarning(text, "cells with no logit")
 
     def _describe(self, fit: BilinearFit) -> dict[str, object]:
         facts: dict[str, object] = (

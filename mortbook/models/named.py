@@ -1,5 +1,6 @@
 """The standard members of the age-period-cohort family."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from numbers import Real
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from mortbook.arrays import Array
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError, check_choice
+from mortbook.errors import DataError, MortalityWarning, check_choice, option
 from mortbook.models.age_period_cohort import ESTIMATED, AgePeriodCohort
 from mortbook.models.core.bilinear import BilinearFit
 from mortbook.models.core.links import Link
@@ -130,13 +131,13 @@ class FreePivot(AgePeriodCohort):
     def _describe(self, fit: BilinearFit) -> dict[str, object]:
         return {"xc": round(_pivot(fit), 2)}
 
-    def _cautions(self, fit: BilinearFit) -> list[str]:
-        if not fit.ages[0] < _pivot(fit) < fit.ages[-1]:
-            return []
-        return [
-            f"The best xc, {_pivot(fit):.1f}, is among the ages fitted, so each cohort's effect changes sign "
-            "there and forecasts can be wild. Give xc, such as xc=110."
-        ]
+    def _cautions(self, fit: BilinearFit) -> Iterator[MortalityWarning]:
+        if fit.ages[0] < _pivot(fit) < fit.ages[-1]:
+            text = (
+                f"The best xc, {_pivot(fit):.1f}, is among the ages fitted, so each cohort's effect changes sign "
+                "there and forecasts can be wild."
+            )
+            yield MortalityWarning(text, "xc among the ages", f"Give xc, such as {option('xc', 110)}.")
 
 
 def _pivot(fit: BilinearFit) -> float:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from mortbook.arrays import Array
-from mortbook.errors import DataError, check_choice, check_count, listing
+from mortbook.errors import DataError, MortalityWarning, check_choice, check_count, listing
 from mortbook.models.core.base import Fit, JointModel
 from mortbook.models.core.components import SMOOTHERS, Components, smooth_curves
 from mortbook.models.core.group import Name, Populations
@@ -85,10 +85,11 @@ class ProductRatioFit(FunctionalFit):
     def n_params(self) -> int:
         return super().n_params + self._ratio.n_params
 
-    def _cautions(self) -> Iterator[str]:
+    def _cautions(self) -> Iterator[MortalityWarning]:
         yield from super()._cautions()
         if len(lost := self.years[self._given_weights.any(axis=0) & ~self._used_weights.any(axis=0)]):
-            yield f"Another population has no data in {listing(lost)}, so those years are left out."
+            text = f"Another population has no data in {listing(lost)}, so those years are left out."
+            yield MortalityWarning(text, "years left out")
 
     @property
     def _eta(self) -> Array:

@@ -4,7 +4,7 @@ a, b and k minimise the sum of rho(log m(x, t) - a(x) - b(x) k(t)), where the ch
 ``quantile`` for each unit above the fit, and ``1 - quantile`` for each unit below.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from mortbook.arrays import Array
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError, check_choice, check_probability, warn
+from mortbook.errors import DataError, MortalityWarning, check_choice, check_probability, warn
 from mortbook.models.core.bilinear import BilinearFit, BilinearModel
 from mortbook.models.core.levels import QuantileCurves, QuantileFits, level_name
 from mortbook.models.core.observations import as_link_rates, check_zero_deaths, zero_cell_cautions
@@ -67,9 +67,8 @@ class QuantileLeeCarter(BilinearModel):
             raise DataError("levels must hold at least one quantile level.")
         fits = QuantileFits({level: replace(self, quantile=level).fit(data, weights) for level in levels})
         if count := int(fits.crossings.to_numpy().sum()):
-            warn(
-                f"{data.population.label}: the quantile curves cross in {count:,} cells. rearranged() sorts them."
-            )
+            text = f"the quantile curves cross in {count:,} cells."
+            warn(text, "crossing quantiles", "rearranged() sorts them.", data.population.label)
         return fits
 
     @property
@@ -99,7 +98,7 @@ class QuantileLeeCarter(BilinearModel):
             found = meketon.linearise(found.predictor, *problem)
         return min(found, method_b(), key=lambda solution: total_loss(solution.predictor, *problem))
 
-    def _cautions(self, fit: BilinearFit) -> list[str]:
+    def _cautions(self, fit: BilinearFit) -> Iterator[MortalityWarning]:
         return zero_cell_cautions(fit.data, fit._given_weights, self.zero_deaths)
 
 

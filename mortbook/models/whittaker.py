@@ -14,7 +14,7 @@ from scipy.special import ndtri
 
 from mortbook.arrays import Array, IntArray, frozen
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError, check_choice
+from mortbook.errors import DataError, MortalityWarning, check_choice, option
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.counts import PoissonFit
 from mortbook.models.core.future import Interval, tails
@@ -69,7 +69,9 @@ class Whittaker(Model):
             deaths, exposure = deaths.sum(axis=1), exposure.sum(axis=1)
         for axis, name in enumerate(["ages", "years"][: deaths.ndim]):
             if len(np.unique(np.nonzero(deaths)[axis])) < 3:
-                remedy = "Give by='age' to pool the years." if axis else "Use the model 'relative'."
+                remedy = (
+                    f"Give {option('by', 'age')} to pool the years." if axis else "Use the model 'relative'."
+                )
                 raise DataError(
                     f"{self} needs deaths in at least 3 {name} of {data.population.label}. {remedy}"
                 )
@@ -199,9 +201,10 @@ class WhittakerFit(PoissonFit):
         ]
         return draw(panels, share_y=True)
 
-    def _cautions(self) -> Iterator[str]:
+    def _cautions(self) -> Iterator[MortalityWarning]:
         if not self.converged:
-            yield "The fit did not converge: there are too few deaths. Select fewer ages."
+            text = "The fit did not converge: there are too few deaths."
+            yield MortalityWarning(text, "not converged", "Select fewer ages.")
 
     def _describe(self) -> dict[str, object]:
         smoothing = ", ".join(f"{value:,.5g} over {axis}" for axis, value in self.smoothing.items())

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mortbook.arrays import Array, Mask
-from mortbook.errors import DataError
+from mortbook.errors import DataError, option
 
 FEWEST_AGES = 10  # for a curve with up to seven coefficients
 
@@ -18,7 +18,7 @@ def smooth(
     known = int(np.isfinite(values).sum())
     if known < FEWEST_AGES:
         raise DataError(
-            f"Smoothing b needs {FEWEST_AGES} ages with deaths, not {known}. Use sensitivity='raw'."
+            f"Smoothing b needs {FEWEST_AGES} ages with deaths, not {known}. Use {option('sensitivity', 'raw')}."
         )
     facts: dict[str, Any]
     if kind == "parametric":

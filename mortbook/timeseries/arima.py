@@ -208,7 +208,8 @@ def fit_arima(series: ArrayLike, order: Order, constant: bool = True) -> Arima:
         estimate = estimator.exact(estimate) or estimate
     model = Arima(order, constant, values, estimate or estimator.white_noise._replace(converged=False))
     if not model.converged:
-        warn(f"The {model} did not converge. Try a lower order or another number of differences.")
+        remedy = "Try a lower order or another number of differences."
+        warn(f"The {model} did not converge.", "not converged", remedy)
     return model
 
 

@@ -79,7 +79,8 @@ def auto_arima(series: ArrayLike, *, criterion: Criterion = "aicc") -> Arima:
         if exact_score(model) < math.inf and (estimate := exact(model)):
             best = Arima((model.p, d, model.q), model.constant, values, estimate)
             if not best.converged:
-                warn(f"The chosen {best} did not converge. Compare it with a lower order from fit_arima.")
+                remedy = "Compare it with a lower order from fit_arima."
+                warn(f"The chosen {best} did not converge.", "not converged", remedy)
             return best
     return fit_arima(values, (0, d, 0))
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from mortbook.arrays import Array
-from mortbook.errors import DataError
+from mortbook.errors import DataError, option
 from mortbook.timeseries.walk import Randomness, RandomWalk
 
 FEWEST_STEPS = 6
@@ -72,7 +72,9 @@ class Autoregressions:
         if innovations == "normal":
             return self.root @ rng.standard_normal((self.root.shape[1], n))
         if self.shocks.shape[1] < FEWEST_STEPS:
-            raise DataError("The populations share too few years to resample. Use innovations='normal'.")
+            raise DataError(
+                f"The populations share too few years to resample. Use {option('innovations', 'normal')}."
+            )
         centred = self.shocks - self.shocks.mean(axis=1, keepdims=True)
         return centred[:, rng.integers(centred.shape[1], size=n)]
 

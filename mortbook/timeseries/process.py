@@ -7,7 +7,7 @@ from typing import Literal, Protocol, Unpack
 import numpy as np
 
 from mortbook.arrays import Array
-from mortbook.errors import DataError
+from mortbook.errors import DataError, option
 from mortbook.timeseries.arima import Arima, fit_arima
 from mortbook.timeseries.auto import auto_arima
 from mortbook.timeseries.walk import Randomness, RandomWalk
@@ -66,7 +66,9 @@ def fit_process(
     if choice == "random-walk":
         return RandomWalk.fit(indexes, drift)
     if drift != "mean":
-        raise DataError(f"drift={drift!r} is an option of the random walk. Add index='random-walk'.")
+        raise DataError(
+            f"{option('drift', drift)} is an option of the random walk. Add {option('index', 'random-walk')}."
+        )
     if isinstance(choice, tuple | list):
         return SeparateArimas(tuple(fit_arima(series, choice) for series in indexes))
     if choice == "auto" or callable(choice):

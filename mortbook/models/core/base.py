@@ -57,10 +57,10 @@ class Model(ABC):
             group = self._fit_group(members_of(data), weights, start if isinstance(start, GroupFit) else {})
             concerned = defaultdict(list)
             for name, member in group.items():
-                for caution in member.cautions:
-                    concerned[caution].append(repr(label(name)))
+                for one in member._warnings():
+                    concerned[one.text, one.kind, one.remedy].append(repr(label(name)))
             for caution, names in concerned.items():
-                warn(caution, "fit", about=f"{self}, {listing(names)}")
+                warn(*caution, about=f"{self}, {listing(names)}")
             return group
         if not isinstance(data, MortalityData):
             raise DataError(
@@ -69,8 +69,8 @@ class Model(ABC):
             )
         with one_blas_thread():
             fit = self._fit(data, self._checked_weights(data, weights), start)
-        for caution in fit.cautions:
-            warn(caution, "fit", about=f"{self}, {data.population.label}")
+        for one in fit._warnings():
+            warn(one.text, one.kind, one.remedy, about=f"{self}, {data.population.label}")
         return fit
 
     @abstractmethod

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mortbook.arrays import Array, Mask, frozen, one_blas_thread
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError
+from mortbook.errors import DataError, MortalityWarning, option
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.links import Link, from_link, log_from_link, to_link
 from mortbook.models.core.observations import deaths_with_residuals, redraw_deaths
@@ -34,7 +34,9 @@ def clip_cohorts(weights: Array, clip: int, data: MortalityData) -> Array:
     present = cohorts[weights > 0]
     clipped = weights * ((cohorts >= present.min() + clip) & (cohorts <= present.max() - clip))
     if not clipped.any():
-        raise DataError(f"clip={clip} leaves no cohort of {data.population.label}. Use a smaller clip.")
+        raise DataError(
+            f"{option('clip', clip)} leaves no cohort of {data.population.label}. Use a smaller clip."
+        )
     return clipped
 
 
@@ -83,11 +85,15 @@ class BilinearModel(Model):
         """What turns the predictor into the log of the mean rate."""
         return 0.0
 
-    def _cautions(self, fit: "BilinearFit") -> list[str]:
-        return []
+    def _cautions(self, fit: "BilinearFit") -> Iterator[MortalityWarning]:
+        yield from ()
 
     def _describe(self, fit: "BilinearFit") -> dict[str, object]:
         return {}
+
+    @property
+    def _convergence_remedy(self) -> str:
+        return ""
 
     @property
     def _extra_parameters(self) -> int:
@@ -144,19 +150,21 @@ class BilinearFit(Fit):
     def converged(self) -> bool:
         return not self._failure
 
-    def _cautions(self) -> Iterator[str]:
+    def _cautions(self) -> Iterator[MortalityWarning]:
         if self._failure:
-            yield f"The fit did not converge: {self._failure}."
+            text = f"The fit did not converge: {self._failure}."
+            yield MortalityWarning(text, "not converged", self.model._convergence_remedy)
         yield from self.model._cautions(self)
         if (empty := np.isnan(self._estimates.loadings.sum(axis=0))).any():
-            ages = named_ages(self.data, empty).capitalize()
-            yield f"{ages} have no usable cell, so no rates. Select or pool ages."
+            text = f"{named_ages(self.data, empty).capitalize()} have no usable cell, so no rates."
+            yield MortalityWarning(text, "empty ages", "Select or pool ages.")
         counts = self._family if self._predictor.free_loadings else None
         if isinstance(counts, Counts) and (thin := wildly_fitted(self._predictor, counts)).any():
-            yield (
+            text = (
                 f"{named_ages(self.data, thin).capitalize()} have too few deaths for this model: their fitted "
-                f"rates are wild, and their forecasts mean nothing. {thin_remedy(self.data, thin)}"
+                "rates are wild, and their forecasts mean nothing."
             )
+            yield MortalityWarning(text, "few deaths", thin_remedy(self.data, thin))
 
     @property
     def _link(self) -> Link:
@@ -252,17 +260,19 @@ class BilinearFit(Fit):
         )
 
     @property
-    def _weakness(self) -> str:
-        """How a model with a cohort effect goes wrong."""
+    def _weakness(self) -> tuple[str, str]:
+        """How a model with a cohort effect goes wrong, and the remedy."""
         if not self._predictor.has_static_term:
             return (
                 "With no term for each age, the cohort effect takes up the curve of mortality over age, and carries "
-                "it along as the cohorts grow old. Use a model that has one, such as 'plat', 'apc' or 'lc'."
+                "it along as the cohorts grow old.",
+                "Use a model that has one, such as 'plat', 'apc' or 'lc'.",
             )
         free_trend = self._predictor.bilinear_terms and self.model._is_plain_maximum
+        remedy = option("cohort_trend", False) if free_trend else "a larger clip"
         return (
-            "Trends in the cohort effect and the period indexes cancel in the fit, but not in the future. "
-            f"Try {'cohort_trend=False' if free_trend else 'a larger clip'}, or a model without cohorts, such as 'lc'."
+            "Trends in the cohort effect and the period indexes cancel in the fit, but not in the future.",
+            f"Try {remedy}, or a model without cohorts, such as 'lc'.",
         )
 
     def _start_for(self, data: MortalityData) -> Predictor | None:

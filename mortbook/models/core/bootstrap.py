@@ -97,7 +97,8 @@ def run_bootstrap(fit: Fitted, n: int, seed: int, kind: str, **execution: Any) -
     if not fits:
         raise DataError(f"None of the {n} bootstrap refits of {fit.model} converged. Try a simpler model.")
     if len(fits) < n:
-        warn(f"{n - len(fits)} of {n} bootstrap refits of {fit.model} did not converge and were left out.")
+        text = f"{n - len(fits)} of {n} bootstrap refits of {fit.model} did not converge and were left out."
+        warn(text, "failed refits")
     return Bootstrap(fit, kind, fits, n - len(fits))
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from mortbook.arrays import Array, frozen
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError, listing
+from mortbook.errors import DataError, MortalityWarning, listing
 from mortbook.models.core.base import Fit
 from mortbook.models.core.links import from_link
 from mortbook.models.core.observations import as_link_rates, zero_cell_cautions
@@ -80,10 +80,11 @@ class ChangeFit(Fit):
     def parameters(self) -> dict[str, pd.Series]:
         return self._by_age(alpha=self._intercepts)
 
-    def _cautions(self) -> Iterator[str]:
+    def _cautions(self) -> Iterator[MortalityWarning]:
         yield from zero_cell_cautions(self.data, self._given_weights, self.model.zero_deaths)
         if len(empty := self.ages[np.isnan(self._eta).all(axis=1)]):
-            yield f"Ages {listing(empty)} have too few years with deaths, so no rates. Select or pool ages."
+            text = f"Ages {listing(empty)} have too few years with deaths, so no rates."
+            yield MortalityWarning(text, "empty ages", "Select or pool ages.")
 
     @abstractmethod
     def _estimated(self, log_rates: Array) -> Self:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mortbook.arrays import Array
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError, listing
+from mortbook.errors import DataError, listing, option
 from mortbook.solvers.splines import least_squares_curves, poisson_curves
 
 SMOOTHERS = {"least-squares": least_squares_curves, "poisson": poisson_curves}
@@ -32,7 +32,8 @@ def smooth_curves(data: MortalityData, weights: Array, smoothing: str | None) ->
     bare = data.years[years & ((deaths > 0).sum(axis=0) < 3)]
     if len(bare) and smoothing == "least-squares":
         raise DataError(
-            f"{data.population.label} has deaths at fewer than 3 ages in {listing(bare)}. Use smoothing='poisson'."
+            f"{data.population.label} has deaths at fewer than 3 ages in {listing(bare)}. "
+            f"Use {option('smoothing', 'poisson')}."
         )
     thin = len(bare) or deaths[weights > 0].mean() < ENOUGH_DEATHS_PER_CELL
     smoothing = smoothing or ("poisson" if thin else "least-squares")

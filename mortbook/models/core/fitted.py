@@ -12,7 +12,7 @@ import pandas as pd
 from mortbook.arrays import Array, IntArray
 from mortbook.data.mortality import MortalityData
 from mortbook.data.surface import Population, Surface
-from mortbook.errors import DataError, listing
+from mortbook.errors import DataError, MortalityWarning, listing
 from mortbook.models.core.links import Link, from_link, to_link
 from mortbook.models.core.options import Options
 from mortbook.models.core.projection import Projection
@@ -80,7 +80,7 @@ class Fitted(Surface):
     @property
     def cautions(self) -> list[str]:
         """What ``fit`` warned of."""
-        return list(self._cautions())
+        return [str(caution) for caution in self._cautions()]
 
     @property
     def weights(self) -> pd.DataFrame:
@@ -134,8 +134,13 @@ class Fitted(Surface):
         notes = " ".join([*self.data.notes, *self.cautions])
         return pd.Series(facts | ({"notes": notes} if notes else {}))
 
-    def _cautions(self) -> Iterator[str]:
+    def _cautions(self) -> Iterator[MortalityWarning | str]:
         yield from ()
+
+    def _warnings(self) -> list[MortalityWarning]:
+        """``cautions`` with their kinds and remedies. A user's subclass may give plain text, in either place."""
+        found = self._cautions() if type(self).cautions is Fitted.cautions else self.cautions
+        return [MortalityWarning(one, "fit") if isinstance(one, str) else one for one in found]
 
     def _describe(self) -> dict[str, object]:
         return {}

@@ -1,10 +1,12 @@
 """Turns data into what a likelihood needs, and resamples counts for the bootstrap."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mortbook.arrays import Array
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError
+from mortbook.errors import DataError, MortalityWarning, option
 from mortbook.models.core.links import Link, to_link
 from mortbook.solvers.families import Binomial, Counts, Gaussian, Poisson
 
@@ -38,16 +40,17 @@ def check_zero_deaths(zero_deaths: float | None) -> None:
         raise DataError(f"zero_deaths must be above 0 and at most 1, such as 0.5, not {zero_deaths!r}.")
 
 
-def zero_cell_cautions(data: MortalityData, weights: Array, zero_deaths: float | None) -> list[str]:
-    count = int(((data.values == 0) & (weights > 0)).sum())
-    if not count or zero_deaths is not None:
-        return []
-    cells = (
-        "1 cell with no deaths has no log rate and was"
-        if count == 1
-        else f"{count:,} cells with no deaths have no log rate and were"
-    )
-    return [f"{cells} left out. Use a Poisson model, or zero_deaths=0.5 to count half a death."]
+def zero_cell_cautions(
+    data: MortalityData, weights: Array, zero_deaths: float | None
+) -> Iterator[MortalityWarning]:
+    if zero_deaths is None and (count := int(((data.values == 0) & (weights > 0)).sum())):
+        cells = (
+            "1 cell with no deaths has no log rate and was"
+            if count == 1
+            else f"{count:,} cells with no deaths have no log rate and were"
+        )
+        remedy = f"Use a Poisson model, or {option('zero_deaths', 0.5)} to count half a death."
+        yield MortalityWarning(f"{cells} left out.", "cells with no deaths", remedy)
 
 
 def redraw_deaths(counts: Counts, rng: np.random.Generator) -> Array:

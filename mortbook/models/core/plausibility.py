@@ -9,7 +9,7 @@ import numpy as np
 
 from mortbook.arrays import Array, Mask
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import warn
+from mortbook.errors import offers, option, warn
 from mortbook.models.core.fitted import Fitted
 from mortbook.models.core.projection import Projection
 from mortbook.models.core.thin_ages import FEW_DEATHS, OLDEST, at_named_ages, thin_remedy
@@ -28,12 +28,12 @@ AT_THE_START, ON_THE_WAY, WITH_FEW_DEATHS = 4.0, 1.5, 2.0
 
 
 def warn_if_implausible(fit: Fitted, projection: Projection) -> None:
-    for fault in _faults(fit, projection):
-        warn(fault, "implausible forecast", about=f"{fit.model}, {fit.population.label}")
+    for text, kind, remedy in _faults(fit, projection):
+        warn(text, kind, remedy, about=f"{fit.model}, {fit.population.label}")
 
 
-def _faults(fit: Fitted, projection: Projection) -> Iterator[str]:
-    """What is implausible in the central forecast, with the likely cause and the remedy."""
+def _faults(fit: Fitted, projection: Projection) -> Iterator[tuple[str, str, str]]:
+    """What is implausible in the central forecast, with the likely cause; the kind of fault; and the remedy."""
     data, future = fit.data, np.maximum(projection.centre(), 1e-300)
     with np.errstate(all="ignore"):  # an age with no data gives NaN, which fails no test
         past = _Past(data, fit._given_weights > 0)
@@ -47,29 +47,32 @@ def _faults(fit: Fitted, projection: Projection) -> Iterator[str]:
             "or change far faster than they did"
         )
     if symptoms:
-        cause = projection.weakness or (
-            "The trend leans on the first and last years. Leave out unusual ones with data.exclude."
+        cause, remedy = projection.weakness or (
+            "The trend leans on the first and last years.",
+            f"Leave out unusual ones with {option('leave_out', python='data.exclude')}.",
         )
         if (old := past.thin & (data.ages > OLDEST)).any():
-            cause += f" Few deaths at the oldest ages can also upset a whole model. {thin_remedy(data, old)}"
-        yield f"{'; '.join(symptoms)}. Do not trust {verdict}. {cause}"
+            remedy += f" Few deaths at the oldest ages can also upset a whole model. {thin_remedy(data, old)}"
+        yield f"{'; '.join(symptoms)}. Do not trust {verdict}. {cause}", "implausible trend", remedy
         return
+    from_observed = option("jump_off", "observed") if offers("jump_off") else ""
     if astray.any():
         yield (
             f"{at_named_ages(data, astray)} the forecast starts more than {AT_THE_START:g} times above or below "
-            "the last observed rates, because the model does not fit there. "
-            f"{_better_start(fit)}, or use jump_off='observed'."
+            "the last observed rates, because the model does not fit there.",
+            "implausible start",
+            f"{_better_start(fit)}{from_observed and ', or use '}{from_observed}.",
         )
     elif abs(jump) > FIRST_JUMP + past.years_unseen / 3:
         yield (
             f"the forecast starts {abs(jump):.0f} years of life expectancy {'above' if jump > 0 else 'below'} "
-            "the last observed rates. Unless those years were unusual, use jump_off='observed' or another model."
+            "the last observed rates.",
+            "implausible start",
+            f"Unless those years were unusual, use {from_observed}{from_observed and ' or '}another model.",
         )
     if wild.any():
-        yield (
-            f"the forecast rates run wild {at_named_ages(data, wild)}, where there are too few deaths for this "
-            f"model. {thin_remedy(data, wild)}"
-        )
+        text = f"the forecast rates run wild {at_named_ages(data, wild)}"
+        yield f"{text}, where there are too few deaths for this model.", "few deaths", thin_remedy(data, wild)
 
 
 def _better_start(fit: Fitted) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from mortbook.arrays import Array
+from mortbook.errors import option
 from mortbook.models.core.links import Link, from_link, log_from_link
 from mortbook.models.core.options import Options
 from mortbook.parallel import stream
@@ -38,9 +39,9 @@ class Projection(ABC):
         return {}
 
     @property
-    def weakness(self) -> str:
+    def weakness(self) -> tuple[str, str] | None:
         """If the model has a known way of going wrong: the cause and the remedy."""
-        return ""
+        return None
 
 
 def own_stream(shared: np.random.Generator, member: int) -> np.random.Generator:
@@ -56,7 +57,7 @@ class CohortFuture:
     process: Process
     ahead: np.ndarray
     """For each cell, how far its cohort is past the last estimated one; 0 if it was estimated."""
-    weakness: str = ""
+    weakness: tuple[str, str]
 
     def spread(self, by_cohort: Array, power: int = 1) -> Array:
         """Lay values for the new cohorts (and perhaps paths) out by age and year."""
@@ -125,15 +126,16 @@ class LinearProjection(Projection):
         return self.known.shape[1]
 
     @property
-    def weakness(self) -> str:
+    def weakness(self) -> tuple[str, str] | None:
         if self.cohorts:
             return self.cohorts.weakness
         if isinstance(self.period, SeparateArimas) and self.period.models:
             return (
-                "An ARIMA index can carry a turn in the last few years on for decades. Use index='random-walk', "
-                "or leave out unusual years with data.exclude."
+                "An ARIMA index can carry a turn in the last few years on for decades.",
+                f"Use {option('index', 'random-walk')}, or leave out unusual years with "
+                f"{option('leave_out', python='data.exclude')}.",
             )
-        return ""
+        return None
 
     def centre(self) -> Array:
         return from_link(self._mean + self.mean_shift, self.link)

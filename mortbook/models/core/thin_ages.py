@@ -4,6 +4,7 @@ import numpy as np
 
 from mortbook.arrays import Mask
 from mortbook.data.mortality import MortalityData
+from mortbook.errors import option
 from mortbook.solvers.families import Counts
 from mortbook.solvers.predictor import Predictor
 
@@ -37,7 +38,7 @@ def at_named_ages(data: MortalityData, chosen: Mask) -> str:
 
 def thin_remedy(data: MortalityData, thin: Mask) -> str:
     """What to do about these ages, which have too few deaths."""
-    ages, advice = data.ages, []
+    ages, advice, first, last = data.ages, [], None, None
     young, old = ages[thin & (ages < 70)], ages[thin & (ages >= 70)]
     sound = ages[(ages > young.max(initial=-1)) & (ages < old.min(initial=999))]
     if len(sound) >= len(ages) / 5:
@@ -45,6 +46,8 @@ def thin_remedy(data: MortalityData, thin: Mask) -> str:
             last = sound[sound <= OLDEST].max(initial=sound[0])
             advice.append(f"data.pool({last})" if data.has_counts else f"data.select(ages=(None, {last}))")
         if len(young):
-            advice.append(f"data.select(ages=({sound[0]}, None))")
+            first = sound[0]
+            advice.append(f"data.select(ages=({first}, None))")
+    fewer = option("ages", (first, last), python=" and ".join(advice)) if advice else "wider age groups"
     smoother = ", or a model that smooths over ages, such as 'ensemble'" * bool(len(young) or not advice)
-    return f"Use {' and '.join(advice) or 'wider age groups'}{smoother}."
+    return f"Use {fewer}{smoother}."
