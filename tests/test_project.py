@@ -2,6 +2,7 @@ import ast
 import re
 import subprocess
 import sys
+import textwrap
 import tomllib
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -79,6 +80,27 @@ def test_importing_the_package_loads_nothing_slow():
         "httpx",
         "IPython",
     } & set(loaded)
+
+
+def test_importing_any_part_leaves_the_process_as_it_was():
+    program = """
+        import gc, os, pkgutil, ssl, sys, warnings
+        from importlib import import_module
+        import matplotlib.pyplot as plt, numpy as np, pandas as pd
+
+        def state():
+            collector = gc.get_freeze_count(), gc.isenabled(), gc.get_threshold()
+            streams = [(one, one.encoding, one.errors) for one in (sys.stdout, sys.stderr)]
+            libraries = np.geterr(), pd.describe_option(_print_desc=False), repr(plt.rcParams), ssl.SSLContext
+            return collector, streams, libraries, dict(os.environ), warnings.showwarning
+
+        before = state()
+        for module in pkgutil.walk_packages(import_module("mortbook").__path__, "mortbook."):
+            import_module(module.name)
+        assert "mortbook.publish.site.build" in sys.modules
+        assert not [(old, new) for old, new in zip(before, state()) if old != new]
+    """
+    subprocess.run([sys.executable, "-c", textwrap.dedent(program)], check=True)
 
 
 def test_the_conda_environment_agrees_with_pyproject():

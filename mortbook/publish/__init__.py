@@ -1,7 +1,5 @@
 """What a chapter's notebook uses: its settings and data, its prose, and the check against its paper."""
 
-import gc
-
 from mortbook.jobs.prepare import data_warnings, for_forecasting
 from mortbook.life.closure import closing_rules
 from mortbook.publish.ledger import Replication
@@ -27,6 +25,3 @@ __all__ = [
     "spread",
     "tabulate",
 ]
-
-# Figures set off the garbage collector often, and it would search every library just loaded each time.
-gc.freeze()
