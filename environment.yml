@@ -5,9 +5,8 @@ dependencies:
   - python>=3.11
   - click>=8.2
   - httpx>=0.27
-  - ipython>=8
+  - ipython>=7.34
   - joblib>=1.4
-  - jsonschema>=4.18,<4.25
   - jupyter_client>=8.0.3
   - jupyterlab>=4.2
   - markdown-it-py>=3
@@ -15,14 +14,15 @@ dependencies:
   - nbformat>=5.9
   - numpy>=2.0
   - openpyxl>=3.1
-  - pandas>=3.0
+  - pandas>=2.2.2
   - papermill>=2.6
   - pillow>=10
   - pyyaml>=6
   - scipy>=1.14
-  - statsmodels>=0.15
+  - statsmodels>=0.14.2
   - threadpoolctl>=3.5
   - tqdm>=4.66
+  - truststore>=0.10
   - xlrd>=2.0.1
   - pip
   - pip:

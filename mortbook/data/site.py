@@ -1,5 +1,6 @@
 """Requests to a site that holds data, for the downloads from HMD and Eurostat."""
 
+import os
 import re
 import time
 from collections.abc import Mapping
@@ -7,7 +8,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from mortbook.data.reading.sheets import MOST_BYTES
-from mortbook.errors import DataError, check_count
+from mortbook.errors import DataError, check_count, offers, option
 
 _FIRST_PAUSE = 1.0
 _WORTH_RETRYING = (408, 429, 500, 502, 503, 504)
@@ -27,7 +28,7 @@ class Site:
         check_count("retries", retries, minimum=0)
         if not timeout > 0:
             raise DataError(f"timeout must be a positive number of seconds, not {timeout!r}.")
-        self.client = httpx.Client(base_url=_checked_address(address), timeout=timeout)
+        self.client = httpx.Client(base_url=_checked_address(address), timeout=timeout, verify=_trusted())
         self.retries, self.progress = retries, progress
 
     def request(
@@ -72,6 +73,16 @@ class Site:
         return bytes(content)
 
 
+def _trusted() -> Any:
+    """The system's certificates, where a company puts its own, unless the user has named others for httpx."""
+    import ssl
+
+    import truststore
+
+    named = os.environ.get("SSL_CERT_FILE") or os.environ.get("SSL_CERT_DIR")
+    return True if named else truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+
+
 def _checked_address(address: str) -> str:
     try:
         parts = urlsplit(address)
@@ -80,5 +91,6 @@ def _checked_address(address: str) -> str:
     except ValueError:
         is_safe = False
     if not is_safe:
-        raise DataError("base_url=, MORTBOOK_HMD_URL and MORTBOOK_EUROSTAT_URL must be https:// addresses.")
+        keyword = f"{option('base_url')}, " if offers("base_url") else ""
+        raise DataError(f"{keyword}MORTBOOK_HMD_URL and MORTBOOK_EUROSTAT_URL must be https:// addresses.")
     return address

@@ -1,8 +1,11 @@
 import logging
+import ssl
+import sys
 import traceback
 from pathlib import Path
 
 import pytest
+import trustme
 
 from mortbook import DataError
 from mortbook.data import fetch_hmd, read_hmd
@@ -119,3 +122,42 @@ def test_the_password_is_in_no_file_log_or_traceback(tmp_path, hmd_server, caplo
     trace = traceback.TracebackException.from_exception(caught.value, capture_locals=True)
     everything = [*trace.format(), caplog.text, *capsys.readouterr(), str(contents(tmp_path))]
     assert hmd_server.password[:16] not in "".join(everything)
+
+
+@pytest.fixture
+def company_certificate(hmd_server, tmp_path_factory, monkeypatch):
+    """The server moves to HTTPS, under a certificate that no public authority has signed."""
+    authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    accept = hmd_server.get_request
+
+    def accept_securely():
+        connection, address = accept()
+        return context.wrap_socket(connection, server_side=True), address
+
+    monkeypatch.setattr(hmd_server, "get_request", accept_securely)
+    monkeypatch.setenv("MORTBOOK_HMD_URL", hmd_server.url.replace("http", "https"))
+    for variable in ("SSL_CERT_FILE", "SSL_CERT_DIR"):
+        monkeypatch.delenv(variable, raising=False)
+    path = tmp_path_factory.mktemp("certificates") / "company.pem"
+    authority.cert_pem.write_to_path(path)
+    return str(path)
+
+
+def test_an_unknown_certificate_is_refused_until_the_user_names_it(
+    tmp_path, company_certificate, monkeypatch
+):
+    with pytest.raises(DataError, match=r"(?i)certificate"):
+        fetch_hmd("DNK", folder=tmp_path, retries=0)
+    monkeypatch.setenv("SSL_CERT_FILE", company_certificate)
+    assert len(fetch_hmd("DNK", folder=tmp_path)) == 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="imitates the store of OpenSSL")
+def test_a_certificate_in_the_systems_store_is_trusted(tmp_path, company_certificate, monkeypatch):
+    monkeypatch.setattr(
+        ssl.SSLContext,
+        "set_default_verify_paths",
+        lambda self: self.load_verify_locations(company_certificate),
+    )
+    assert len(fetch_hmd("DNK", folder=tmp_path)) == 2
