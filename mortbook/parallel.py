@@ -21,10 +21,11 @@ _bars_allowed = True
 _workers_started = False
 
 
-def allow_progress_bars(allowed: bool) -> None:
-    """Switch progress bars on or off for this process."""
+def allow_progress_bars(allowed: bool) -> bool:
+    """Switch progress bars on or off for this process, and return the setting before."""
     global _bars_allowed
-    _bars_allowed = allowed
+    before, _bars_allowed = _bars_allowed, allowed
+    return before
 
 
 def root_seed(seed: int | None) -> int:

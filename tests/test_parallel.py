@@ -1,3 +1,4 @@
+import sys
 import time
 from functools import partial
 
@@ -60,6 +61,18 @@ def test_a_workers_warning_reaches_the_caller_once():
     with pytest.warns(mb.MortalityWarning) as caught:
         list(run_tasks(mb.errors.warn, ["thin data"] * 3, label="", n_jobs=2))
     assert [str(item.message) for item in caught] == ["thin data"]
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_warning_points_at_the_users_line_and_keeps_its_kind(n_jobs):
+    work = partial(mb.errors.warn, kind="thin", remedy="Pool ages.")
+    with pytest.warns(mb.MortalityWarning) as caught:
+        line = (
+            list(run_tasks(work, ["Few deaths."] * 2, label="", n_jobs=n_jobs)) and sys._getframe().f_lineno
+        )
+    (only,) = caught
+    assert (only.filename, only.lineno) == (__file__, line)
+    assert (only.message.kind, only.message.remedy) == ("thin", "Pool ages.")
 
 
 def test_long_work_shows_a_bar_unless_bars_are_off(capsys, monkeypatch):

@@ -1,5 +1,8 @@
 """The ``mortbook`` command."""
 
+import sys
+from typing import Any
+
 import click
 
 from mortbook.cli.build import build
@@ -10,11 +13,25 @@ from mortbook.cli.messages import Commands
 from mortbook.cli.reference import reference
 from mortbook.cli.report import report
 from mortbook.cli.value import value
+from mortbook.files import any_code_page
+from mortbook.parallel import allow_progress_bars
 from mortbook.version import __version__
 
 
+class _Program(Commands):
+    """Output suits where it goes: a log gets no progress bars, and any code page will do."""
+
+    def main(self, *arguments: Any, **settings: Any) -> Any:
+        before = allow_progress_bars(sys.stderr.isatty())
+        try:
+            with any_code_page():
+                return super().main(*arguments, **settings)
+        finally:
+            allow_progress_bars(before)
+
+
 @click.group(
-    cls=Commands,
+    cls=_Program,
     commands=[build, fetch, forecast, report, value, reference, init],
     context_settings={"show_default": True},
 )

@@ -25,7 +25,7 @@ def load_denmark(sex: str = "male") -> MortalityData | dict[str, MortalityData]:
     check_choice("sex", sex, (*SEXES, "both"))
     if sex == "both":
         return {one: load_denmark(one) for one in BOTH}
-    with files("mortbook.data").joinpath("denmark.csv").open() as file:
+    with files("mortbook.data").joinpath("denmark.csv").open(encoding="utf-8") as file:
         table = pd.read_csv(file, comment="#")
     chosen = table if sex == "total" else table[table["sex"] == sex]
     grid = chosen.groupby(["age", "year"])[["deaths", "exposure"]].sum().unstack()

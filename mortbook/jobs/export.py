@@ -12,10 +12,12 @@ WIDEST_COLUMN = 90  # characters
 
 
 def write_csv(table: pd.DataFrame, target: Path) -> None:
-    """A spreadsheet runs a field that starts like a formula, unless an apostrophe comes first."""
+    """In UTF-8. Excel reads accents only after a byte-order mark, which a file without them is spared."""
+    # A spreadsheet runs a field that starts like a formula, unless an apostrophe comes first.
     safe = _with_text(table, lambda text: re.sub(r"^(?=\s*[=+\-@]|[\t\r])", "'", text))
+    text = safe.to_csv(index=False, float_format="%.6g")
     with atomically(target) as partial:
-        safe.to_csv(partial, index=False, float_format="%.6g")
+        partial.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
 
 
 def write_workbook(tables: Mapping[str, pd.DataFrame], target: Path) -> None:

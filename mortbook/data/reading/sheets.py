@@ -18,6 +18,7 @@ from mortbook.data.reading.frames import frame_rows
 from mortbook.data.reading.text import decode, delimiter_of, split
 from mortbook.data.reading.workbooks import Pages, xls_pages, xlsx_pages
 from mortbook.errors import DataError, listing
+from mortbook.files import IF_LOCKED
 
 Source: TypeAlias = str | Path | pd.DataFrame
 
@@ -78,7 +79,8 @@ def load_sheets(path: Source, sheet: str | None, encoding: str | None, option: s
         with path.open("rb") as file:
             content = file.read(MOST_BYTES + 1)  # A pipe has no size to check beforehand.
     except OSError as error:
-        raise DataError(f"Cannot read {path}: {error.strerror}.") from None
+        remedy = f" {IF_LOCKED}" if isinstance(error, PermissionError) else ""
+        raise DataError(f"Cannot read {path}: {error.strerror}.{remedy}") from None
     _check_size(path, len(content), MOST_BYTES, "bytes")
     if not (sheets := _Opener(path, sheet, encoding, option).sheets(content)):
         raise DataError(f"{path.name} has no sheets.")

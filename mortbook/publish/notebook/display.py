@@ -10,6 +10,7 @@ from IPython import get_ipython
 from IPython.display import display
 
 from mortbook.errors import MortalityWarning
+from mortbook.files import any_code_page
 from mortbook.publish.outputs import Digits, Output, as_caption, as_image, as_markdown, as_note, as_table
 
 _pages: list[dict[object, Output]] = []
@@ -34,7 +35,8 @@ def emit(output: Output, metadata: dict[str, Any] | None = None, **place: Any) -
     elif get_ipython():
         display(output, raw=True, metadata=metadata, **place)
     elif output["text/plain"]:
-        print(output["text/plain"])
+        with any_code_page():
+            print(output["text/plain"])
 
 
 @contextmanager

@@ -121,19 +121,11 @@ def _collect_rows(notebook: nbformat.NotebookNode, table: Path) -> None:
 def _render(staging: Path, build: Path) -> None:
     shutil.rmtree(build / "site", ignore_errors=True)
     launch = "from jupyter_book.cli.main import main; main()"
-    command = [
-        sys.executable,
-        "-c",
-        launch,
-        "build",
-        str(staging),
-        "--path-output",
-        str(build / "site"),
-        "-W",
-        "--keep-going",
-        "-q",
-    ]
-    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    jupyter_book = [sys.executable, "-X", "utf8", "-c", launch]
+    arguments = ["build", str(staging), "--path-output", str(build / "site"), "-W", "--keep-going", "-q"]
+    result = subprocess.run(
+        jupyter_book + arguments, capture_output=True, encoding="utf-8", errors="replace", check=False
+    )
     if result.returncode:
         complaints = result.stderr.split("Traceback (most recent call last)")[0].strip() or result.stderr
         raise DataError(f"Jupyter Book did not build the site cleanly:\n{complaints}")
