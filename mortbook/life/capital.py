@@ -58,25 +58,10 @@ def one_year_values(
         progress: Show a progress bar for long work.
     """
     check_count("n", n)
-    fits, options, seed = _by_name(fit), dict(options or {}), root_seed(seed)
+    fits, options = _by_name(fit), dict(options or {})
     horizon = _horizon(fits, portfolio, terms)
     match_policies(_forecasts(fits, horizon, options), portfolio, terms, None, closure)  # refuse early
-    seeds = _seeds(fits, seed)
-    first = {group_of(one): name for name, one in reversed(fits.items())}
-    groups = {key: NextYear.draw(fits[name], n, seeds[name], options) for key, name in first.items()}
-    members = {name: (group_of(one), name_of(one)) for name, one in fits.items()}
-    work = partial(_outlooks, groups, members, horizon, options, seed)
-    tasks = [range(start, min(start + DRAWS_PER_TASK, n)) for start in range(0, n, DRAWS_PER_TASK)]
-    done = run_tasks(work, tasks, label="Refitting a year on", n_jobs=n_jobs, progress=progress)
-    samples = [sample for batch in done for sample in batch]
-    if not samples:
-        raise DataError("The model could not be fitted with one more year. Try another model, or fewer ages.")
-    if failed := n - len(samples):
-        warn(f"{failed:,} of {n:,} refits failed and were left out, so the risk may be understated.")
-    paths = {
-        name: Simulation(one, np.stack([sample[name] for sample in samples], axis=2), {})
-        for name, one in fits.items()
-    }
+    paths = one_year_paths(fits, horizon, n, root_seed(seed), options, n_jobs, progress)
     values = portfolio_values(paths, portfolio, interest=interest, closure=closure, **terms)
     return values.rename_axis("sample")
 
@@ -113,13 +98,9 @@ def longevity_capital(
     annuities = replace(policies, table=policies.table[~cover], stress=STANDARD_STRESS)
     stressed = _value(annuities, interest) + _value(replace(policies, table=policies.table[cover]), interest)
     basis: dict[str, Any] = {"interest": interest, "closure": closure, **terms}
-    paths = {
-        name: fits[name].simulate(horizon, n, own, **options) for name, own in _seeds(fits, seed).items()
-    }
-    run_off = portfolio_values(paths, portfolio, **basis)
-    one_year = one_year_values(
-        fits, portfolio, n=n, seed=seed, options=options, n_jobs=n_jobs, progress=progress, **basis
-    )
+    run_off = portfolio_values(run_off_paths(fits, horizon, n, seed, options), portfolio, **basis)
+    paths = one_year_paths(fits, horizon, n, seed, options, n_jobs, progress)
+    one_year = portfolio_values(paths, portfolio, **basis)
     liability = pd.Series(
         {
             "best estimate": best,
@@ -131,6 +112,42 @@ def longevity_capital(
     table = pd.DataFrame({"liability": liability, "capital": liability - best, "share": liability / best - 1})
     table.attrs["closure"] = policies.closure
     return table.rename_axis("measure")
+
+
+def one_year_paths(
+    fits: Mapping[Name, Fit],
+    horizon: int,
+    n: int,
+    seed: int,
+    options: dict[str, Any],
+    n_jobs: int,
+    progress: bool,
+) -> dict[Name, Simulation]:
+    """Next year's rates, then the forecast of a refit that has seen them. Failed refits are left out."""
+    seeds = _seeds(fits, seed)
+    first = {group_of(one): name for name, one in reversed(list(fits.items()))}
+    groups = {key: NextYear.draw(fits[name], n, seeds[name], options) for key, name in first.items()}
+    members = {name: (group_of(one), name_of(one)) for name, one in fits.items()}
+    work = partial(_outlooks, groups, members, horizon, options, seed)
+    tasks = [range(start, min(start + DRAWS_PER_TASK, n)) for start in range(0, n, DRAWS_PER_TASK)]
+    done = run_tasks(work, tasks, label="Refitting a year on", n_jobs=n_jobs, progress=progress)
+    samples = [sample for batch in done for sample in batch]
+    if not samples:
+        raise DataError("The model could not be fitted with one more year. Try another model, or fewer ages.")
+    if failed := n - len(samples):
+        text = f"{failed:,} of {n:,} refits failed and were left out, so the risk may be understated."
+        warn(text, "failed refits")
+    return {
+        name: Simulation(one, np.stack([sample[name] for sample in samples], axis=2), {})
+        for name, one in fits.items()
+    }
+
+
+def run_off_paths(
+    fits: Mapping[Name, Fit], horizon: int, n: int, seed: int, options: dict[str, Any]
+) -> dict[Name, Simulation]:
+    """Rates to the end of the horizon. Fits that were made apart get independent paths."""
+    return {name: fits[name].simulate(horizon, n, own, **options) for name, own in _seeds(fits, seed).items()}
 
 
 def _by_name(fit: Fits) -> dict[Name, Fit]:
