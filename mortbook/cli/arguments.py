@@ -90,6 +90,12 @@ shocks_option = click.option(
     metavar="YEARS",
     help="Years of pandemic or war, whose excess fades: auto, none, or such as 2020-2022.",
 )
+long_term_option = click.option(
+    "--long-term",
+    type=float,
+    metavar="RATE",
+    help="The yearly improvement to reach in 25 years, such as 0.012. Default: the ensemble's own trend.",
+)
 closure_option = click.option(
     "--closure",
     callback=closure_rule,
@@ -108,6 +114,7 @@ selection_options: Any = together(
         help="Years to ignore, such as 2020-2022.",
     ),
     shocks_option,
+    long_term_option,
     click.option(
         "--reference",
         metavar="SOURCE",

@@ -23,7 +23,8 @@ def report(file: str, output: Path, **options: Any) -> None:
     from mortbook.publish.site.report import write_report
 
     check_output(output, HTML, file, options["exposure"], options["reference"])
-    settings = {name: options.pop(name) for name in ("horizon", "interest", "seed", "shocks", "closure")}
+    names = "horizon", "interest", "seed", "shocks", "long_term", "closure"
+    settings = {name: options.pop(name) for name in names}
     chosen = selection(file, options)
     population, *others = (table.population for table in chosen.load()[0].values())
     title = population.name if others else population.label

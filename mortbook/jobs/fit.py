@@ -3,14 +3,21 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mortbook.errors import DataError
+from mortbook.errors import DataError, option
 from mortbook.jobs.prepare import REFERENCE_ADVICE, data_warnings
 from mortbook.jobs.read import BySex
 from mortbook.models.catalogue import model as named_model
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.relative import Relative, RelativeFit
 
-ASSUMPTIONS = ("reference", "actual over expected", "borrowed from the reference", "shock years", "sexes")
+ASSUMPTIONS = (
+    "reference",
+    "actual over expected",
+    "borrowed from the reference",
+    "shock years",
+    "long-term rate",
+    "sexes",
+)
 
 
 def choose_model(
@@ -18,6 +25,7 @@ def choose_model(
     options: Mapping[str, Any] | None = None,
     shocks: str | Sequence[int] | None = "auto",
     reference: BySex | None = None,
+    long_term: float | None = None,
 ) -> Model:
     """The named model. Given a reference, that model forecasts it, and the data are tied to it."""
     options = dict(options or {})
@@ -28,9 +36,13 @@ def choose_model(
     if shocks != "auto":
         if name != "ensemble":
             raise DataError(
-                f"Only the ensemble knows of shocks. For {name!r}, name such years with leave_out=."
+                f"Only the ensemble knows of shocks. For {name!r}, name such years with {option('leave_out')}."
             )
         options["shocks"] = shocks
+    if long_term is not None:
+        if name != "ensemble":
+            raise DataError(f"Only the ensemble takes {option('long_term')}; {name!r} keeps its own trend.")
+        options["long_term"] = long_term
     model = named_model(name, **options)
     if reference is None:
         return model

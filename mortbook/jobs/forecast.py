@@ -54,7 +54,7 @@ class Selection:
 def run_forecast(selection: Selection, request: ForecastRequest, target: Path) -> list[str]:
     """Write the forecast, and return the lines that tell of it."""
     sexes, reference = selection.load()
-    model = choose_model(request.model, request.model_option, request.shocks, reference)
+    model = choose_model(request.model, request.model_option, request.shocks, reference, request.long_term)
     for caution in sex_warnings(sexes, model):
         warn(caution)
     outlooks = [project(fit, request) for fit in fit_sexes(model, sexes).values()]

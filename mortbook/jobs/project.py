@@ -25,6 +25,7 @@ class ForecastRequest:
     model_option: Mapping[str, Any]
     forecast_option: Mapping[str, Any]
     shocks: str | Sequence[int] | None
+    long_term: float | None
     horizon: int
     level: float
     paths: int

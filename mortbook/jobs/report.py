@@ -31,11 +31,12 @@ def report_basis(
     reference: str | None = None,
     shocks: str | Sequence[int] | None = "auto",
     closure: Closure = None,
+    long_term: float | None = None,
 ) -> ReportBasis:
     """Prepare and fit the tables of one sex or of both."""
     whole = {data.population.sex: data for data in sorted(tables, key=lambda data: data.population.label)}
     sexes, standard = Selection("", None, ages, years, leave_out, reference).prepared(whole)
-    model = choose_model(shocks=shocks, reference=standard)
+    model = choose_model(shocks=shocks, reference=standard, long_term=long_term)
     fits = fit_sexes(model, sexes)
     rule = default_closure(next(iter(sexes.values()))) if closure is None else closure
     assumed = {sex: assumptions(fit) for sex, fit in fits.items()}

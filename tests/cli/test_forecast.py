@@ -154,3 +154,22 @@ def test_a_remedy_is_given_as_it_is_typed(python, typed, monkeypatch):
 
     monkeypatch.setattr(Selection, "load", refuse)
     assert CliRunner().invoke(main, ["forecast", "denmark"]).output == f"Error: {typed}\n"
+
+
+@pytest.mark.parametrize("tied", [[], ["--reference", "denmark"]])
+def test_a_long_term_rate_is_reached_and_stated(forecast, both, tied):
+    said, rows = forecast(both, "--long-term", "0.012", "--horizon", "30", *tied)
+    rates = rows.loc[("male", "death rate", 70), "central"]
+    assert rates[2042] / rates[2041] == pytest.approx(0.988, abs=1e-4)
+    assert "improvements move to 1.2% a year" in said
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"), [(["1.2"], "give --long-term 0.012"), (["0", "--model", "lc"], "Only the ensemble")]
+)
+def test_a_long_term_rate_that_cannot_be_used_is_refused(flags, message, tmp_path):
+    done = CliRunner().invoke(
+        main, ["forecast", "denmark", "-o", tmp_path / "out.csv", "--long-term", *flags]
+    )
+    assert done.exit_code == 1
+    assert message in done.output

@@ -241,6 +241,40 @@ def test_covid_hardly_moves_the_distant_future(outside):
     assert np.ptp([mb.life_expectancy(fit.forecast(31))[2050] for fit in fits]) < 0.8
 
 
+# A long-term rate
+
+
+@pytest.mark.parametrize("rate", [-0.01, 0, 0.012])
+def test_improvements_move_in_a_straight_line_to_the_long_term_rate(rate):
+    pace = log_forecast(population(-0.03), 40, reference=None, long_term=rate).diff(axis=1)
+    expected = np.interp(pace.columns[1:], [2019, 2044], [-0.03, np.log(1 - rate)])
+    np.testing.assert_allclose(pace.loc[[10, 60, 90], 2021:], [expected] * 3, atol=1e-4)
+    assert pace.loc[98, 2050] == pytest.approx(np.log(1 - 0.6 * rate))
+
+
+def test_paths_keep_their_spread_around_a_long_term_rate(denmark):
+    rates = mb.MortalityData.from_rates(denmark.rates.loc[50:])  # or chance deaths would follow the level
+
+    def spread(**view):
+        fit = mb.Ensemble(**view).fit(rates)
+        return fit.simulate(40, 20, seed=1).values / fit.forecast(40).values[..., None]
+
+    np.testing.assert_allclose(spread(long_term=0.005), spread())
+
+
+def test_a_shock_fades_under_a_long_term_rate_too():
+    calm, struck = (log_forecast(population(times=times), long_term=0) for times in ({}, {2019: 1.3}))
+    np.testing.assert_allclose((struck - calm).loc[70, [2020, 2049]], [np.log(1.3) / 2, 0], atol=0.01)
+
+
+@pytest.mark.parametrize(("sex", "official"), [("male", 82.6), ("female", 85.5)])
+def test_the_official_assumption_gives_nearly_the_official_projection(outside, sex, official):
+    # The Office for National Statistics' 2018-based projection for the UK in 2043.
+    data = mb.read_hmd(outside("data/hmd"), "GBR_NP", sex).select((0, 99), (1950, 2018))
+    found = mb.life_expectancy(mb.Ensemble(long_term=0.012).fit(data).forecast(25))[2043]
+    assert found == pytest.approx(official, abs=0.7)
+
+
 # The sexes
 
 
@@ -294,6 +328,8 @@ def test_only_the_sexes_of_one_population_are_tied_and_never_in_the_plain_ensemb
     ("options", "message"),
     [
         ({"shocks": "covid"}, "shocks must be 'auto', None, or years"),
+        ({"long_term": 1.2}, "give long_term=0.012"),
+        ({"long_term": float("nan")}, "long-term rate must be"),
         ({"shocks": False}, "shocks must be"),
         ({"shocks": range(1981, 2020)}, "Name fewer"),
         ({"reference": "world"}, "Cannot read a reference from 'world'"),

@@ -4,6 +4,7 @@
 
 summed over the years j since the last calm one. a is the level in that year, R the reference's trend, lead the
 credible part of the population's own trend less R, and remaining what is left of a shock that is under way.
+A stated long-term rate moves all the members by the same amount.
 """
 
 from collections.abc import Iterator
@@ -19,7 +20,7 @@ from mortbook.errors import DataError, listing
 from mortbook.models.core.base import Fit
 from mortbook.models.core.links import from_link
 from mortbook.models.core.options import Options
-from mortbook.models.ensemble import borrowing, sexes, shocks
+from mortbook.models.ensemble import borrowing, long_term, sexes, shocks
 from mortbook.models.ensemble.history import History
 from mortbook.models.ensemble.projection import EnsembleProjection, age_slopes
 from mortbook.models.ensemble.reference import central_ages
@@ -57,7 +58,11 @@ class EnsembleFit(Fit):
     @lru_cache(maxsize=2)  # noqa: B019  (each of two sexes asks for the other's too)
     def _outlook(self, horizon: int) -> tuple[Array, list[Array]]:
         """Each member's log rates; and the standard errors of the lead and of the shock."""
-        means, lead = (table[..., -horizon:] for table in self._calm_course(self._calm.steps(horizon)))
+        course, leads = self._calm_course(self._calm.steps(horizon))
+        means, lead = course[..., -horizon:], leads[:, -horizon:]
+        if (rate := self.model.long_term) is not None:
+            changes = np.diff(course.mean(axis=0), prepend=self._calm.level[:, None])[:, -horizon:]
+            means = means + long_term.shift(changes, central_ages(self.population), rate)
         uncertainties = [borrowing.DISAGREEMENT * lead, np.zeros_like(lead)]
         if self._duration:
             ahead = self._observed.steps(horizon)[-horizon:]
@@ -186,6 +191,11 @@ class EnsembleFit(Fit):
             facts["borrowed from the reference"] = self._borrowed()
         if self.model.shocks is not None:
             facts["shock years"] = self._shocks()
+        if (rate := self.model.long_term) is not None:
+            facts["long-term rate"] = (
+                f"improvements move to {100 * rate:g}% a year over {long_term.YEARS} years, "
+                f"tapering from age {long_term.TAPER[0]} to none at {long_term.TAPER[1]}"
+            )
         if self._group:
             facts["sexes"] = "together: their paths are correlated, and their central forecasts do not cross"
         return facts

@@ -8,7 +8,7 @@ from typing import Any
 
 from mortbook.arrays import Array
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError, check_choice, check_count
+from mortbook.errors import DataError, check_choice, check_count, option
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.group import Name, Populations
 from mortbook.models.ensemble import sexes
@@ -33,6 +33,16 @@ class Ensemble(Model):
             None of its years after the end of the data is used.
         shocks: Years of war or pandemic, which stay out of the trend and fade from the starting level:
             ``"auto"`` to find them, the years themselves, or None. The fit lists them as ``shock_years``.
+        long_term: Your own view of the distant future, such as 0.012 for rates that fall by 1.2% a year.
+            Improvements move to it in a straight line over 25 years, and the paths keep their spread
+            around it. It applies in full to age 90, and tapers to nothing at 110.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> fit = mb.Ensemble(long_term=0.012).fit(mb.load_denmark("male").select(ages=(50, 98)))
+        >>> rates = fit.forecast(30).rates.loc[70]
+        >>> print(f"{1 - rates[2042] / rates[2041]:.1%}")
+        1.2%
     """
 
     windows: tuple[int, ...] = (10, 15, 20)
@@ -40,6 +50,7 @@ class Ensemble(Model):
     drift_error: float = 0.005
     reference: Any = "international"
     shocks: str | Iterable[int] | None = "auto"
+    long_term: float | None = None
 
     _paths_hold_chance = True
 
@@ -50,6 +61,13 @@ class Ensemble(Model):
         check_choice("cohorts", self.cohorts, (True, False))
         if not isinstance(self.drift_error, Real) or not 0 <= self.drift_error < 0.1:
             raise DataError(f"drift_error must be from 0 to 0.1, such as 0.005, not {self.drift_error!r}.")
+        if self.long_term is not None and not (
+            isinstance(self.long_term, Real) and abs(self.long_term) <= 0.05
+        ):
+            raise DataError(
+                f"The long-term rate must be from -0.05 to 0.05, not {self.long_term!r}. "
+                f"For rates that fall by 1.2% a year, give {option('long_term', 0.012)}."
+            )
         object.__setattr__(self, "windows", tuple(sorted(set(windows))))
         object.__setattr__(self, "reference", _checked_reference(self.reference))
         object.__setattr__(self, "shocks", _checked_shocks(self.shocks))
