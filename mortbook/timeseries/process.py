@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Protocol, Unpack
+from typing import Any, Literal, Protocol, Unpack
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from mortbook.arrays import Array
 from mortbook.errors import DataError, option
 from mortbook.timeseries.arima import Arima, fit_arima
 from mortbook.timeseries.auto import auto_arima
+from mortbook.timeseries.statespace import StateSpace
 from mortbook.timeseries.walk import Randomness, RandomWalk
 
-ProcessChoice = Literal["random-walk", "auto"] | tuple[int, int, int] | Callable[[Array], Arima]
+ProcessChoice = Literal["random-walk", "auto"] | tuple[int, int, int] | Callable[[Array], Any]
 
 
 class Process(Protocol):
@@ -27,9 +28,9 @@ class Process(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class SeparateArimas:
-    """One ARIMA model per index, independent of the others."""
+    """One model per index, independent of the others."""
 
-    models: tuple[Arima, ...]
+    models: tuple[Arima | StateSpace, ...]
 
     def __str__(self) -> str:
         return "; ".join(map(str, self.models))
@@ -71,6 +72,16 @@ def fit_process(
         )
     if isinstance(choice, tuple | list):
         return SeparateArimas(tuple(fit_arima(series, choice) for series in indexes))
-    if choice == "auto" or callable(choice):
-        return SeparateArimas(tuple(map(choice if callable(choice) else auto_arima, indexes)))
-    raise DataError(f"An index follows 'random-walk', 'auto' or an ARIMA order (p, d, q), not {choice!r}.")
+    if choice == "auto":
+        return SeparateArimas(tuple(map(auto_arima, indexes)))
+    if callable(choice):
+        return SeparateArimas(tuple(_fitted_by(choice, series) for series in indexes))
+    raise DataError(
+        "An index follows 'random-walk', 'auto', an ARIMA order (p, d, q), or a function from the index to a "
+        f"fitted model, not {choice!r}."
+    )
+
+
+def _fitted_by(function: Callable[[Array], Any], series: Array) -> Arima | StateSpace:
+    model = function(series.copy())
+    return model if hasattr(model, "paths") else StateSpace(model, series)

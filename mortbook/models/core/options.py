@@ -14,8 +14,9 @@ class Options:
 
     Args:
         index: The process of the period indexes: ``"random-walk"`` (jointly, with drift), an ARIMA
-            order ``(p, d, q)`` with drift, ``"auto"`` for ``auto_arima``, or a function that takes a
-            series and returns a fitted ARIMA model. The key-age model defaults to ``"auto"``.
+            order ``(p, d, q)`` with drift, ``"auto"`` for ``auto_arima``, or a function that takes an
+            index as an array and returns a fitted model: from ``fit_arima``, or a statsmodels ARIMA or
+            state-space model. The key-age model defaults to ``"auto"``.
         drift: ``"mean"`` for least squares, or ``"median"`` for quantile regression (Liu and Yu, 2011).
         drift_uncertainty: Allow for the error in the estimated drift.
         lookback: Fit the process to this many recent years only.
