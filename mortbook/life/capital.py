@@ -10,16 +10,16 @@ import pandas as pd
 
 from mortbook.arrays import Array
 from mortbook.data.kannisto import LAST_AGE
-from mortbook.errors import DataError, check_count, warn
+from mortbook.errors import DataError, check_count, gathered, warn
 from mortbook.life.annuities import Interest
 from mortbook.life.closure import Closure
-from mortbook.life.next_year import NextYear, group_of, name_of
 from mortbook.life.policies import Policies, match_policies, policy_table
 from mortbook.life.portfolio import expected_payments, portfolio_values
 from mortbook.life.risk import check_enough_paths
 from mortbook.models.core.base import Fit
 from mortbook.models.core.future import Forecast, Simulation
 from mortbook.models.core.group import Name
+from mortbook.models.core.next_year import NextYear, group_of, name_of
 from mortbook.parallel import root_seed, run_tasks, stream
 
 Fits: TypeAlias = Fit | Mapping[Any, Fit]
@@ -44,8 +44,8 @@ def one_year_values(
     """A portfolio's value today, as it would be judged in a year's time (Richards, Currie and Ritchie, 2014).
 
     Each sample draws next year's rates and deaths on the latest exposure, fits the model again, and values
-    the portfolio on that year's rates followed by the refit's central forecast. The reference of a
-    ``relative`` fit gains a year too. The portfolio's own deaths are as expected.
+    the portfolio on that year's rates followed by the refit's central forecast. Any other
+    populations that the model leans on gain a simulated year too. The portfolio's own deaths are as expected.
 
     Args:
         fit: Any model's fit; for both sexes, a group's fit or a mapping by sex. Sexes that were fitted
@@ -193,7 +193,8 @@ def _outlooks(
     samples = []
     for draw in draws:
         rng = stream(seed, 1, draw)
-        refits = {key: group.refit(draw, rng) for key, group in groups.items()}
+        with gathered():  # the first fit gave these warnings
+            refits = {key: group.refit(draw, rng) for key, group in groups.items()}
         if all(fit.converged for group in refits.values() for fit in group.values()):
             sample = {}
             for name, (key, own) in members.items():

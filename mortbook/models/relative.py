@@ -16,6 +16,7 @@ from mortbook.models.core.bilinear import require_single_ages
 from mortbook.models.core.counts import PoissonFit
 from mortbook.models.core.future import path_quantiles
 from mortbook.models.core.group import Name, Populations, label, members_of
+from mortbook.models.core.next_year import NextYear, Refit, group_of, name_of
 from mortbook.models.core.options import Options
 from mortbook.models.core.projection import Projection, own_stream
 from mortbook.models.core.regrouping import at_ages, middle_ages, widened
@@ -197,6 +198,26 @@ class RelativeFit(PoissonFit):
 
     def _project(self, horizon: int, options: Options) -> "RelativeProjection":
         return RelativeProjection(self, self.reference._project(self._gap + horizon, options), options)
+
+    def _refit_next_year(self, year: NextYear) -> Refit:
+        """The reference lives through the same year, from the seed and the horizon that the paths gave it."""
+        references = {}
+        for fit in year.fits.values():
+            if (key := group_of(fit.reference)) not in references:
+                seed = fit._reference_seed(stream(fit._seed(year.seed)))
+                references[key] = NextYear.draw(
+                    fit.reference, year.n, seed, year.options, fit._gap + year.horizon
+                )
+
+        def refit(draw: int, rng: np.random.Generator) -> dict[Name, Fit]:
+            later, fits = {key: one.refit(draw, rng) for key, one in references.items()}, {}
+            for name, data in year.data(draw, rng).items():
+                old = year.fits[name].reference
+                weights = self.model._checked_weights(data, year.weights[name])
+                fits[name] = self.model._tied(data, weights, later[group_of(old)][name_of(old)])
+            return fits
+
+        return refit
 
     # What it reports
 

@@ -9,7 +9,7 @@ import pytest
 
 import mortbook as mb
 from mortbook import life
-from mortbook.life.next_year import NextYear
+from mortbook.models.core.next_year import NextYear
 
 COUPLE = pd.DataFrame({"age": [70, 67], "sex": ["male", "female"]})
 
@@ -76,9 +76,9 @@ def test_joint_models_are_refitted_together(model, both, scheme):
 def test_a_scheme_and_its_reference_live_through_the_same_year(both, scheme):
     fit = mb.model("relative", reference=both).fit(scheme)
     year = NextYear.draw(fit["male"], 5, 1, {"drift_uncertainty": False})
-    ratios = year.rates["male"][:20] / year.reference[0].rates["male"][:20]
-    np.testing.assert_allclose(ratios[:, 0], fit["male"].ratios["ratio"].iloc[:20])
-    refit = year.refit(0, np.random.default_rng(0))["female"]
+    refit = year.refit(3, np.random.default_rng(0))["male"]
+    ratios = year.rates["male"][:20, 3] / refit.reference.data.values[:20, -1]
+    np.testing.assert_allclose(ratios, fit["male"].ratios["ratio"].iloc[:20])
     assert refit.years[-1] == refit.reference.years[-1] == 2013
 
 

@@ -1,5 +1,6 @@
 """The verbs that every fit answers: forecast, simulate and bootstrap."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from mortbook.arrays import one_blas_thread
@@ -8,6 +9,7 @@ from mortbook.models.core.bootstrap import Bootstrap, run_bootstrap
 from mortbook.models.core.fitted import Fitted
 from mortbook.models.core.future import Forecast, Simulation, check_size
 from mortbook.models.core.group import Group, GroupBootstrap, GroupFuture, Name, label
+from mortbook.models.core.next_year import NextYear, Refit
 from mortbook.models.core.plausibility import warn_if_implausible
 from mortbook.models.core.projection import Projection
 from mortbook.parallel import root_seed, stream
@@ -72,6 +74,10 @@ class Fit(Fitted):
         """
         kind = kind or ("semiparametric" if self.data.has_counts else "residual")
         return run_bootstrap(self, n, self._seed(seed), kind, n_jobs=n_jobs, client=client, progress=progress)
+
+    def _refit_next_year(self, year: NextYear) -> Refit:
+        """What one more year of data means. A model that holds other populations gives them that year too."""
+        return partial(year.refit_with, self.model)
 
     def _checked_projection(self, horizon: int, given: dict[str, Any]) -> Projection:
         projection = self._projection(horizon, given)

@@ -1,21 +1,19 @@
 """What a fit may become in a year's time: one more year of deaths is drawn, and the model is fitted again."""
 
-import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import MortalityWarning
-from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.group import Name
-from mortbook.models.relative import Relative, RelativeFit
-from mortbook.parallel import stream
+
+Refit: TypeAlias = Callable[[int, np.random.Generator], Mapping[Name, Any]]
+"""From the number of a draw, and random numbers of its own, to the fits that have seen that year."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,26 +21,30 @@ class NextYear:
     """Draws of the year after a fit, for the populations that were fitted together.
 
     Attributes:
-        rates: For each population, ages by draws.
-        reference: In the same futures, the year after the last of the reference, if the model has one.
+        rates: For each population, ages by draws: the first year of ``simulate(horizon, n, seed, **options)``.
     """
 
-    model: Model
-    fits: Mapping[Name, Fit]
+    fits: Mapping[Name, Any]
     rates: Mapping[Name, Array]
-    reference: "list[NextYear]"
+    horizon: int
+    n: int
+    seed: int
+    options: dict[str, Any]
 
     @classmethod
-    def draw(cls, fit: Fit, n: int, seed: int, options: dict[str, Any], horizon: int = 1) -> "NextYear":
+    def draw(cls, fit: Any, n: int, seed: int, options: dict[str, Any], horizon: int = 1) -> "NextYear":
         fits = fit._group or {name_of(fit): fit}
         rates = {name: one.simulate(horizon, n, seed, **options).values[:, 0] for name, one in fits.items()}
-        references = {}
-        for one in fits.values():
-            if isinstance(one, RelativeFit) and (key := group_of(one.reference)) not in references:
-                # The seed and the horizon that its own paths gave the reference.
-                shared = one._reference_seed(stream(one._seed(seed)))
-                references[key] = cls.draw(one.reference, n, shared, options, one._gap + 1)
-        return cls(fit.model, fits, rates, list(references.values()))
+        return cls(fits, rates, horizon, n, seed, options)
+
+    @cached_property
+    def refit(self) -> Refit:
+        refit: Refit = next(iter(self.fits.values()))._refit_next_year(self)
+        return refit
+
+    def refit_with(self, model: Any, draw: int, rng: np.random.Generator) -> Mapping[Name, Any]:
+        fits: Mapping[Name, Any] = model._fit_group(self.data(draw, rng), self.weights, self.fits)
+        return fits
 
     def data(self, draw: int, rng: np.random.Generator) -> dict[Name, MortalityData]:
         """Each population's data with that year observed."""
@@ -52,34 +54,27 @@ class NextYear:
             last = self.rates[name][:, draw]
             if data.has_counts:
                 last = last * data.counts()[1][:, -1]
-                if not self.model._paths_hold_chance:
+                if not self.fits[name].model._paths_hold_chance:
                     last = np.where(np.isnan(last), np.nan, rng.poisson(np.nan_to_num(last)))
             cells[:, -1] = last
             found[name] = data._with_cells(cells)
         return found
 
     @cached_property
+    def weights(self) -> dict[Name, Array]:
+        given = {name: fit._given_weights for name, fit in self.fits.items()}
+        return {name: np.column_stack([cells, cells.max(axis=1)]) for name, cells in given.items()}
+
+    @cached_property
     def _longer(self) -> dict[Name, MortalityData]:
         return {name: _with_latest_year_again(fit.data) for name, fit in self.fits.items()}
 
-    def refit(self, draw: int, rng: np.random.Generator) -> Mapping[Name, Fit]:
-        model = self.model
-        weights = {
-            name: np.column_stack([fit._given_weights, fit._given_weights.max(axis=1)])
-            for name, fit in self.fits.items()
-        }
-        if isinstance(model, Relative):
-            longer = {name: data for group in self.reference for name, data in group.data(draw, rng).items()}
-            model = replace(model, reference=longer)
-        with warnings.catch_warnings(action="ignore", category=MortalityWarning):  # the first fit gave them
-            return model._fit_group(self.data(draw, rng), weights, self.fits)
 
-
-def name_of(fit: Fit) -> Name:
+def name_of(fit: Any) -> Name:
     return fit._place.name if fit._place else None
 
 
-def group_of(fit: Fit) -> int:
+def group_of(fit: Any) -> int:
     """The same number for fits that were made together."""
     return id(fit._group or fit)
 
