@@ -40,6 +40,14 @@ def backtest(
 ) -> pd.DataFrame:
     """Forecast from past origins, using nothing later, and return one tidy table.
 
+    >>> import mortbook as mb
+    >>> data = mb.load_denmark("male").select(ages=(55, 89))
+    >>> table = mb.backtest(["lc", "no-change"], data, origins=[1997, 2002], horizon=10)
+    >>> len(table)  # 2 models, 2 origins, 10 years and 35 ages
+    1400
+    >>> mb.score(table, "MAPE")["MAPE"].round(2).to_dict()
+    {'lc': 0.11, 'no-change': 0.16}
+
     Args:
         models: Models, names or :class:`Forecaster` objects. A mapping gives them labels.
         data: One population, or several by label. Those that a model ties together, as ``li-lee`` does,

@@ -13,6 +13,13 @@ from mortbook.models.core.base import Model
 class Forecaster:
     """A model together with the way to project it.
 
+    >>> import mortbook as mb
+    >>> data = mb.load_denmark("male").select(ages=(55, 89))
+    >>> recent = mb.Forecaster("lc", {"jump_off": "observed"}, window=15)
+    >>> table = mb.backtest({"usual": "lc", "recent": recent}, data, origins=2002)
+    >>> mb.score(table, "MAPE")["MAPE"].round(2).to_dict()
+    {'usual': 0.11, 'recent': 0.1}
+
     Args:
         model: A model or its name.
         options: For ``forecast`` or ``simulate``; or a function from the origin to such options.

@@ -26,6 +26,13 @@ def score(
 ) -> pd.DataFrame:
     """Summarise a backtest, with one row per group and one column per measure.
 
+    >>> import mortbook as mb
+    >>> data = mb.load_denmark("male").select(ages=(55, 89))
+    >>> table = mb.backtest(["lc", "no-change"], data, origins=[1997, 2002], horizon=10)
+    >>> scores = mb.score(table, ["RMSEL", "bias"], by=["model", "horizon"])
+    >>> print(f"{scores.loc[('lc', 10), 'RMSEL']:.2f}")
+    0.19
+
     Args:
         table: From ``backtest``.
         measures: ``SSE`` and ``SAPE`` are the sums of squared and of absolute relative errors (also

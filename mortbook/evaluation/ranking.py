@@ -71,6 +71,12 @@ def rank_models(
 ) -> Ranking:
     """Rank the models of a backtest in every contest, and count their wins. A tie is not a win.
 
+    >>> import mortbook as mb
+    >>> data = mb.load_denmark("male").select(ages=(55, 89))
+    >>> table = mb.backtest(["lc", "no-change"], data, origins=[1997, 2002], horizon=10)
+    >>> mb.rank_models(table, ["RMSEL", "MAPE"]).leaders.tolist()
+    ['lc', 'lc']
+
     Args:
         table: From ``backtest``.
         measures: Names that ``score`` knows. For ``R`` and ``RL`` the highest wins; for the others,

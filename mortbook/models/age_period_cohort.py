@@ -27,6 +27,11 @@ class AgePeriodCohort(BilinearModel):
 
     The identifiability constraints and the number of free parameters are worked out for you.
 
+    >>> import mortbook as mb
+    >>> model = mb.AgePeriodCohort("log", static=True, period=(lambda ages: ages - 50, "estimated"))
+    >>> list(model.fit(mb.load_denmark("male").select(ages=(55, 89))).parameters)
+    ['a', 'k1', 'b2', 'k2']
+
     Args:
         link: ``"log"`` for Poisson deaths, or ``"logit"`` for binomial deaths out of E + D/2.
         period: For each period index, its loading b(x): a function of the array of ages, or

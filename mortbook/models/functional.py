@@ -25,6 +25,11 @@ class Functional(Model):
     Each year is smoothed over age, the b are the curves' principal components, and ``auto_arima``
     projects each k. The intervals are for the smooth rates, so they leave out chance deaths.
 
+    >>> import mortbook as mb
+    >>> data = mb.load_denmark("male").select(ages=(55, 89))
+    >>> list(mb.model("functional", components=2).fit(data).parameters)
+    ['a', 'b1', 'k1', 'b2', 'k2']
+
     Args:
         components: How many to keep, if the data have so many.
         smoothing: ``"least-squares"`` is the paper's: splines through log rates, which pass over cells with

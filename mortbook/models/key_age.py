@@ -34,6 +34,11 @@ ADULT = 18
 class KeyAge(Model):
     """The change in each log rate is alpha(x) + b(x) times the change at a key age.
 
+    >>> import mortbook as mb
+    >>> data = mb.load_denmark("male").select(ages=(55, 89))
+    >>> mb.KeyAge().fit(data).key_ages
+    (83,)
+
     Args:
         sensitivity: How b is smoothed: ``"parametric"`` (a bell around the key age, by GLS),
             ``"natural-spline"``, ``"alternative-spline"``, or ``"raw"`` for not at all.

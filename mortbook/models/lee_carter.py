@@ -23,6 +23,11 @@ _METHODS = {"likelihood": "", "svd": "SVD", "gaussian": "Gaussian", "lognormal":
 class LeeCarter(BilinearModel):
     """log m(x, t) = a(x) + b(x) k(t), or the same for logit q.
 
+    >>> import mortbook as mb
+    >>> fit = mb.LeeCarter(method="svd").fit(mb.load_denmark("male").select(ages=(55, 89)))
+    >>> fit.parameters["k"].loc[[1974, 2012]].round(1).to_dict()
+    {1974: 5.7, 2012: -12.5}
+
     Args:
         link: ``"log"`` or ``"logit"``.
         method: ``"likelihood"`` takes deaths as Poisson (Brouhns et al., 2002), or as binomial with

@@ -34,6 +34,12 @@ SMOOTH_PATH = 30
 class QuantileLeeCarter(BilinearModel):
     """A quantile of log m(x, t) is a(x) + b(x) k(t).
 
+    >>> import mortbook as mb
+    >>> data = mb.load_denmark("male").select(ages=(55, 89))
+    >>> fit = mb.QuantileLeeCarter(quantile=0.8).fit(data)
+    >>> print(f"{(fit.residuals < 0).to_numpy().mean():.1f}")
+    0.8
+
     Args:
         quantile: The level; 0.5 gives the median.
         method: ``"interior-point"`` is the fast default. ``"A"`` and ``"B"`` are the paper's own:
@@ -62,7 +68,14 @@ class QuantileLeeCarter(BilinearModel):
     def fit_levels(
         self, data: MortalityData, levels: Sequence[float] = (0.1, 0.5, 0.9), weights: ArrayLike | None = None
     ) -> QuantileFits:
-        """Fit several levels, and warn if their curves cross."""
+        """Fit several levels, and warn if their curves cross.
+
+        >>> import mortbook as mb
+        >>> data = mb.load_denmark("male").select(ages=(55, 89))
+        >>> fits = mb.QuantileLeeCarter().fit_levels(data, levels=(0.1, 0.9))
+        >>> fits.summary()["share below"].round(1).to_dict()
+        {'10% quantile': 0.1, '90% quantile': 0.9}
+        """
         if not len(levels):
             raise DataError("levels must hold at least one quantile level.")
         fits = QuantileFits({level: replace(self, quantile=level).fit(data, weights) for level in levels})

@@ -36,6 +36,12 @@ class Whittaker(Model):
 
     Age groups may be unequal. Each stands at its middle, and an open one at about the mean age of its lives.
 
+    >>> import mortbook as mb
+    >>> data = mb.load_denmark("male").select(ages=(55, 89), years=(2010, 2012))
+    >>> fit = mb.model("whittaker", by="age").fit(data)
+    >>> print(f"{fit.rates.loc[65, 2012]:.3f}")
+    0.015
+
     Args:
         by: ``"age"`` pools the years into one curve. ``"age and year"`` smooths a surface, and is the
             default if there are three years or more.

@@ -38,6 +38,14 @@ def auto_arima(series: ArrayLike, *, criterion: Criterion = "aicc") -> Arima:
     passing over models with a root near the unit circle. Beyond 150 values without gaps, the search
     compares conditional sums of squares, and only its choice is fitted exactly.
 
+    >>> import mortbook as mb
+    >>> fit = mb.LeeCarter().fit(mb.load_denmark("male"))
+    >>> model = mb.auto_arima(fit.parameters["k"])
+    >>> print(model)
+    ARIMA(0,2,2)
+    >>> model.mean(3).round().tolist()
+    [-54.0, -58.0, -62.0]
+
     Args:
         series: Equally spaced values, with NaN for missing ones, as for `fit_arima`.
         criterion: What the search minimises: "aicc", "aic" or "bic".

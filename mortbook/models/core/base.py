@@ -46,6 +46,13 @@ class Model(ABC):
     def fit(self, data: Any, weights: Any = None, start: Any = None) -> Fit | GroupFit:
         """Estimate the model.
 
+        >>> import mortbook as mb
+        >>> fit = mb.LeeCarter().fit(mb.load_denmark("male"))
+        >>> list(fit.parameters)
+        ['a', 'b', 'k']
+        >>> list(mb.LeeCarter().fit(mb.load_denmark("both")))
+        ['female', 'male']
+
         Args:
             data: One population, or a group: a mapping from names to populations. Missing cells, and
                 cells with no exposure, get no weight.

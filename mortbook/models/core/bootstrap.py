@@ -1,7 +1,7 @@
 """Refits of a model to resampled data, which measure the error in its parameters."""
 
 from functools import partial
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,20 @@ from mortbook.data.surface import Population, Surface
 from mortbook.errors import DataError, check_choice, check_count, warn
 from mortbook.models.core.fitted import Fitted
 from mortbook.models.core.future import Interval, Simulation, check_size, path_quantiles, tails
+from mortbook.models.core.options import PathOptions
 from mortbook.models.core.plausibility import warn_if_implausible
 from mortbook.parallel import root_seed, run_tasks, stream
 
 KINDS = ("semiparametric", "residual", "link-residual")
 SAMPLES_PER_TASK = (50, 250)  # the fewest and the most: each task carries the data there and back
+
+
+class Execution(TypedDict, total=False):
+    """Where the refits run. :meth:`Fit.bootstrap` explains each."""
+
+    n_jobs: int
+    client: Any
+    progress: bool
 
 
 class Bootstrap(Surface):
@@ -60,12 +69,17 @@ class Bootstrap(Surface):
         return Interval(*map(self._table, path_quantiles(self.values, tails(level))))
 
     def simulate(
-        self, horizon: int = 30, n: int | None = None, seed: int | None = None, **options: Any
+        self, horizon: int = 30, n: int | None = None, seed: int | None = None, **options: Unpack[PathOptions]
     ) -> Simulation:
         """Future paths that include the error in the parameters: by default one per refit.
 
         With ``noise=False, drift_uncertainty=False`` each path is a refit's central forecast, so
         that only the error in the parameters remains.
+
+        >>> import mortbook as mb
+        >>> fit = mb.LeeCarter().fit(mb.load_denmark("male"))
+        >>> fit.bootstrap(20, seed=1).simulate(10, seed=1).values.shape  # ages, years, paths
+        (100, 10, 20)
         """
         n = len(self.fits) if n is None else n
         check_size(len(self.ages), horizon, n)
@@ -85,7 +99,7 @@ class Bootstrap(Surface):
         return pd.Series({"model": str(self._fit.model), **self._extent(), **counts})
 
 
-def run_bootstrap(fit: Fitted, n: int, seed: int, kind: str, **execution: Any) -> Bootstrap:
+def run_bootstrap(fit: Fitted, n: int, seed: int, kind: str, **execution: Unpack[Execution]) -> Bootstrap:
     check_count("n", n)
     check_choice("kind", kind, KINDS)
     if kind == "semiparametric":

@@ -1,15 +1,17 @@
 """The verbs that every fit answers: forecast, simulate and bootstrap."""
 
+from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from mortbook.arrays import one_blas_thread
 from mortbook.errors import DataError
-from mortbook.models.core.bootstrap import Bootstrap, run_bootstrap
+from mortbook.models.core.bootstrap import Bootstrap, Execution, run_bootstrap
 from mortbook.models.core.fitted import Fitted
 from mortbook.models.core.future import Forecast, Simulation, check_size
 from mortbook.models.core.group import Group, GroupBootstrap, GroupFuture, Name, label
 from mortbook.models.core.next_year import NextYear, Refit
+from mortbook.models.core.options import ForecastOptions, PathOptions
 from mortbook.models.core.plausibility import warn_if_implausible
 from mortbook.models.core.projection import Projection
 from mortbook.parallel import root_seed, stream
@@ -27,13 +29,25 @@ class Fit(Fitted):
     """
 
     def plot(self) -> "Figure":
-        """The estimated parameters."""
+        """The estimated parameters.
+
+        >>> import mortbook as mb
+        >>> figure = mb.LeeCarter().fit(mb.load_denmark("male")).plot()
+        """
         from mortbook.plots import parameters
 
         return parameters(self)
 
-    def forecast(self, horizon: int = 30, **options: Any) -> Forecast:
-        """Project ``horizon`` years past the end of the data. See :class:`Options` for the options."""
+    def forecast(self, horizon: int = 30, **options: Unpack[ForecastOptions]) -> Forecast:
+        """Project ``horizon`` years past the end of the data. See :class:`Options` for the options.
+
+        >>> import mortbook as mb
+        >>> fit = mb.LeeCarter().fit(mb.load_denmark("male"))
+        >>> forecast = fit.forecast(20, jump_off="observed")
+        >>> lower, upper = forecast.interval(0.9)
+        >>> [f"{rates.loc[65, 2030]:.4f}" for rates in (lower, forecast.rates, upper)]
+        ['0.0083', '0.0104', '0.0130']
+        """
         check_size(len(self.ages), horizon, 1)
         if for_paths := {"innovations", "noise"} & options.keys():
             raise DataError(f"{for_paths.pop()} is an option of simulate; a forecast's intervals are normal.")
@@ -41,9 +55,16 @@ class Fit(Fitted):
             return Forecast(self, self._checked_projection(horizon, options))
 
     def simulate(
-        self, horizon: int = 30, n: int = 1000, seed: int | None = None, **options: Any
+        self, horizon: int = 30, n: int = 1000, seed: int | None = None, **options: Unpack[PathOptions]
     ) -> Simulation:
-        """Draw ``n`` future paths. See :class:`Options` for the options."""
+        """Draw ``n`` future paths. See :class:`Options` for the options.
+
+        >>> import mortbook as mb
+        >>> fit = mb.LeeCarter().fit(mb.load_denmark("male"))
+        >>> paths = fit.simulate(20, n=500, seed=1)
+        >>> mb.life_expectancy(paths, age=65).loc[2030].quantile([0.05, 0.95]).round().tolist()
+        [18.0, 20.0]
+        """
         check_size(len(self.ages), horizon, n)
         with one_blas_thread():
             projection = self._checked_projection(horizon, options)
@@ -60,6 +81,12 @@ class Fit(Fitted):
         progress: bool = True,
     ) -> Bootstrap:
         """Refit the model to ``n`` resampled tables.
+
+        >>> import mortbook as mb
+        >>> fit = mb.LeeCarter().fit(mb.load_denmark("male"))
+        >>> refits = fit.bootstrap(20, seed=1)
+        >>> refits.parameters["b"].shape  # ages by samples
+        (100, 20)
 
         Args:
             n: The number of samples.
@@ -79,7 +106,7 @@ class Fit(Fitted):
         """What one more year of data means. A model that holds other populations gives them that year too."""
         return partial(year.refit_with, self.model)
 
-    def _checked_projection(self, horizon: int, given: dict[str, Any]) -> Projection:
+    def _checked_projection(self, horizon: int, given: Mapping[str, Any]) -> Projection:
         projection = self._projection(horizon, given)
         warn_if_implausible(self, projection)
         return projection
@@ -88,22 +115,46 @@ class Fit(Fitted):
 class GroupFit(Group[Fit]):
     """A model estimated on a group: a mapping from each name to an ordinary :class:`Fit`."""
 
-    def forecast(self, horizon: int = 30, **options: Any) -> GroupFuture[Forecast]:
-        """Project every member ``horizon`` years past the end of its data."""
+    def forecast(self, horizon: int = 30, **options: Unpack[ForecastOptions]) -> GroupFuture[Forecast]:
+        """Project every member ``horizon`` years past the end of its data.
+
+        >>> import mortbook as mb
+        >>> fits = mb.LeeCarter().fit(mb.load_denmark("both"))
+        >>> forecasts = fits.forecast(20)
+        >>> {sex: round(mb.life_expectancy(one, age=65).loc[2030]) for sex, one in forecasts.items()}
+        {'female': 21, 'male': 19}
+        """
         return GroupFuture({name: fit.forecast(horizon, **options) for name, fit in self.items()})
 
     def simulate(
-        self, horizon: int = 30, n: int = 1000, seed: int | None = None, **options: Any
+        self, horizon: int = 30, n: int = 1000, seed: int | None = None, **options: Unpack[PathOptions]
     ) -> GroupFuture[Simulation]:
-        """Draw ``n`` futures. Path i is the same future in every member; those fitted alone are independent."""
+        """Draw ``n`` futures. Path i is the same future in every member; those fitted alone are independent.
+
+        >>> import mortbook as mb
+        >>> fits = mb.model("ensemble").fit(mb.load_denmark("both"))
+        >>> fits.simulate(20, n=100, seed=1)["male"].values.shape  # ages, years, paths
+        (100, 20, 100)
+        """
         check_size(sum(len(fit.ages) for fit in self.values()), horizon, n)
         seed = root_seed(seed)
         return GroupFuture({name: fit.simulate(horizon, n, seed, **options) for name, fit in self.items()})
 
     def bootstrap(
-        self, n: int = 500, seed: int | None = None, *, kind: str | None = None, **execution: Any
+        self,
+        n: int = 500,
+        seed: int | None = None,
+        *,
+        kind: str | None = None,
+        **execution: Unpack[Execution],
     ) -> GroupBootstrap:
-        """Refit the model to ``n`` resampled groups. The arguments are those of :meth:`Fit.bootstrap`."""
+        """Refit the model to ``n`` resampled groups. The arguments are those of :meth:`Fit.bootstrap`.
+
+        >>> import mortbook as mb
+        >>> fits = mb.LeeCarter().fit(mb.load_denmark("both"))
+        >>> len(fits.bootstrap(10, seed=1)["female"].fits)
+        10
+        """
         seed = root_seed(seed)
         kind = kind or ("semiparametric" if all(fit.data.has_counts for fit in self.values()) else "residual")
         found: dict[Name, Bootstrap] = {}
@@ -116,7 +167,11 @@ class GroupFit(Group[Fit]):
         return GroupBootstrap({name: found[name] for name in self})
 
     def plot(self) -> "Figure":
-        """The estimated parameters of every member."""
+        """The estimated parameters of every member.
+
+        >>> import mortbook as mb
+        >>> figure = mb.LeeCarter().fit(mb.load_denmark("both")).plot()
+        """
         from mortbook.plots import parameters
 
         return parameters({label(name): fit for name, fit in self.items()})

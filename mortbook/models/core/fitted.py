@@ -118,7 +118,13 @@ class Fitted(Surface):
         return float(self.n_params * np.log(np.count_nonzero(self._used_weights)) - 2 * self.log_likelihood)
 
     def summary(self) -> pd.Series:
-        """The model, the data, the quality of the fit, the normalisation and any adjustment."""
+        """The model, the data, the quality of the fit, the normalisation and any adjustment.
+
+        >>> import mortbook as mb
+        >>> fit = mb.LeeCarter().fit(mb.load_denmark("male"))
+        >>> fit.summary()["free parameters"]
+        237
+        """
         facts = {
             "model": str(self.model),
             **self._extent(),
@@ -184,8 +190,8 @@ class Fitted(Surface):
     @abstractmethod
     def _project(self, horizon: int, options: Options) -> Projection: ...
 
-    def _projection(self, horizon: int, given: dict[str, Any]) -> Projection:
-        return self._project(horizon, self._options(given))
+    def _projection(self, horizon: int, given: Mapping[str, Any]) -> Projection:
+        return self._project(horizon, self._options(dict(given)))
 
     def _options(self, given: dict[str, Any]) -> Options:
         options, usual = Options.parse(self._default_options | given), Options(**self._default_options)

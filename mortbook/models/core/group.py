@@ -1,7 +1,7 @@
 """Several populations at once: mappings from names to the ordinary objects."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 import pandas as pd
 
@@ -10,6 +10,7 @@ from mortbook.data.surface import Surface
 from mortbook.errors import DataError, listing
 from mortbook.models.core.bootstrap import Bootstrap
 from mortbook.models.core.future import Future, Simulation, check_size
+from mortbook.models.core.options import PathOptions
 from mortbook.parallel import root_seed
 
 if TYPE_CHECKING:
@@ -88,7 +89,13 @@ class Group(Results[Member]):
         raise AttributeError(f"A group has no {attribute!r}.{hint}")
 
     def summary(self) -> pd.DataFrame:
-        """The members' summaries, side by side."""
+        """The members' summaries, side by side.
+
+        >>> import mortbook as mb
+        >>> fits = mb.LeeCarter().fit(mb.load_denmark("both"))
+        >>> fits.summary().loc["free parameters"].to_dict()
+        {'female': 237, 'male': 237}
+        """
         return pd.concat({label(name): member.summary() for name, member in self.items()}, axis=1).fillna("")
 
     def __repr__(self) -> str:
@@ -132,9 +139,15 @@ class GroupBootstrap(Group[Bootstrap]):
     """The bootstraps of a group. Members that were fitted together were resampled together."""
 
     def simulate(
-        self, horizon: int = 30, n: int | None = None, seed: int | None = None, **options: Any
+        self, horizon: int = 30, n: int | None = None, seed: int | None = None, **options: Unpack[PathOptions]
     ) -> GroupFuture[Simulation]:
-        """Joint paths that include the error in the parameters: by default one per refit."""
+        """Joint paths that include the error in the parameters: by default one per refit.
+
+        >>> import mortbook as mb
+        >>> fits = mb.LeeCarter().fit(mb.load_denmark("both"))
+        >>> fits.bootstrap(10, seed=1).simulate(20, seed=1)["male"].values.shape  # ages, years, paths
+        (100, 20, 10)
+        """
         n = min(len(member.fits) for member in self.values()) if n is None else n
         check_size(sum(len(member.ages) for member in self.values()), horizon, n)
         seed = root_seed(seed)

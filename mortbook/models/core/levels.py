@@ -1,7 +1,7 @@
 """Fits and forecasts at several quantile levels, taken together."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from mortbook.errors import DataError, check_choice, listing
 from mortbook.models.core.base import Fit
 from mortbook.models.core.future import Forecast
 from mortbook.models.core.group import Results
+from mortbook.models.core.options import ForecastOptions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,8 +65,15 @@ class QuantileCurves(Results[Curve]):
 class QuantileFits(QuantileCurves[Fit]):
     """Fits by quantile level."""
 
-    def forecast(self, horizon: int = 30, **options: Any) -> QuantileCurves[Forecast]:
-        """Project each level's own index."""
+    def forecast(self, horizon: int = 30, **options: Unpack[ForecastOptions]) -> QuantileCurves[Forecast]:
+        """Project each level's own index.
+
+        >>> import mortbook as mb
+        >>> data = mb.load_denmark("male").select(ages=(55, 89))
+        >>> forecasts = mb.QuantileLeeCarter().fit_levels(data, levels=(0.1, 0.9)).forecast(10)
+        >>> forecasts[0.9].rates.shape
+        (35, 10)
+        """
         return QuantileCurves({level: fit.forecast(horizon, **options) for level, fit in self.items()})
 
     def share_below(self, by: str = "year") -> pd.DataFrame:

@@ -1,11 +1,31 @@
 """The options that ``forecast`` and ``simulate`` share."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Literal, TypedDict
 
 from mortbook.errors import DataError, check_choice, check_count
 from mortbook.timeseries.process import ProcessChoice
 from mortbook.timeseries.walk import DRIFTS, Randomness
+
+
+class ForecastOptions(TypedDict, total=False):
+    """The keywords of ``forecast``, for an editor to show. :class:`Options` explains them."""
+
+    index: ProcessChoice
+    drift: Literal["mean", "median"]
+    drift_uncertainty: bool
+    lookback: int | None
+    cohort: ProcessChoice
+    cohort_lookback: int | None
+    jump_off: Literal["fitted", "observed"]
+
+
+class PathOptions(ForecastOptions, total=False):
+    """The keywords of ``simulate``."""
+
+    innovations: Literal["normal", "bootstrap"]
+    noise: bool
 
 
 @dataclass(frozen=True)
@@ -49,7 +69,7 @@ class Options:
                 check_count(name, getattr(self, name), minimum=3)
 
     @classmethod
-    def parse(cls, given: dict[str, Any]) -> "Options":
+    def parse(cls, given: Mapping[str, Any]) -> "Options":
         known = [field.name for field in fields(cls)]
         if unknown := [name for name in given if name not in known]:
             raise DataError(f"Unknown option {unknown[0]!r}. The options are {', '.join(known)}.")
