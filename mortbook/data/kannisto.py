@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from mortbook.arrays import Array, IntArray, Mask
-from mortbook.data.schedules import Schedule
+from mortbook.data.schedules import ADULT, GOMPERTZ_SLOPE, Schedule
 
 OLD = 80
 VERY_OLD = 95
@@ -18,10 +18,16 @@ NO_RATE = 1e-6  # a fitted rate this low at the top of a table stands for no dea
 USUAL_SLOPE = 0.125
 CREDIBLE_SLOPES = (0.04, 0.25)
 ANCHOR_AGES = 5
+STEEPER_FROM = 75  # before this age, adult rates rise at the gentler Gompertz slope
 
 
 def has_own_slope(ages: IntArray) -> bool:
     return bool(np.all(np.diff(ages) == 1) and ages[-1] >= OLD + 4)
+
+
+def can_replace_open_group(schedule: Schedule) -> bool:
+    """Whether the last group is open, and follows adult ages that a curve can start from."""
+    return schedule.is_open and len(schedule.ages) > 1 and schedule.ages[-1] > ADULT
 
 
 def extend(schedule: Schedule, hmd_deaths: Array | None = None) -> Schedule:
@@ -30,6 +36,8 @@ def extend(schedule: Schedule, hmd_deaths: Array | None = None) -> Schedule:
     The curve replaces the rates from age 95. Given the smaller of the two sexes' deaths, it starts
     earlier where those are few, as in the HMD Methods Protocol.
     """
+    if schedule.is_open and schedule.ages[-1] < STEEPER_FROM:
+        schedule = _through_middle_age(schedule.rows(slice(-1)))
     level, slope = _line(schedule, bounded=hmd_deaths is None)
     kept = int((schedule.ages + schedule.widths <= VERY_OLD).sum())
     longer = _single_ages_from(schedule, kept)
@@ -60,6 +68,13 @@ def spread_open_group(schedule: Schedule) -> Schedule:
     level = np.interp(schedule.rates[-1], 1 / _years_left(levels, USUAL_SLOPE, first), levels)
     longer = _single_ages_from(schedule, kept)
     longer.rates[kept:] = expit(level + USUAL_SLOPE * schedule.down(longer.middles[kept:] - first))
+    return longer
+
+
+def _through_middle_age(closed: Schedule) -> Schedule:
+    level, kept = _usual_level(closed, GOMPERTZ_SLOPE), len(closed.ages)
+    longer = _single_ages_from(closed, kept).rows(slice(kept + STEEPER_FROM - closed.end))
+    longer.rates[kept:] = expit(level + GOMPERTZ_SLOPE * closed.down(longer.middles[kept:] - OLD))
     return longer
 
 
@@ -102,7 +117,7 @@ def _line(schedule: Schedule, bounded: bool = True) -> tuple[Array, Array]:
     return np.where(sound, level, _usual_level(closed)), np.where(sound, slope, USUAL_SLOPE)
 
 
-def _usual_level(schedule: Schedule) -> Array:
+def _usual_level(schedule: Schedule, slope: float = USUAL_SLOPE) -> Array:
     """Puts the line through the mean rate of each column's last ages before 95."""
     ends, middles = (schedule.down(ages) for ages in (schedule.ages + schedule.widths, schedule.middles))
     dying = (schedule.rates >= NO_RATE) & (ends <= max(VERY_OLD, ends.min()))
@@ -110,7 +125,7 @@ def _usual_level(schedule: Schedule) -> Array:
     used = (ends <= last) & (ends > last - ANCHOR_AGES) & np.isfinite(schedule.rates)
     count = np.where(used.any(axis=0), used.sum(axis=0), np.nan)
     rate = np.minimum(schedule.rates_at_middles().sum(axis=0, where=used) / count, 0.9)
-    return logit(rate) - np.log((used * np.exp(USUAL_SLOPE * (middles - OLD))).sum(axis=0) / count)
+    return logit(rate) - np.log((used * np.exp(slope * (middles - OLD))).sum(axis=0) / count)
 
 
 def _logit_line(middle: Array, rates: Array) -> tuple[Array, Array]:

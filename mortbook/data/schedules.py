@@ -8,7 +8,7 @@ import numpy as np
 from mortbook.arrays import Array, IntArray
 from mortbook.data.mortality import MortalityData
 from mortbook.data.surface import Surface
-from mortbook.errors import DataError
+from mortbook.errors import DataError, offers, option
 
 ADULT = 30  # from here on, rates rise steadily with age
 GOMPERTZ_SLOPE = 0.095
@@ -62,6 +62,15 @@ class Schedule:
             return np.full(self.rates.shape[1:], ends[-1])
         return np.where(np.isnan(self.rates), 0, self.down(ends)).max(axis=0)
 
+    def expectancy(self, age: int) -> Array:
+        """Years left to those in the group that holds an age, if each rate is constant and the last holds."""
+        older = self.from_age(age)
+        rates = np.maximum(older.rates, 1e-9)
+        years = 1 / rates[-1]
+        for rate, width in zip(rates[-2::-1], older.widths[-2::-1], strict=True):
+            years = -np.expm1(-rate * width) / rate + np.exp(-rate * width) * years
+        return years
+
     def rates_at_middles(self) -> Array:
         """A group of adults has more lives at its younger ages, so its rate is below that at its middle."""
         grouped = (self.widths > 1) & np.isfinite(self.widths) & (self.ages >= ADULT)
@@ -103,8 +112,8 @@ def schedule_of(source: Surface) -> Schedule:
 
 
 def no_such_age(source: Surface, age: object) -> DataError:
-    population = source.population
+    population, name = source.population, "age" if offers("age") else "expectancy_at"
     return DataError(
         f"No age group of {population.label} starts at {age!r}: its ages are {population.age_range}. "
-        "Choose one of those with age=."
+        f"Choose one of those with {option(name)}."
     )

@@ -5,12 +5,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mortbook.data.kannisto import VERY_OLD
+from mortbook.arrays import IntArray
+from mortbook.data.kannisto import OLD, VERY_OLD
 from mortbook.data.mortality import MortalityData
 from mortbook.data.schedules import schedule_of
-from mortbook.errors import listing
+from mortbook.errors import MortalityWarning, listing, warn
 from mortbook.jobs.read import BySex
-from mortbook.life.closure import default_closure, known_ages
+from mortbook.life.closure import default_closure, known_ages, open_group_warning
 from mortbook.models.core.base import Model
 from mortbook.models.ensemble import Ensemble
 from mortbook.models.relative import Relative
@@ -65,7 +66,8 @@ def prepare(
     chosen = {sex: _recent(data.select(ages, years), years).exclude(leave_out) for sex, data in sexes.items()}
     last = min(int(known_ages(schedule_of(data)).ages[-1]) for data in chosen.values())
     if ages is None or ages[1] is None:
-        last = min(last, *map(_last_age_in_every_year, chosen.values()))
+        chosen = _without_short_years(chosen)
+        last = min(last, *(int(_last_ages(data).min()) for data in chosen.values()))
     chosen = {sex: _cut(data, last) for sex, data in chosen.items()}
     if ages is not None and ages[1] is not None:
         return chosen
@@ -102,12 +104,35 @@ def _cut(data: MortalityData, last: int) -> MortalityData:
     return kept._noting(f"Ages above {schedule_of(kept).end - 1} are not used.")
 
 
-def _last_age_in_every_year(data: MortalityData) -> int:
-    """A year that ends at an age with many deaths lacks the older ones, so pooling them would count too few."""
-    rows = np.maximum(np.searchsorted(data.ages, schedule_of(data).reach()) - 1, 0)
-    deaths = data.counts()[0][rows, np.arange(len(rows))] if data.has_counts else np.zeros(len(rows))
-    broken_off = (deaths > 4 * FEWEST_OLD_DEATHS) & (data.ages[rows] < VERY_OLD)
-    return int(data.ages[rows].min(where=broken_off, initial=data.ages[-1]))
+def _last_ages(data: MortalityData) -> IntArray:
+    """For each year, the age at which it breaks off, so that pooling the older ones would count too few.
+
+    That is an age with many deaths, or one far below the other years' last, with nothing known above it.
+    """
+    reach = schedule_of(data).reach()
+    rows, columns = np.maximum(np.searchsorted(data.ages, reach) - 1, 0), np.arange(len(reach))
+    broken_off = reach < np.median(reach) - 20
+    if data.has_counts:
+        deaths, exposure = data.counts()
+        broken_off &= np.isnan(deaths + exposure)[np.minimum(rows + 1, len(deaths) - 1), columns]
+        broken_off |= (deaths[rows, columns] > 4 * FEWEST_OLD_DEATHS) & (data.ages[rows] < VERY_OLD)
+    return np.where(broken_off & (reach > 0), data.ages[rows], data.ages[-1])
+
+
+def _without_short_years(sexes: BySex) -> BySex:
+    """A few years that lack the older ages must not take those ages from all the others."""
+    short: set[int] = set()
+    for data in sexes.values():
+        lasts = _last_ages(data)
+        is_short = lasts < np.median(lasts)
+        # The latest year sets a forecast's level. It, or many years, are worth the ages from 80.
+        if is_short[-1] or is_short.mean() > 0.2:
+            is_short &= lasts < OLD - 1
+        short.update(data.years[is_short].tolist())
+    if short:
+        text = f"The older ages have no rates in {listing(sorted(short))}. Those years are left out."
+        warn(text, "short years", "To keep them, choose fewer ages.")
+    return {sex: data.exclude(short & set(data.years.tolist())) for sex, data in sexes.items()}
 
 
 def data_warnings(data: MortalityData, model: Model | None = None) -> list[str]:
@@ -115,9 +140,26 @@ def data_warnings(data: MortalityData, model: Model | None = None) -> list[str]:
 
     Given the model, it leaves out what that model allows for.
     """
-    found = [] if isinstance(model, Relative) else _thinness(data)
-    if not data.population.open_ended and default_closure(data) is not None:
-        found.append(
+    return [str(caution) for caution in _cautions(data, model)]
+
+
+def sex_warnings(sexes: Mapping[str | None, MortalityData], model: Model) -> list[MortalityWarning]:
+    """The warnings of every sex; one that is not true of all says whose it is."""
+    found = {sex: {str(one): one for one in _cautions(data, model)} for sex, data in sexes.items()}
+    merged = {}
+    for sex, own in found.items():
+        for text, one in own.items():
+            is_shared = all(text in others for others in found.values())
+            about = one.about or ("" if is_shared else f"{str(sex).capitalize()}s")
+            merged[about, text] = MortalityWarning(one.text, one.kind, one.remedy, about)
+    return sorted(merged.values(), key=lambda one: one.kind == "no reference")
+
+
+def _cautions(data: MortalityData, model: Model | None) -> list[MortalityWarning]:
+    found = {} if isinstance(model, Relative) else _thinness(data)
+    stops_early = default_closure(data) is not None
+    if stops_early and not data.population.open_ended:
+        found["ages stop early"] = (
             f"The ages stop at {schedule_of(data).end - 1}, so life expectancy and annuities either leave out "
             "older ages or rest on an assumption about them."
         )
@@ -125,54 +167,46 @@ def data_warnings(data: MortalityData, model: Model | None = None) -> list[str]:
     shocks = trend.shocks if isinstance(trend, Ensemble) else None
     late = [year for year in data.years[np.isfinite(data.values).any(axis=0)][-2:] if year in PANDEMIC]
     if shocks != "auto" and (late := [year for year in late if year not in list(shocks or ())]):
-        found.append(
+        found["pandemic"] = (
             f"The data end in the pandemic ({listing(late)}), which can raise the starting level of a forecast. "
             "Consider leaving those years out."
         )
-    return found
+    cautions = [MortalityWarning(text, kind) for kind, text in found.items()]
+    early = open_group_warning(data, is_held=False) if stops_early else None
+    return [*cautions, early] if early else cautions
 
 
-def sex_warnings(sexes: Mapping[str | None, MortalityData], model: Model) -> list[str]:
-    """The warnings of every sex; one that is not true of all says whose it is."""
-    found = {sex: data_warnings(data, model) for sex, data in sexes.items()}
-    texts = dict.fromkeys(
-        text if all(text in others for others in found.values()) else f"{str(sex).capitalize()}s: {text}"
-        for sex, own in found.items()
-        for text in own
-    )
-    return sorted(texts, key=lambda text: REFERENCE_ADVICE in text)
-
-
-def _thinness(data: MortalityData) -> list[str]:
-    found, rates = [], data.values
+def _thinness(data: MortalityData) -> dict[str, str]:
+    """Texts by kind."""
+    found, rates = {}, data.values
     seen = np.isfinite(rates).any(axis=0)
     if seen.sum() < FEW_YEARS:
-        found.append(
+        found["few years"] = (
             f"The data cover only {seen.sum()} years. A trend from fewer than {FEW_YEARS} is a poor "
             "guide to the long run."
         )
     if not data.has_counts:
-        found.append(
+        found["rates only"] = (
             "There are rates but no exposures, so models of counts cannot be fitted, and chance deaths "
             "are not allowed for."
         )
     elif (yearly := np.nansum(data.counts()[0]) / max(seen.sum(), 1)) < TOO_FEW_DEATHS:
-        found.append(
+        found["too few deaths"] = (
             f"The population is too small to forecast on its own, with about {yearly:,.0f} deaths a year. Its "
             "trend is mostly chance, and the intervals can be absurdly wide. Do not rely on this forecast."
         )
     elif yearly < FEW_DEATHS:
-        found.append(
+        found["few deaths"] = (
             f"The population is small, with about {yearly:,.0f} deaths a year. Chance moves its life "
             "expectancy from year to year, and blurs the differences between ages and between models."
         )
     if found and data.has_counts:
-        found.append(REFERENCE_ADVICE)
+        found["no reference"] = REFERENCE_ADVICE
     if (zeros := float((rates == 0).sum() / max(np.isfinite(rates).sum(), 1))) > MANY_EMPTY_CELLS:
-        found.append(
+        found["cells without deaths"] = (
             f"{zeros:.0%} of cells have no deaths. Models of log rates leave them out, and so overstate "
             "mortality at those ages."
         )
     if gaps := int(np.isnan(rates[:, seen]).sum()):
-        found.append(f"{gaps:,} cell(s) are missing or have no exposure. They carry no weight.")
+        found["missing cells"] = f"{gaps:,} cell(s) are missing or have no exposure. They carry no weight."
     return found

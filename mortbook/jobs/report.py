@@ -40,4 +40,4 @@ def report_basis(
     fits = fit_sexes(model, sexes)
     rule = default_closure(next(iter(sexes.values()))) if closure is None else closure
     assumed = {sex: assumptions(fit) for sex, fit in fits.items()}
-    return ReportBasis(model, fits, rule, sex_warnings(sexes, model), assumed)
+    return ReportBasis(model, fits, rule, [*map(str, sex_warnings(sexes, model))], assumed)

@@ -16,12 +16,15 @@ from mortbook.data.kannisto import ANCHOR_AGES, NO_RATE, OLD, VERY_OLD
 from mortbook.data.mortality import MortalityData
 from mortbook.data.schedules import Schedule, schedule_of
 from mortbook.data.surface import Surface
-from mortbook.errors import DataError, check_choice, listing, warn
+from mortbook.errors import DataError, MortalityWarning, check_choice, listing, option, warn
 
 Closure: TypeAlias = str | float | None
 CLOSURES = ("open", "kannisto", "hmd")
 EXTENDABLE = 70  # extending a table that ends here puts life expectancy out by about a year
 HELD_FROM = 98  # holding the rate of this age adds some 0.2% to an annuity at 65; that of 94 adds 1.6%
+# Against a curve, as a share of its years: a group that starts from 80 is doubted, and one year's is replaced.
+DOUBTFUL_EXCESS = 0.1
+IMPOSSIBLE_EXCESS = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,7 @@ class Closed:
     """Rates from this age on are assumed, and not the source's own."""
     beyond: float | None = None
     """The years lived past the last age; if None, its rate holds."""
-    caution: str = ""
+    caution: MortalityWarning | None = None
     """For a user who did not choose the closure."""
     shortest: float = np.inf
     """The age from which some year's rates are a curve's, if that is before ``end``."""
@@ -58,18 +61,21 @@ class Closed:
 def closing_rules(source: Surface) -> dict[str, Any]:
     """Options for ``life_table`` when the ages stop early, which go no further than the table's own evidence.
 
-    They ask for a Kannisto curve if there are single ages up to 84 or groups up to 94, and otherwise count no
-    years beyond the ages.
+    They ask for a Kannisto curve if there are single ages up to 84, groups up to 94 or an early open group,
+    and otherwise count no years beyond the ages.
     """
     if default_closure(source) is None:
         return {}
     own = known_ages(schedule_of(source))
-    return {"closure": "kannisto" if kannisto.has_own_slope(own.ages) or own.end >= VERY_OLD else 0}
+    is_extended = own.is_open or kannisto.has_own_slope(own.ages) or own.end >= VERY_OLD
+    return {"closure": "kannisto" if is_extended else 0}
 
 
 def default_closure(source: Surface) -> Closure:
     """What ``closure=None`` stands for, if the ages stop early."""
     own = known_ages(schedule_of(source))
+    if kannisto.can_replace_open_group(own) and own.ages[-1] < OLD:
+        return "kannisto"
     if own.is_open or own.end > HELD_FROM:
         return None
     return "kannisto" if own.end >= EXTENDABLE else 0
@@ -90,9 +96,12 @@ def close(
     if closure is not None and not (isinstance(closure, Real) and float(closure) >= 0):
         check_choice("closure, unless it is a number of years,", closure, CLOSURES)
     schedule = schedule_of(source) if closure == "open" else known_ages(schedule_of(source))
-    schedule = schedule.from_age(min(age, EXTENDABLE - ANCHOR_AGES))
+    anchored = min(EXTENDABLE, schedule.ages[-1] if schedule.is_open else EXTENDABLE) - ANCHOR_AGES
+    schedule = schedule.from_age(min(age, anchored))
     chosen = default_closure(source) if closure is None else closure
-    if chosen is None:
+    # Rates that come without counts may be a life table's, whose open group is stationary.
+    is_stated = schedule.is_open and schedule.deaths is None and isinstance(source, MortalityData)
+    if chosen is None or (closure is None and is_stated):
         return _held_by_default(schedule, source, spread_before)
     if chosen == "open":
         return _held(schedule)
@@ -103,16 +112,53 @@ def close(
         closed = _cut(schedule, float(chosen), source.population.age_range if schedule.is_open else ages)
     if closure is not None:
         return closed
-    remedy = f"Give closure={chosen!r} to accept this" + (
-        ", or closure='kannisto' to guess the rest" if chosen == 0 else ""
+    if schedule.is_open:
+        return replace(closed, caution=open_group_warning(source, is_held=False))
+    text = f"{source.population.label} has rates at ages {ages} only. {closed.words}"
+    remedy = f"Give {option('closure', chosen)} to accept this"
+    if chosen == 0:
+        remedy += f", or {option('closure', 'kannisto')} to guess the rest"
+    return replace(closed, caution=MortalityWarning(text, "ages stop early", f"{remedy}."))
+
+
+def open_group_warning(source: Surface, is_held: bool) -> MortalityWarning | None:
+    """How far an open group's own rate is from a curve's, if it starts so early that this matters.
+
+    Its lives last 1/m years only if the population is stationary. Growth and falling mortality make it
+    younger than that, and its rate too low.
+    """
+    schedule = known_ages(schedule_of(source))
+    age, start = schedule.ages[[0, -1]]
+    if not kannisto.can_replace_open_group(schedule) or start >= (
+        OLD if schedule.rates.ndim > 2 else VERY_OLD
+    ):
+        return None
+    own = replace(schedule, rates=np.atleast_3d(schedule.rates).mean(axis=2))
+    curve = kannisto.extend(own)
+    gap, excess = (
+        own.expectancy(age) - curve.expectancy(age),
+        own.expectancy(start) / curve.expectancy(start) - 1,
     )
-    return replace(
-        closed, caution=f"{source.population.label} has rates at ages {ages} only. {closed.words} {remedy}."
+    recent = np.flatnonzero(np.isfinite(gap) & (own.rates[-1] >= NO_RATE))[-10:]
+    if is_held and not (len(recent) and np.median(excess[recent]) > DOUBTFUL_EXCESS):
+        return None
+    sizes = (
+        f" Holding its rate moves life expectancy at {age} in {source.years[at]} by {gap[at]:+.1f} years, "
+        "against a Kannisto curve from the younger ages."
+        for at in recent[-1:]
     )
+    used = "the rate is held" if is_held else "the curve is used, which can itself be out by a year"
+    text = f"the open age group starts early, at {start}.{''.join(sizes)} By default {used}."
+    remedy = f"Choose with {option('closure', 'kannisto')} or {option('closure', 'open')}, or get older ages."
+    return MortalityWarning(text, "early open group", remedy, source.population.label)
 
 
 def _extended(schedule: Schedule, hmd_deaths: Array | None) -> Closed:
     start = schedule.end - schedule.is_open
+    if schedule.is_open and not kannisto.can_replace_open_group(schedule):
+        raise DataError(
+            f"A curve needs adult ages below the group {start}+. Use {option('closure', 'open')}."
+        )
     first = f"{VERY_OLD} at the latest" if start > VERY_OLD or hmd_deaths is not None else start
     words = f"A Kannisto curve gives the rates from age {first}, up to 110+."
     return Closed(kannisto.extend(schedule, hmd_deaths), words, schedule.end, shortest=VERY_OLD)
@@ -137,17 +183,41 @@ def _held_by_default(schedule: Schedule, source: Surface, spread_before: int) ->
     reach = schedule.reach()
     short = (reach >= EXTENDABLE) & (reach < VERY_OLD)
     closed = _held(kannisto.fill(schedule, short) if short.any() else schedule)
+    if (endless := _too_few_deaths(schedule, closed.schedule)).any():
+        closed = _held(kannisto.fill(_without_oldest(schedule, endless), short | endless))
     if schedule.widths[-1] > 1 and schedule.ages[-1] < spread_before:
         words = (
             f"The group {schedule.ages[-1]}+ is spread along a Kannisto curve that keeps its life expectancy."
         )
         closed = Closed(kannisto.spread_open_group(closed.schedule), words, closed.end)
-    if not short.any():
-        return closed
-    years = years_where(short, source.years)
-    filled = f"The rates stop before age {VERY_OLD} in {years}, where a Kannisto curve gives the rest."
-    caution = f"{source.population.label}: {filled} Give closure='kannisto' to treat all years alike."
-    return replace(closed, words=f"{filled} {closed.words}", caution=caution, shortest=reach[short].min())
+    if not (short | endless).any():
+        return replace(closed, caution=open_group_warning(source, is_held=True), shortest=closed.end - 1)
+    causes = {f"The rates stop before age {VERY_OLD}": short, "The oldest ages have too few deaths": endless}
+    filled = " ".join(
+        f"{cause} in {years_where(columns, source.years)}, where a Kannisto curve gives the rest."
+        for cause, columns in causes.items()
+        if columns.any()
+    )
+    remedy = f"Give {option('closure', 'kannisto')} to treat all years alike."
+    caution = MortalityWarning(filled, "oldest ages filled", remedy, source.population.label)
+    shortest = reach.min(where=short, initial=min(VERY_OLD, schedule.ages[-1]))
+    return replace(closed, words=f"{filled} {closed.words}", caution=caution, shortest=shortest)
+
+
+def _too_few_deaths(schedule: Schedule, held: Schedule) -> Mask:
+    """The years in which holding the last rate would make the oldest lives far too long, and that matters."""
+    suspect: Mask = held.rates[-1] < 0.15
+    if not suspect.any() or len(held.ages) < 2 or held.ages[-1] < OLD:
+        return np.zeros_like(suspect)
+    curve = kannisto.fill(_without_oldest(schedule, suspect), suspect)
+    start = min(VERY_OLD, int(schedule.ages[-1]))
+    is_far = held.expectancy(start) > (1 + IMPOSSIBLE_EXCESS) * curve.expectancy(start)
+    return suspect & is_far & (held.expectancy(OLD) > curve.expectancy(OLD) + 0.25)
+
+
+def _without_oldest(schedule: Schedule, columns: Mask) -> Schedule:
+    oldest = schedule.down(schedule.ages >= min(VERY_OLD, schedule.ages[-1]))
+    return replace(schedule, rates=np.where(oldest & columns, np.nan, schedule.rates))
 
 
 def years_where(columns: Mask | np.bool_, years: IntArray) -> str:
@@ -164,7 +234,8 @@ def known_ages(schedule: Schedule) -> Schedule:
 def _fewest_deaths(schedule: Schedule, source: Surface, other_sex: MortalityData | None) -> Array:
     if schedule.deaths is None or not kannisto.has_own_slope(schedule.ages):
         raise DataError(
-            "closure='hmd' needs observed deaths by single age, up to at least 84. Use closure='kannisto'."
+            f"{option('closure', 'hmd')} needs observed deaths by single age, up to at least 84. "
+            f"Use {option('closure', 'kannisto')}."
         )
     if other_sex is None:
         return schedule.deaths

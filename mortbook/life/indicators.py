@@ -4,7 +4,7 @@ Each takes data, a fit, a forecast, paths or a bootstrap, with the options of ``
 a life table. It returns a Series by year, or a DataFrame of years by paths.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from mortbook.arrays import Array
 from mortbook.data.schedules import schedule_of
 from mortbook.data.surface import Surface
 from mortbook.errors import DataError, check_choice, check_count, check_probability
-from mortbook.life.table import LifeTable, life_table
+from mortbook.life.table import LifeTable, Rules, life_table
 
 Source = Surface | LifeTable
 ByYear: TypeAlias = pd.Series | pd.DataFrame
@@ -28,28 +28,39 @@ class LorenzCurve(NamedTuple):
     years_lived: pd.DataFrame
 
 
-def life_expectancy(source: Source, age: int = 0, **rules: Any) -> ByYear:
-    """Remaining years of life at an age. The result's ``attrs["closure"]`` says how the table ends."""
+def life_expectancy(source: Source, age: int = 0, **rules: Unpack[Rules]) -> ByYear:
+    """Remaining years of life at an age. The result's ``attrs["closure"]`` says how the table ends.
+
+    Args:
+        source: Data, a fit, a forecast, paths, a bootstrap or a life table.
+        age: The exact age.
+        **rules: ``cohort``, ``a0``, ``conversion``, ``closure`` and ``other_sex``, as for ``life_table``.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> mb.life_expectancy(mb.load_denmark("female"), 65).loc[2011:].round(1).to_dict()
+        {2011: 20.0, 2012: 20.1}
+    """
     table = _table(source, age, rules)
     return table._by_year(table._years_lived(table._row(age), len(table.ages)), f"e{age}")
 
 
-def temporary_life_expectancy(source: Source, age: int, years: int, **rules: Any) -> ByYear:
+def temporary_life_expectancy(source: Source, age: int, years: int, **rules: Unpack[Rules]) -> ByYear:
     """Years lived between ``age`` and ``age + years``, per person alive at ``age``."""
     check_count("years", years)
     if isinstance(source, Surface) and age + years <= _closed_until(source):
-        rules = {"closure": 0} | rules  # older ages do not matter, so the last can be a closed group
+        rules.setdefault("closure", 0)  # older ages do not matter, so the last can be a closed group
     table = _table(source, age, rules)
     return table._by_year(table._years_lived(table._row(age), table._row(age + years)), f"{years}e{age}")
 
 
-def modal_age(source: Source, **rules: Any) -> ByYear:
+def modal_age(source: Source, **rules: Unpack[Rules]) -> ByYear:
     """The age, from 10 on, at which deaths are most frequent. The open last group does not count."""
     table = _table(source, None, rules)
     return table._by_year(_mode(table), "modal age")
 
 
-def sd_above_mode(source: Source, **rules: Any) -> ByYear:
+def sd_above_mode(source: Source, **rules: Unpack[Rules]) -> ByYear:
     """sd(m+) of Kannisto (2000): the root mean square distance from the mode of deaths above it.
 
     It counts whole ages strictly above the mode, and not the open last group.
@@ -62,7 +73,7 @@ def sd_above_mode(source: Source, **rules: Any) -> ByYear:
 
 
 def shortest_interval(
-    source: Source, share: float = 0.5, *, whole_years: bool = False, **rules: Any
+    source: Source, share: float = 0.5, *, whole_years: bool = False, **rules: Unpack[Rules]
 ) -> ByYear:
     """The C-indicators of Kannisto (2000): the shortest span of ages that holds a share of all deaths.
 
@@ -82,26 +93,26 @@ def shortest_interval(
     return table._by_year(spans.min(axis=0), f"C{100 * share:g}")
 
 
-def interquartile_range(source: Source, **rules: Any) -> ByYear:
+def interquartile_range(source: Source, **rules: Unpack[Rules]) -> ByYear:
     """The span of ages between a quarter and three quarters of all deaths."""
     table = _table(source, None, rules)
     return table._by_year(_age_when(table, 0.25) - _age_when(table, 0.75), "interquartile range")
 
 
-def lorenz_curve(source: Source, **rules: Any) -> LorenzCurve:
+def lorenz_curve(source: Source, **rules: Unpack[Rules]) -> LorenzCurve:
     """How unequally the years of life are shared. The curve ends at (1, 1), after the last row."""
     table = _table(source, None, rules)
     return LorenzCurve(*map(table._by_age, _lorenz(table)))
 
 
-def age_contributions(source: Source, **rules: Any) -> pd.DataFrame:
+def age_contributions(source: Source, **rules: Unpack[Rules]) -> pd.DataFrame:
     """For those who die at each age: their share of all years lived, less their share of people."""
     table = _table(source, None, rules)
     people, years_lived = _lorenz(table)
     return table._by_age(np.diff(years_lived - people, axis=0), table.ages[:-1])
 
 
-def gini(source: Source, *, formula: str = "area", **rules: Any) -> ByYear:
+def gini(source: Source, *, formula: str = "area", **rules: Unpack[Rules]) -> ByYear:
     """The Gini index of the length of life.
 
     ``"area"`` is the true index, twice the area between the Lorenz curve and the diagonal.
@@ -121,7 +132,7 @@ def gini(source: Source, *, formula: str = "area", **rules: Any) -> ByYear:
     return table._by_year(1 - squared / lived.sum(axis=0), "Gini index")
 
 
-def _table(source: Source, age: int | None, rules: dict[str, Any]) -> LifeTable:
+def _table(source: Source, age: int | None, rules: Rules) -> LifeTable:
     if not isinstance(source, LifeTable):
         return life_table(source, age, **rules)
     if rules:

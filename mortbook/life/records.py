@@ -46,7 +46,8 @@ def crude_rates(
     inside = cells["age"].isin(counts.index) & cells["year"].isin(counts.columns[:-1])
     if not inside.all():
         warn(
-            f"{(~inside).sum():,} deaths fall outside the ages and years of the population, and were left out."
+            f"{(~inside).sum():,} deaths fall outside the ages and years of the population, and were left out.",
+            "records left out",
         )
     sums = cells[inside].astype({"age": int, "year": int}).groupby(["age", "year"]).sum()
     deaths, shift, lived = (
@@ -57,7 +58,8 @@ def crude_rates(
     # Taking birthdays at mid-year can leave a handful of very old lives with no time at all.
     if count := int(((exposure <= 0) & (deaths > 0)).to_numpy().sum()):
         warn(
-            f"{count:,} cells with deaths have too few lives to estimate an exposure, and are marked missing."
+            f"{count:,} cells with deaths have too few lives to estimate an exposure, and are marked missing.",
+            "deaths without exposure",
         )
     data = MortalityData(deaths, exposure.where((exposure > 0) | (deaths == 0)), name=name, sex=sex)
     a = (lived / deaths.where(deaths > 0)).fillna(0.5)

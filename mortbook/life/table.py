@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import cached_property
 from numbers import Real
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
@@ -11,13 +12,23 @@ from mortbook.arrays import Array, IntArray
 from mortbook.data.mortality import MortalityData
 from mortbook.data.schedules import no_such_age, schedule_of
 from mortbook.data.surface import Surface, by_age_and_year
-from mortbook.errors import DataError, check_choice, warn
+from mortbook.errors import DataError, check_choice, option, warn
 from mortbook.life.closure import Closed, Closure, close, years_where
 from mortbook.life.cohorts import Cohorts, cohort_schedule
 from mortbook.life.intervals import CONVERSIONS, INFANT_RULES, interval
 
 COLUMNS = ("m", "q", "a", "l", "d", "L", "T", "e")
 RADIX = 100_000
+
+
+class Rules(TypedDict, total=False):
+    """The keywords of :func:`life_table`, which every indicator takes too."""
+
+    cohort: bool
+    a0: str | float
+    conversion: str
+    closure: Closure
+    other_sex: MortalityData | None
 
 
 class LifeTable:
@@ -130,11 +141,19 @@ def life_table(
             ``"kannisto"`` follows a logistic curve from 95, or from where the rates stop, to 110+.
             ``"hmd"`` is HMD's version of that, for observed counts. A number is the years lived
             beyond the last age: 0 cuts the table off. The default is ``"open"`` if the rates reach
-            age 98 or an open group; 0 if they stop before 69; and otherwise
-            ``"kannisto"``. It warns of the last two. Along a cohort, it spreads an open group such
-            as 85+ over single ages.
+            age 98 or an open group from 80 on; 0 if they stop before 69; and otherwise ``"kannisto"``,
+            which also replaces an open group that starts before 80, except in data without counts.
+            It warns of the last two, and where it gives the curve to a year whose oldest ages have
+            too few deaths. Along a cohort, it spreads an open group such as 85+ over single ages.
         other_sex: For ``closure="hmd"``, whose starting age depends on the deaths of both sexes.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> table = mb.life_table(mb.load_denmark("female"))
+        >>> table.year(2012).loc[65, ["q", "e"]].round(2).to_dict()
+        {'q': 0.01, 'e': 20.12}
     """
+    curve = option("closure", "kannisto")
     check_choice("conversion", conversion, CONVERSIONS)
     if not (isinstance(a0, Real) and 0 <= float(a0) <= 1):
         check_choice("a0, unless it is a number from 0 to 1,", a0, INFANT_RULES)
@@ -143,7 +162,7 @@ def life_table(
     if not isinstance(first, int | float | np.number):
         raise no_such_age(source, first)
     if cohort and closure == "hmd":
-        raise DataError("closure='hmd' is for period tables from observed deaths. Use closure='kannisto'.")
+        raise DataError(f"{option('closure', 'hmd')} is for period tables from observed deaths. Use {curve}.")
     cohorts = Cohorts(source, closure, first) if cohort else None
     closed = cohorts.closed if cohorts else close(source, closure, first, other_sex=other_sex)
     if first not in closed.schedule.ages:
@@ -155,9 +174,12 @@ def life_table(
     closed.warn()
     label, gaps = source.population.label, np.isnan(schedule.rates)
     if partly := years_where(gaps.any(axis=0) & ~gaps.all(axis=0), years):
-        warn(f"{label}: some ages have no rate in {partly}, so those tables have gaps.")
+        warn(f"some ages have no rate in {partly}, so those tables have gaps.", "missing cells", about=label)
     if closed.beyond is None and (endless := years_where(schedule.rates[-1] == 0, years)):
         warn(
-            f"{label}: nobody dies from age {first} in {endless}, so lives never end. Use closure='kannisto'."
+            f"nobody dies from age {first} in {endless}, so lives never end.",
+            "no deaths",
+            f"Use {curve}.",
+            label,
         )
     return LifeTable(replace(closed, schedule=schedule), years, (conversion, a0, source.population.sex))

@@ -21,6 +21,7 @@ def value(result):
     return result.iloc[0]
 
 
+@pytest.mark.filterwarnings("ignore:.*open age group starts early")
 def test_a_constant_hazard_has_the_indicators_of_the_exponential_law():
     table = mb.life_table(surface(np.full(60, 0.02)), conversion="constant-hazard")
     assert value(mb.life_expectancy(table)) == pytest.approx(50)

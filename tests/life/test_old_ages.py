@@ -9,6 +9,8 @@ from scipy.special import expit
 
 import mortbook as mb
 from mortbook import life
+from mortbook.errors import gathered
+from mortbook.jobs.prepare import for_forecasting
 
 quiet = pytest.mark.filterwarnings("ignore::mortbook.MortalityWarning")
 
@@ -199,3 +201,60 @@ def test_rates_that_fall_with_age_by_chance_do_not_make_lives_endless():
 def test_files_whose_oldest_ages_have_no_rate(name, options, age, right, outside):
     data = mb.read(outside(f"cases/{name}"), **options)
     assert mb.life_expectancy(data, age).iloc[-1] == pytest.approx(right, abs=0.15)
+
+
+@pytest.mark.parametrize("start", [55, 65, 70, 75])
+@pytest.mark.parametrize("grouped", [False, True])
+def test_an_early_open_group_gives_way_to_the_curve(start, grouped):
+    whole = mb.load_denmark("female")
+    data = in_groups(whole.pool(start), np.inf) if grouped else whole.pool(start)
+    with pytest.warns(
+        mb.MortalityWarning, match=rf"starts early, at {start}.*at 0 in 2012 by \+\d\.\d years"
+    ):
+        found = mb.life_expectancy(data, start)
+    assert found.equals(mb.life_expectancy(data, start, closure="kannisto"))
+    # Danish women died young for their mortality at old ages, so they are a hard case for the curve.
+    assert (found - mb.life_expectancy(whole, start)).abs().mean() < 2
+    assert abs(found[2012] - mb.life_expectancy(whole, start)[2012]) < 1
+
+
+@quiet
+def test_a_forecast_does_not_compound_an_early_open_group():
+    whole = mb.load_denmark("male").select(years=(1995, None))
+    pooled, right = (mb.LeeCarter().fit(data).forecast(30) for data in (whole.pool(65), whole))
+    assert mb.life_expectancy(pooled).iloc[-1] == pytest.approx(mb.life_expectancy(right).iloc[-1], abs=1.5)
+
+
+def test_an_open_group_of_rates_is_held_and_its_error_is_sized():
+    rates = steady(65, [2020])
+    rates.loc[65] = 1 / 40
+    with pytest.warns(mb.MortalityWarning, match=r"by \+\d\d\.\d years.*the rate is held"):
+        assert mb.life_expectancy(mb.MortalityData.from_rates(rates, last_width=np.inf), 65).iloc[0] == 40
+
+
+@pytest.mark.parametrize("start", [85, 90, 95])
+@pytest.mark.parametrize("count", [0, 1])
+def test_an_open_group_with_hardly_a_death_in_one_year(start, count):
+    whole = mb.load_denmark("female").pool(start)
+    deaths = whole.deaths / 100
+    deaths.loc[start, 2012] = count
+    with gathered() as found:
+        town = mb.life_expectancy(mb.MortalityData(deaths, whole.exposure / 100, last_width=np.inf), 80)
+    assert [one.kind for one in found] == ["oldest ages filled"]
+    np.testing.assert_allclose(town.loc[:2011], mb.life_expectancy(whole, 80).loc[:2011])
+    assert town[2012] == pytest.approx(mb.life_expectancy(whole, 80)[2012], abs=0.4)
+
+
+@quiet
+@pytest.mark.parametrize("counts", [True, False])
+@pytest.mark.parametrize(
+    ("year", "age"), [(2000, 0), (2000, 10), (2000, 60), (2012, 0), (2012, 50), (1974, 70)]
+)
+def test_one_short_year_does_not_take_the_ages_of_the_others(year, age, counts):
+    whole = mb.load_denmark("male")
+    exposure = whole.exposure
+    exposure.loc[age:, year] = np.nan
+    data = mb.MortalityData(whole.deaths, exposure, last_width=np.inf)
+    chosen = for_forecasting(data if counts else mb.MortalityData.from_rates(data.rates, last_width=np.inf))
+    assert chosen.population.age_range == "0–99+"
+    assert chosen.rates.dropna(axis=1, how="all").equals(whole.rates.drop(columns=year))
