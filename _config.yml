@@ -1,6 +1,12 @@
 title: mortbook
 author: the mortbook developers
 copyright: "2026"
+# Give the book's address on GitHub, and each chapter gets buttons for Binder and Colab. They are untried.
+repository: {url: "", branch: main}
+launch_buttons:
+  binderhub_url: https://mybinder.org
+  colab_url: https://colab.research.google.com
+  notebook_interface: jupyterlab
 only_build_toc_files: true
 exclude_patterns: [".*", _build, notebooks, tests, benchmarks, mortbook, README.md]
 execute:

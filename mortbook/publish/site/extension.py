@@ -15,12 +15,25 @@ these two. The first chooses the data: change it to
 [rerun everything on another population](../commands.md#a-chapter). The box below them says which
 `size` made this page; `"quick"` does less work, so its numbers may differ.
 """
+_ON_COLAB = """The rocket above opens this notebook on Binder or Colab. On Colab, first run
+`%pip install git+{repository_url}` in a new cell.
+"""
 
 
 def setup(app: Any) -> dict[str, bool]:
+    app.connect("config-inited", _choose_launch_buttons)
     app.connect("source-read", _arrange)
     app.connect("html-page-context", _load_scripts_once)
     return {"parallel_read_safe": True}
+
+
+def _choose_launch_buttons(app: Any, config: Any) -> None:
+    """The theme fails on a button that cannot work: any without a repository, and Colab's away from GitHub."""
+    theme = config.html_theme_options
+    if not theme.get("repository_url"):
+        theme["launch_buttons"] = {}
+    elif "github" not in theme["repository_url"]:
+        theme["launch_buttons"]["colab_url"] = ""
 
 
 def _load_scripts_once(app: Any, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
@@ -35,8 +48,10 @@ def _arrange(app: Any, page: str, text: list[str]) -> None:
         return
     # Links are written to work from notebooks/, and the edition lies inside book/.
     notebook = nbformat.reads(text[0].replace("../book/", "../"), as_version=4)
+    first = next((number for number, cell in enumerate(notebook.cells) if cell.cell_type == "code"), 1)
+    if (theme := app.config.html_theme_options).get("launch_buttons", {}).get("colab_url"):
+        notebook.cells.insert(first, v4.new_markdown_cell(_ON_COLAB.format_map(theme)))
     if {"parameters", "set-up"} <= {tag for cell in notebook.cells for tag in cell.metadata.get("tags", [])}:
-        first = next(number for number, cell in enumerate(notebook.cells) if cell.cell_type == "code")
         notebook.cells[first:first] = [
             _answer(notebook),
             v4.new_markdown_cell(_SET_UP.format(name=path.name)),
