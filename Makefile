@@ -9,8 +9,9 @@ book: .venv/installed
 test: .venv/installed
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup
 
+# SUBSET="life or cli" chooses the tests that run on the oldest and the newest versions, and runs nothing else.
 test-slow: .venv/installed
-	$(BIN)/pytest tests/release/slow_*.py
+	$(BIN)/pytest -raP $(if $(SUBSET),tests/release/slow_installs.py -k each_end,tests/release/slow_*.py)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
