@@ -19,6 +19,7 @@ parts:
       - file: book/published/08_pension_scheme
   - caption: Your own data
     chapters:
+      - file: book/install
       - file: book/data
       - file: book/commands
       - file: book/published/report
@@ -31,6 +32,18 @@ parts:
       - file: book/glossary
       - file: book/from_r
       - file: book/api
+        sections:
+          - file: book/api/data
+          - file: book/api/members
+          - file: book/api/models
+          - file: book/api/fits
+          - file: book/api/special_fits
+          - file: book/api/timeseries
+          - file: book/api/life
+          - file: book/api/annuities
+          - file: book/api/backtests
+          - file: book/api/figures
+          - file: book/api/chapters
       - file: book/benchmark
       - file: book/architecture
       - file: book/bibliography

@@ -5,7 +5,9 @@ import sys
 import textwrap
 import tomllib
 from graphlib import TopologicalSorter
+from inspect import ismodule
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pandas as pd
 import pytest
@@ -104,8 +106,8 @@ def test_importing_any_part_leaves_the_process_as_it_was():
 
 
 def test_the_conda_environment_agrees_with_pyproject():
-    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text("utf-8"))["dependencies"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     assert {*conda, *pip["pip"]} == {
         *project["dependencies"],
         f"python{project['requires-python']}",
@@ -120,6 +122,38 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     exec(example, {})
     assert (tmp_path / "forecast.png").exists() == (page == "README.md")
+
+
+def test_every_public_name_is_in_the_reference():
+    shown, module = [], "mortbook"
+    for page in (ROOT / "book/api").glob("*.md"):
+        assert f"api/{page.name}" in (ROOT / "book/api.md").read_text("utf-8")
+        for kind, name in re.findall(r"(?m)^\.\. (\w+):: ([\w.]+)", page.read_text("utf-8")):
+            if kind == "currentmodule":
+                module = name
+            elif kind == "automodule":
+                shown += [resolve_name(f"{name}:{one}") for one in resolve_name(name).__all__]
+            else:
+                shown.append(resolve_name(name if "." in name else f"{module}:{name}"))
+    packages = ["", ".data", ".models", ".timeseries", ".life", ".evaluation", ".plots", ".publish"]
+    public = {
+        f"mortbook{package}.{name}": resolve_name(f"mortbook{package}:{name}")
+        for package in packages
+        for name in resolve_name(f"mortbook{package}").__all__
+    }
+    absent = [name for name, thing in public.items() if thing not in shown and not ismodule(thing)]
+    assert not absent, "Add a line for each to a page in book/api."
+
+
+def test_text_files_are_opened_with_an_encoding():
+    """Windows would use its legacy code page."""
+    place = {"read_text": 0, "write_text": 1, "open": 2}
+    for path in (ROOT / "mortbook").rglob("*.py"):
+        for call in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(call, ast.Call) and (verb := getattr(call.func, "attr", "")) in place:
+                text = ast.unparse(call)
+                is_binary = re.search(r"'[rwax]b'|^(gzip|Image|archive)\.", text)
+                assert is_binary or "encoding=" in text or len(call.args) > place[verb], f"{path}: {text}"
 
 
 def test_the_readme_repeats_the_published_tally():

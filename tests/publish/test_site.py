@@ -96,5 +96,9 @@ def test_in_a_browser_equations_render_images_load_and_nothing_is_fetched(built)
                     assert Path(unquote(address.path)).exists(), link
             equations += page.locator("mjx-container").count()
             images += page.locator("article img").count()
-    assert (outside, errors, len(pages)) == ([], [], 30)
+    assert (outside, errors, len(pages)) == (
+        [],
+        [],
+        (ROOT / "_toc.yml").read_text("utf-8").count("file:") + 1,
+    )
     assert min(equations, images) > 50
