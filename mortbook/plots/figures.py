@@ -1,7 +1,7 @@
 """The standard figures of fits, forecasts and rankings."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,17 @@ _MEANINGS = {
 }
 
 
-def lines(table: Columns | pd.Series, y: str = "", **options: Any) -> Figure:
+class LineOptions(TypedDict, total=False):
+    title: str
+    dots: Columns
+    bands: Mapping[Any, tuple[pd.Series, pd.Series]]
+    x: str | None
+    log: bool
+    level: float | None
+    marks: Sequence[float]
+
+
+def lines(table: Columns | pd.Series, y: str = "", **options: Unpack[LineOptions]) -> Figure:
     """A line for each column, labelled at its end. The options are those of :class:`Panel`."""
     columns = {table.name or y: table} if isinstance(table, pd.Series) else table
     return draw(Panel(y=y, lines=columns, **options))

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from mortbook.plots.labels import add_legend, label_ends
 from mortbook.plots.style import BLACK, SETTINGS, WIDTH, BookFigure, assign_looks, finished
-from mortbook.plots.ticks import round_ticks, use_log_scale
+from mortbook.plots.ticks import round_ticks
 
 MOST_COLUMNS = 2  # more cannot be read on a phone
 Columns: TypeAlias = Mapping[Any, pd.Series] | pd.DataFrame
@@ -129,7 +129,7 @@ def _draw_panel(axes: Axes, panel: Panel, looks: dict[str, tuple[str, str]]) -> 
     for mark in panel.marks:
         axes.axvline(mark, color=BLACK, linewidth=0.8, linestyle=":")
     if panel.log:
-        use_log_scale(axes)
+        axes.set_yscale("log", nonpositive="mask")
     else:
         axes.yaxis.set_major_locator(round_ticks(6))
 

@@ -9,7 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from mortbook.errors import DataError
-from mortbook.plots.ticks import group_thousands
+from mortbook.plots.ticks import write_in_full
 
 # The colours of Okabe and Ito, which stay apart under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, GREY, BLACK = (
@@ -108,7 +108,7 @@ def finished(drawing: Any) -> Figure:
         pyplot.close(figure)
     for axes in figure.axes:
         axes.spines[:].set_in_layout(False)  # they take no room, and are slow to measure
-    group_thousands(figure)
+    write_in_full(figure)
     return figure
 
 

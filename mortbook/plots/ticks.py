@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, Locator, LogLocator, MaxNLocator, NullLocator, ScalarFormatter
+from matplotlib.ticker import Locator, LogFormatter, LogLocator, MaxNLocator, NullLocator, ScalarFormatter
 
 
 class _InView(Locator):
@@ -16,10 +15,13 @@ class _InView(Locator):
 
     def __call__(self) -> Sequence[float]:
         assert self.axis is not None
-        self._locator.set_axis(self.axis)
         low, high = sorted(self.axis.get_view_interval())
+        locator = self._locator
+        if isinstance(locator, LogLocator):
+            locator = _for_decades(np.log10(high / low))
+        locator.set_axis(self.axis)
         slack = 1e-9 * (high - low)
-        return [tick for tick in self._locator() if low - slack <= tick <= high + slack]
+        return [tick for tick in locator() if low - slack <= tick <= high + slack]
 
     def nonsingular(self, low: float, high: float) -> tuple[float, float]:
         self._locator.set_axis(self.axis)
@@ -31,30 +33,26 @@ def round_ticks(most: int, integer: bool = False) -> Locator:
     return _InView(MaxNLocator(most, integer=integer, steps=[1, 2, 2.5, 5, 10]))
 
 
-def use_log_scale(axes: Axes) -> None:
-    def choose_ticks(axes: Axes) -> None:
-        decades = float(np.ptp(np.log10(axes.get_ylim())))
-        multiples = (1,) if decades > 2 else (1, 2, 5) if decades > 0.8 else (1, 1.5, 2, 3, 5, 7)
-        axes.yaxis.set_major_locator(_InView(LogLocator(subs=multiples) if decades > 0.4 else MaxNLocator(4)))
-
-    axes.set_yscale("log", nonpositive="mask")
-    axes.yaxis.set_major_formatter(FuncFormatter(_decimal))
-    axes.yaxis.set_minor_locator(NullLocator())
-    choose_ticks(axes)
-    axes.callbacks.connect("ylim_changed", choose_ticks)
-
-
-def group_thousands(figure: Figure) -> None:
-    """Money and counts read as 2,500,000. Years are too small to be touched."""
+def write_in_full(figure: Figure) -> None:
+    """No powers of ten: money reads 2,500,000, and a rate on a log scale 0.001. Years are left alone."""
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
-        large = np.abs(axis.get_view_interval()).max() >= 10_000
-        if large and type(axis.get_major_formatter()) is ScalarFormatter:
-            axis.set_major_formatter(FuncFormatter(_decimal))
+        formatter, large = axis.get_major_formatter(), np.abs(axis.get_view_interval()).max() >= 10_000
+        if isinstance(formatter, LogFormatter) and axis.get_scale() == "log":
+            axis.set(
+                major_formatter=_decimal, major_locator=_InView(LogLocator()), minor_locator=NullLocator()
+            )
+        elif large and type(formatter) is ScalarFormatter:
+            axis.set_major_formatter(_decimal)
             if axis is axis.axes.xaxis:
                 axis.set_major_locator(round_ticks(3))  # side by side, long numbers would collide
 
 
-def _decimal(value: float, _: int) -> str:
+def _for_decades(decades: float) -> MaxNLocator | LogLocator:
+    multiples = (1,) if decades > 2 else (1, 2, 5) if decades > 0.8 else (1, 1.5, 2, 3, 5, 7)
+    return LogLocator(subs=multiples) if decades > 0.4 else MaxNLocator(4)
+
+
+def _decimal(value: float, _: float) -> str:
     if abs(value) >= 1000:
         return f"{value:,.2f}".removesuffix(".00").replace("-", "−")
     return f"{value:.6f}".rstrip("0") if 1e-6 <= value < 1e-4 else f"{value:g}"

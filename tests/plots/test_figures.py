@@ -94,3 +94,9 @@ def test_labels_at_the_ends_of_lines_follow_the_limits():
     (axes,) = plots.lines({"low": pd.Series([0.0, 2.0]), "high": pd.Series([0.0, 6.0])}).axes
     axes.set_ylim(0, 10)
     assert [text.get_position()[1] for text in axes.texts] == pytest.approx([0.2, 0.6])
+
+
+def test_a_log_axis_drawn_by_pandas_reads_as_decimals():
+    axes = pd.Series([0.0005, 0.3]).plot(ax=Figure().subplots(), logy=True)
+    as_png(axes)
+    assert [text.get_text() for text in axes.get_yticklabels(which="both")] == ["0.001", "0.01", "0.1"]
