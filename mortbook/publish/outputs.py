@@ -42,7 +42,8 @@ def as_image(figure: Any, caption: str) -> tuple[Output, dict[str, Any]]:
 
 
 def as_caption(text: str) -> Output:
-    return {"text/html": _caption(text) or "<span></span>", "text/plain": text}
+    """It has no plain text, because that of its figure is the caption."""
+    return {"text/html": _caption(text) or "<span></span>", "text/plain": ""}
 
 
 def as_note(text: str) -> Output:

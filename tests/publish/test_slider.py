@@ -44,6 +44,12 @@ def test_the_same_call_gives_the_same_output():
     assert markup(line, [1, 2], "Height") == markup(line, [1, 2], "Height")
 
 
+def test_stops_are_spread_evenly_and_include_the_start():
+    drawn = []
+    markup(lambda value: drawn.append(value) or line(1), range(1900, 2001), "Year", start=1918, stops=3)
+    assert drawn == [1900, 1918, 1950, 2000]
+
+
 def test_a_script_prints_the_caption_and_the_value(capsys):
     slider(line, np.arange(0.1, 0.4, 0.1), "Height", "A line.", start=0.1 + 0.2)
     slider(line, [0.5], "Height", style=".0%")

@@ -23,9 +23,8 @@ def say(text: str) -> None:
 
 def show(figure: Any, caption: str) -> None:
     """Show a figure, or what pandas' ``plot`` returns, with a plain-text caption that is also its alt text."""
-    image, metadata = as_image(figure, caption)
-    emit(image, metadata)
-    emit(as_caption(caption) | {"text/plain": ""})
+    emit(*as_image(figure, caption))
+    emit(as_caption(caption))
 
 
 def emit(output: Output, metadata: dict[str, Any] | None = None, **place: Any) -> None:

@@ -46,4 +46,4 @@ def answer(text: str, figure: Any, caption: str) -> None:
     if figure is not None:
         image, metadata = as_image(figure, caption)
         emit(image, metadata | {ANSWER_KEY: True}, display_id="picture", update=True)
-        emit(as_caption(caption) | {"text/plain": ""}, {ANSWER_KEY: True}, display_id="caption", update=True)
+        emit(as_caption(caption), {ANSWER_KEY: True}, display_id="caption", update=True)

@@ -8,7 +8,7 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-from mortbook.errors import DataError, check_choice
+from mortbook.errors import DataError, check_choice, check_count
 from mortbook.plots.frames import hold_still
 from mortbook.plots.style import SHOWN_WIDTH, as_png, finished
 from mortbook.publish.notebook.display import emit
@@ -22,16 +22,18 @@ def slider(
     caption: str = "",
     start: Any = None,
     style: str = "",
+    stops: int | None = None,
 ) -> None:
     """Show a figure with a slider. Every frame is drawn now, on the same axes; about ten are enough.
 
     Args:
         draw: From a value to a new figure, or to what pandas' ``plot`` returns.
-        values: The slider's stops, in order.
+        values: What the slider chooses among, in order.
         label: What the values are, in plain text.
         caption: Plain text, which is also the alt text.
         start: The value shown first, and the only one where scripts do not run. By default the first.
         style: A format for the values, such as ``".0%"``.
+        stops: Keep at most this many of the values, evenly spaced from the first to the last, and ``start``.
 
     Example:
         >>> import mortbook as mb
@@ -45,6 +47,10 @@ def slider(
         raise DataError("A slider needs at least one value.")
     start = values[0] if start is None else start
     check_choice("start", start, values)
+    if stops is not None:
+        check_count("stops", stops, minimum=2)
+        kept = {round(step * (len(values) - 1) / (stops - 1)) for step in range(stops)}
+        values = [value for place, value in enumerate(values) if place in kept or value == start]
     figures = [finished(draw(value)) for value in values]
     if len(set(figures)) < len(figures):
         raise DataError("draw must return a new figure for each value.")
@@ -64,4 +70,4 @@ def slider(
         frames=json.dumps([pictures, texts, shown, label, prefix]).replace("<", r"\u003c"),
     )
     emit({"text/html": markup, "image/png": pictures[shown], "text/plain": prefix + texts[shown]})
-    emit(as_caption(caption) | {"text/plain": ""})
+    emit(as_caption(caption))
