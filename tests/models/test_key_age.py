@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import mortbook as mb
-from mortbook.models.core.heteroscedasticity import heteroscedasticity_tests
+from mortbook.models.key_age.heteroscedasticity import heteroscedasticity_tests
 from mortbook.publish import Replication
 
 AGES, YEARS = np.arange(20, 80), np.arange(1800, 2000)

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mortbook as mb
-from mortbook.models.core.graduation_tests import graduation_tests
+from mortbook.models.whittaker.adherence import graduation_tests
 
 AGES = np.arange(50, 95)
 GOMPERTZ = np.exp(-10.5 + 0.1 * AGES)
