@@ -1,5 +1,6 @@
-"""Poisson likelihood with one log rate for each cell, held together by a banded quadratic penalty."""
+"""Poisson likelihood with one log rate for each cell, held together by a quadratic penalty."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,6 +13,9 @@ from mortbook.arrays import Array
 
 MOST_STEPS = 200
 TOLERANCE = 1e-5  # on the step in log rates
+
+NewtonStep = Callable[[Array, Array, Array], tuple[Array, Array]]
+"""From the log rates, the deaths less those expected, and those expected: the step, and the Hessian in any form."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +47,12 @@ class Penalised:
         return variances
 
 
+def second_differences(places: Array) -> Array:
+    """D, for which |D θ|² is the integral of a curve's squared curvature, however the places are spaced."""
+    slopes = np.diff(np.eye(len(places)), axis=0) / np.diff(places)[:, None]
+    return np.diff(slopes, axis=0) / np.sqrt((places[2:] - places[:-2]) / 2)[:, None]
+
+
 def as_bands(matrix: Array | sparse.sparray, width: int) -> Array:
     """The diagonal of a symmetric matrix and the ``width`` above it, as LAPACK stores them."""
     return np.array([np.pad(matrix.diagonal(offset), (offset, 0)) for offset in range(width, -1, -1)])
@@ -51,20 +61,31 @@ def as_bands(matrix: Array | sparse.sparray, width: int) -> Array:
 def maximise_penalised(
     deaths: Array, exposure: Array, penalty: Array, start: Array | None = None
 ) -> Penalised:
-    """Newton's method, with the penalty as bands. A cell with no exposure takes its value from its neighbours."""
+    """With the penalty as bands. A cell with no exposure takes its value from its neighbours."""
     bands = np.asfortranarray(penalty)
     pull = partial(dsbmv, len(bands) - 1, 1.0, bands)
-    # As usual for a Poisson model, the first step is taken from the crude rates.
-    crude = np.log((deaths + 0.1) / np.where(exposure > 0, exposure, 1))
-    log_rates = crude if start is None else start
-    for number in range(MOST_STEPS):
-        expected = exposure * np.exp(log_rates)
+
+    def step(log_rates: Array, excess: Array, expected: Array) -> tuple[Array, Array]:
         hessian = bands.copy("F")
         hessian[-1] += expected
         factor = cholesky_banded(hessian, overwrite_ab=True, check_finite=False)
-        step = cho_solve_banded((factor, False), deaths - expected - pull(log_rates), check_finite=False)
+        return cho_solve_banded((factor, False), excess - pull(log_rates), check_finite=False), factor
+
+    log_rates, factor, converged = newton(step, deaths, exposure, start)
+    return Penalised(log_rates, factor, float(log_rates @ pull(log_rates)), converged)
+
+
+def newton(
+    step_from: NewtonStep, deaths: Array, exposure: Array, start: Array | None
+) -> tuple[Array, Array, bool]:
+    """The likeliest log rates, the last Hessian, and whether the steps died out."""
+    # As usual for a Poisson model, the first step is taken from the crude rates.
+    log_rates = np.log((deaths + 0.1) / np.where(exposure > 0, exposure, 1)) if start is None else start
+    for number in range(MOST_STEPS):
+        expected = exposure * np.exp(log_rates)
+        step, hessian = step_from(log_rates, deaths - expected, expected)
         largest = np.abs(step).max()
         log_rates = log_rates + step / (max(largest / 2, 1) if number or start is not None else 1)
         if largest < TOLERANCE:
             break
-    return Penalised(log_rates, factor, float(log_rates @ pull(log_rates)), bool(largest < TOLERANCE))
+    return log_rates, hessian, bool(largest < TOLERANCE)

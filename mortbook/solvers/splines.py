@@ -3,15 +3,17 @@
 Tables are ages by years. A cell that is not used has no deaths and no exposure, and every year has some.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.linalg import eigh
 
 from mortbook.arrays import Array
+from mortbook.solvers.penalised import newton, second_differences
 
 POWER = 0.4  # curves are smooth in this power of age, which spreads out the steep fall after birth
 YEARLY_TERMS = 30
 PENALTIES = 10.0 ** np.arange(-4, 5.1, 0.25)
-ITERATIONS = 50
 
 
 def least_squares_curves(deaths: Array, exposure: Array, ages: Array) -> Array:
@@ -46,9 +48,7 @@ def poisson_curves(deaths: Array, exposure: Array, ages: Array) -> Array:
 
 def _roughness(ages: Array) -> Array:
     """The matrix whose quadratic form is a curve's integral of squared curvature."""
-    places = ages**POWER
-    slopes = np.diff(np.eye(len(places)), axis=0) / np.diff(places)[:, None]
-    bends = np.diff(slopes, axis=0) / np.sqrt((places[2:] - places[:-2]) / 2)[:, None]
+    bends = second_differences(ages**POWER)
     return bends.T @ bends
 
 
@@ -59,27 +59,20 @@ def _curves(deaths: Array, expected: Array, basis: Array, roughness: Array, shri
     """
     ridge = shrinkage / len(basis)
 
-    def newton(curves: Array, penalty: float) -> tuple[Array, Array]:
-        fitted = expected * np.exp(curves)
-        matrix = (basis.T * fitted.T[:, None]) @ basis + np.diag(penalty * roughness + ridge)
-        pull = basis.T @ (deaths - fitted + fitted * curves)
-        return basis @ np.linalg.solve(matrix, pull.T[..., None])[..., 0].T, matrix
+    def step_from(penalty: float, curves: Array, excess: Array, fitted: Array) -> tuple[Array, Array]:
+        hessian = (basis.T * fitted.T[:, None]) @ basis + np.diag(penalty * roughness + ridge)
+        pull = basis.T @ (excess + fitted * curves)
+        return basis @ np.linalg.solve(hessian, pull.T[..., None])[..., 0].T - curves, hessian
 
-    def solved(curves: Array, penalty: float) -> Array:
-        for _ in range(ITERATIONS):
-            step = newton(curves, penalty)[0] - curves
-            curves = curves + np.clip(step, -1, 1)
-            if np.abs(step).max() < 1e-6:
-                break
-        return curves
+    pilot = newton(partial(step_from, 1.0), deaths, expected, np.zeros(deaths.shape))[0]
+    fitted = expected * np.exp(pilot)
 
     def cost(penalty: float) -> float:
         """Minus twice the log marginal likelihood, to second order around the pilot curves."""
-        curves, matrix = newton(pilot, penalty)
-        step, weights = curves - pilot, penalty * roughness + ridge
-        misfit = (expected * np.exp(pilot) * (step**2 + 2 * step) - 2 * deaths * step).sum()
-        size = (weights[:, None] * (basis.T @ curves) ** 2).sum()
-        return float(misfit + size + (np.linalg.slogdet(matrix)[1] - np.log(weights).sum()).sum())
+        step, hessian = step_from(penalty, pilot, deaths - fitted, fitted)
+        weights = penalty * roughness + ridge
+        misfit = (fitted * (step**2 + 2 * step) - 2 * deaths * step).sum()
+        size = (weights[:, None] * (basis.T @ (pilot + step)) ** 2).sum()
+        return float(misfit + size + (np.linalg.slogdet(hessian)[1] - np.log(weights).sum()).sum())
 
-    pilot = solved(np.zeros(deaths.shape), 1.0)
-    return solved(pilot, min(PENALTIES[::2], key=cost))
+    return newton(partial(step_from, min(PENALTIES[::2], key=cost)), deaths, expected, pilot)[0]

@@ -17,11 +17,11 @@ from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, check_choice, check_count, listing, option
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.changes import ChangeFit, numbered, observed_log_rates
-from mortbook.models.key_age.heteroscedasticity import heteroscedasticity_tests
 from mortbook.models.core.observations import check_zero_deaths
+from mortbook.models.key_age.heteroscedasticity import heteroscedasticity_tests
+from mortbook.models.key_age.regression import choose_keys, explanatory_power, regress
 from mortbook.parallel import root_seed, stream
 from mortbook.solvers.curves import smooth
-from mortbook.models.key_age.regression import choose_keys, explanatory_power, regress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -15,15 +15,14 @@ from mortbook.arrays import Array
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, MortalityWarning, check_choice, check_probability, warn
 from mortbook.models.core.bilinear import BilinearFit, BilinearModel
-from mortbook.models.quantile.levels import QuantileCurves, QuantileFits, level_name
 from mortbook.models.core.observations import as_link_rates, check_zero_deaths, zero_cell_cautions
+from mortbook.models.quantile.levels import QuantileFits, level_name
 from mortbook.solvers import meketon, sandwich
 from mortbook.solvers.families import Family
 from mortbook.solvers.newton import Solution, maximise
 from mortbook.solvers.predictor import Predictor
 from mortbook.solvers.quantile import check_loss, minimise_check_loss, total_loss
 from mortbook.solvers.start import starting_predictor
-
 
 # A longer path has had to find its way between local minima, so a second opinion is worth having.
 SMOOTH_PATH = 30

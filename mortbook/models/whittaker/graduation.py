@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from mortbook.arrays import Array, IntArray
-from mortbook.solvers.penalised import Penalised, as_bands, maximise_penalised
+from mortbook.solvers.penalised import Penalised, as_bands, maximise_penalised, second_differences
 
 SMOOTHING_RANGE = (1e-3, 1e8)  # from following every cell, to a straight line
 
@@ -24,7 +24,7 @@ class Graduation:
     @classmethod
     def of(cls, deaths: Array, exposure: Array, places: Sequence[Array | IntArray], smoothing: Any) -> Self:
         """``places`` says where the cells stand along each axis. Without a ``smoothing``, take the likeliest."""
-        bends = [_second_differences(axis) for axis in places]
+        bends = [second_differences(axis / np.median(np.diff(axis))) for axis in places]  # in usual steps
         smoothing = np.resize(smoothing or _likeliest_smoothing(deaths, exposure, bends), deaths.ndim)
         solution = maximise_penalised(deaths.ravel(), exposure.ravel(), _roughness(bends) @ smoothing)
         return cls(deaths, exposure, smoothing, solution)
@@ -36,13 +36,6 @@ class Graduation:
     @property
     def expected(self) -> Array:
         return self.exposure * np.exp(self.solution.log_rates).reshape(self.exposure.shape)
-
-
-def _second_differences(places: Array | IntArray) -> Array:
-    """D, in units of the usual step. Where steps are unequal, it measures the change in slope."""
-    steps = np.diff(places)[:, None] / np.median(np.diff(places))
-    slopes = np.diff(np.eye(len(places)), axis=0) / steps
-    return np.diff(slopes, axis=0) / np.sqrt((steps[1:] + steps[:-1]) / 2)
 
 
 def _roughness(bends: list[Array]) -> Array:

@@ -18,12 +18,12 @@ from mortbook.errors import DataError, MortalityWarning, check_choice, option
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.counts import PoissonFit
 from mortbook.models.core.future import Interval, tails
-from mortbook.models.whittaker.graduation import SMOOTHING_RANGE, Graduation
-from mortbook.models.whittaker.adherence import graduation_tests
 from mortbook.models.core.observations import as_counts
 from mortbook.models.core.options import Options
 from mortbook.models.core.projection import AgeNoise, LinearProjection
 from mortbook.models.core.regrouping import middle_ages
+from mortbook.models.whittaker.adherence import graduation_tests
+from mortbook.models.whittaker.graduation import SMOOTHING_RANGE, Graduation
 from mortbook.timeseries.process import fit_process
 
 if TYPE_CHECKING:
