@@ -10,13 +10,13 @@ import pandas as pd
 
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, MortalityWarning, check_count, listing, warn
-from mortbook.evaluation.entrants import Entrant, Forecaster, grouped, labelled
-from mortbook.evaluation.task import Indicator, Member, Task, run_task
+from mortbook.evaluation.task import Forecaster, Indicator, Member, Task, run_task
+from mortbook.models.catalogue import model as named_model
 from mortbook.models.core.base import Model
 from mortbook.models.core.group import label, members_of
 from mortbook.parallel import root_seed, run_tasks
 
-__all__ = ["Forecaster", "backtest"]
+Entrant = Model | str | Forecaster
 
 # Each run of origins starts cold, so the results do not depend on how runs are shared out.
 ORIGINS_PER_TASK = 10
@@ -77,17 +77,17 @@ def backtest(
         raise DataError("horizon=0 gives fitted values, which have no paths.")
     populations = _by_population(data)
     outcomes = populations if observed is None else _by_population(observed, list(populations))
-    forecasters = labelled(models)
+    forecasters = _labelled(models)
     members = {}
     for number, (name, table) in enumerate(populations.items()):
         if not np.array_equal(outcomes[name].ages, table.ages):
             raise DataError(f"observed must have the same ages as the data, {table.population.age_range}.")
         members[name] = Member(number, table, outcomes[name])
-    tasks = [
-        task
-        for (model, length), sharing in grouped(forecasters, window).items()
-        for task in _tasks(members, model, length, sharing, origins, steps)
-    ]
+    sharing: dict[tuple[Model, int | None], dict[int, Forecaster]] = defaultdict(dict)  # one fit serves each
+    for number, forecaster in enumerate(forecasters.values()):
+        model = forecaster.model if isinstance(forecaster.model, Model) else named_model(forecaster.model)
+        sharing[model, forecaster.window or window][number] = forecaster
+    tasks = [task for fit, users in sharing.items() for task in _tasks(members, *fit, users, origins, steps)]
     work = partial(run_task, steps, indicators, paths, levels, root_seed(seed))
     results = list(run_tasks(work, tasks, label="Backtest", n_jobs=n_jobs, client=client, progress=progress))
     _report([caution for _, cautions in results for caution in cautions])
@@ -99,6 +99,17 @@ def backtest(
         if labels:
             result[name] = pd.Categorical.from_codes(result[name], list(labels))
     return result.sort_values(["population", "model", "origin"], kind="stable", ignore_index=True)
+
+
+def _labelled(models: Any) -> dict[str, Forecaster]:
+    if not isinstance(models, Mapping):
+        entrants = [models] if isinstance(models, Entrant) else list(models)
+        models = {str(item.model if isinstance(item, Forecaster) else item): item for item in entrants}
+        if len(models) < len(entrants):
+            raise DataError("Two models have the same name. Pass a mapping from labels to models.")
+    return {
+        str(name): item if isinstance(item, Forecaster) else Forecaster(item) for name, item in models.items()
+    }
 
 
 def _tasks(

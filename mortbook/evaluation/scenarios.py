@@ -29,13 +29,13 @@ class World:
     deviation: float
     exposure: Array  # of the base years
     horizon: int
-    case: int
-    paths: int
-    variants: tuple[tuple[str, bool], ...]
-    known: tuple[str, ...]
-    seed: int
-    scored: tuple[int, ...]  # the horizons, in order
-    shared_draws: bool
+    case: int = 1
+    paths: int = 1000
+    variants: tuple[tuple[str, bool], ...] = VARIANTS
+    known: tuple[str, ...] = ()
+    seed: int = 0
+    scored: tuple[int, ...] = ()  # the horizons, in order
+    shared_draws: bool = False
 
     def run(self, scenarios: range) -> np.ndarray:
         """Scenarios by variants by (lower, median, upper, percentile, outcome) by horizons; NaN if a fit fails."""

@@ -1,7 +1,7 @@
 """The simulation study of Liu and Yu (2011): how good are the forecasts when the model is true?"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -107,7 +107,27 @@ def simulation_study(
     check_count("scenarios", scenarios, minimum=2)
     if checkpoint is not None and seed is None:
         raise DataError("A checkpoint needs a seed, or the next run could not take up the same scenarios.")
-    world = _world(data, case, base, horizon, paths, variants, known, root_seed(seed), score_at, shared_draws)
+    check_choice("case", case, (1, 2))
+    check_count("paths", paths, minimum=2)
+    if paths > (most := BLOCK // 10 if shared_draws else BLOCK):
+        raise DataError(f"paths can be at most {most:,}. Add scenarios instead.")
+    chosen = tuple(variant for variant in VARIANTS if variant in list(variants))
+    if not chosen or len(chosen) != len(variants):
+        raise DataError(f"variants must be a list of some of {VARIANTS}, not {variants!r}.")
+    known = tuple(sorted({known} if isinstance(known, str) else set(known)))
+    for source in known:
+        check_choice("known", source, ("parameters", "drift", "future"))
+    truth = _true_world(data, base, horizon)
+    world = replace(
+        truth,
+        case=int(case),
+        paths=int(paths),
+        variants=chosen,
+        known=known,
+        seed=root_seed(seed),
+        scored=_scored(score_at, truth.horizon),
+        shared_draws=bool(shared_draws),
+    )
     bins = min(paths, FINEST_PERCENTILE)
     shape = (len(world.variants), len(world.scored))
     sums, tally, scored = np.zeros((5, *shape)), np.zeros((*shape, bins + 1), dtype=np.int64), 0
@@ -135,7 +155,7 @@ def curvature_bias(data: MortalityData, base: int = 40, horizon: int | None = No
     A run of good years lowers both the jump-off and the estimated drift, so the forecast spreads
     more. With the true drift it spreads less. Each column is one of those two cases.
     """
-    world = _world(data, 1, base, horizon, 2, VARIANTS, (), 0)
+    world = _true_world(data, base, horizon)
     nodes, weights = np.polynomial.hermite_e.hermegauss(41)
     ahead = np.arange(1, world.horizon + 1)
 
@@ -152,35 +172,14 @@ def curvature_bias(data: MortalityData, base: int = 40, horizon: int | None = No
     )
 
 
-def _world(
-    data: MortalityData,
-    case: int,
-    base: int,
-    horizon: int | None,
-    paths: int,
-    variants: Sequence[tuple[str, bool]],
-    known: Sequence[str],
-    seed: int,
-    score_at: Sequence[int] | None = None,
-    shared_draws: bool = False,
-) -> World:
-    check_choice("case", case, (1, 2))
+def _true_world(data: MortalityData, base: int, horizon: int | None) -> World:
     check_count("base", base, minimum=4)
-    check_count("paths", paths, minimum=2)
-    chosen = tuple(variant for variant in VARIANTS if variant in list(variants))
-    if not chosen or len(chosen) != len(variants):
-        raise DataError(f"variants must be a list of some of {VARIANTS}, not {variants!r}.")
-    known = tuple(sorted({known} if isinstance(known, str) else set(known)))
-    for source in known:
-        check_choice("known", source, ("parameters", "drift", "future"))
     horizon = max(len(data.years) - base, 1) if horizon is None else horizon
     check_count("horizon", horizon)
     if base + horizon > len(data.years):
         raise DataError(
             f"A base of {base} and a horizon of {horizon} need {base + horizon} years, not {len(data.years)}."
         )
-    if paths > (most := BLOCK // 10 if shared_draws else BLOCK):
-        raise DataError(f"paths can be at most {most:,}. Add scenarios instead.")
     if data.ages[0] != 0 or not data.population.single_ages:
         raise DataError("The study needs single years of age from 0.")
     data = data.select(years=(int(data.years[-1]) - base - horizon + 1, None))
@@ -191,22 +190,7 @@ def _world(
     # A year missing from the data borrows its neighbours' exposure, since every simulated year has deaths.
     exposure = data.exposure.ffill(axis=1).bfill(axis=1).to_numpy()[:, :base].copy()
     start, deviation = float(k[np.isfinite(k)][0]), float(walk.shocks.std(ddof=1))
-    return World(
-        a,
-        b,
-        start,
-        float(walk.drift[0]),
-        deviation,
-        exposure,
-        int(horizon),
-        int(case),
-        int(paths),
-        chosen,
-        known,
-        seed,
-        _scored(score_at, horizon),
-        bool(shared_draws),
-    )
+    return World(a, b, start, float(walk.drift[0]), deviation, exposure, int(horizon))
 
 
 def _scored(score_at: Sequence[int] | None, horizon: int) -> tuple[int, ...]:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,33 @@ from mortbook.data.mortality import MortalityData
 from mortbook.data.surface import Surface
 from mortbook.errors import MortalityWarning, gathered
 from mortbook.evaluation.density import describe_paths
-from mortbook.evaluation.entrants import Forecaster
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.future import Future, Simulation
 from mortbook.parallel import stream
 
 Indicator = Callable[[Surface], pd.Series | pd.DataFrame]
+
+
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    """A model together with the way to project it.
+
+    >>> import mortbook as mb
+    >>> data = mb.load_denmark("male").select(ages=(55, 89))
+    >>> recent = mb.Forecaster("lc", {"jump_off": "observed"}, window=15)
+    >>> table = mb.backtest({"usual": "lc", "recent": recent}, data, origins=2002)
+    >>> mb.score(table, "MAPE")["MAPE"].round(2).to_dict()
+    {'usual': 0.11, 'recent': 0.1}
+
+    Args:
+        model: A model or its name.
+        options: For ``forecast`` or ``simulate``; or a function from the origin to such options.
+        window: Fit to this many years only, whatever the backtest's own window.
+    """
+
+    model: Model | str
+    options: Mapping[str, Any] | Callable[[int], Mapping[str, Any]] = field(default_factory=dict)
+    window: int | None = None
 
 
 @dataclass(frozen=True, eq=False)

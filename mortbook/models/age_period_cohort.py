@@ -7,7 +7,7 @@ import numpy as np
 
 from mortbook.arrays import Array, Mask
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError, check_choice, check_count, option
+from mortbook.errors import DataError, check_choice, check_count
 from mortbook.models.core.bilinear import BilinearFit, BilinearModel, clip_cohorts, require_single_ages
 from mortbook.models.core.links import LINKS, Link
 from mortbook.models.core.observations import as_counts
@@ -76,11 +76,6 @@ class AgePeriodCohort(BilinearModel):
     @property
     def _is_plain_maximum(self) -> bool:
         return self.cohort_trend
-
-    @property
-    def _convergence_remedy(self) -> str:
-        free_trend = self.cohort_trend and self.cohort is not None and ESTIMATED in self.period
-        return f"Forbid a trend in g with {option('cohort_trend', False)} (Hunt-Villegas)." * free_trend
 
     def _observe(self, data: MortalityData, weights: Array) -> Family:
         if self.cohort is not None:

@@ -37,6 +37,11 @@ class Family(ABC):
     @abstractmethod
     def log_likelihood(self, eta: Array) -> float: ...
 
+    def residuals(self, eta: Array) -> Array:
+        """Deviance residuals; NaN in a cell with no weight."""
+        size = np.sqrt(np.maximum(self.cell_deviance(eta), 0))
+        return np.where(self.weights > 0, np.sign(self.evaluate(eta).score) * size, np.nan)
+
 
 class Gaussian(Family):
     def __init__(self, response: Array, weights: Array) -> None:

@@ -1,8 +1,6 @@
 """The two estimators of Santolino (2020), both built on Meketon's affine-scaling algorithm."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -42,18 +40,19 @@ def linearise(start: Predictor, response: Array, weights: Array, level: float) -
     """Method B: Meketon steps on the linearised problem, each followed by a line search."""
     from scipy.optimize import minimize_scalar
 
+    def loss_along(length: float, predictor: Predictor, step: Direction) -> float:
+        return total_loss(predictor.moved(step, length), response, weights, level)
+
     predictor, dual = start, np.zeros_like(response)
     loss = total_loss(predictor, response, weights, level)
     stalled = 0
     for iteration in range(1, MAX_ITERATIONS + 1):
         residuals = weights * (response - predictor.surface())
-        regress = partial(_regress, predictor, weights)
         for _ in range(2):
             scale = _squared_room(dual, level)
-            step, rest = regress(residuals, scale)
+            step, rest = _regress(predictor, weights, residuals, scale)
             dual = _advance(dual, scale * rest, level, axis=None)
-        along: Callable[[float], float] = partial(_loss_along, predictor, step, response, weights, level)
-        search = minimize_scalar(along, bounds=(0, 1), method="bounded")
+        search = minimize_scalar(loss_along, bounds=(0, 1), args=(predictor, step), method="bounded")
         # One poor direction is no proof of an optimum, because the dual point has moved on.
         stalled = stalled + 1 if loss - search.fun <= TOLERANCE * loss else 0
         if search.fun < loss:
@@ -103,9 +102,3 @@ def _regress(predictor: Predictor, weights: Array, target: Array, scaling: Array
         predictor.gradient(weights * scaling * target)
     )
     return step, target - weights * predictor.slope(step)
-
-
-def _loss_along(
-    predictor: Predictor, step: Direction, response: Array, weights: Array, level: float, length: float
-) -> float:
-    return total_loss(predictor.moved(step, length), response, weights, level)

@@ -1,7 +1,10 @@
-"""Estimates one ARIMA order: conditional least squares for a start, then exact maximum likelihood."""
+"""Estimates one ARIMA order: conditional least squares for a start, then exact maximum likelihood.
+
+Polynomials are in the lag operator, lowest power first: (1, -ar1, -ar2, ...) and (1, ma1, ma2, ...).
+"""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +12,6 @@ from scipy.linalg import blas, lapack
 
 from mortbook.arrays import Array
 from mortbook.timeseries.descent import descend
-from mortbook.timeseries.polynomials import invertible, stationary, unconstrained
 from mortbook.timeseries.whitening import Order, Whitener, design, trend
 
 ROUNDING_ERROR = 1e-13
@@ -80,18 +82,18 @@ class Estimator:
         """The maximum of the likelihood next to `start`, or None if either is not stationary."""
         if self._is_solved:
             return self.white_noise
-        free = unconstrained(start.ar)
+        free = _unconstrained(start.ar)
         if free is None:
             return None
         shift = [(start.constant - self.white_noise.constant) / self._unit] if self._constant else []
         point, cost, converged = descend(
-            self._exact_cost, np.concatenate([free, invertible(start.ma)[1:], shift])
+            self._exact_cost, np.concatenate([free, _invertible(start.ma)[1:], shift])
         )
         if math.isinf(cost):
             return None
         ar, ma = self._polynomials(point.tolist())
         try:
-            return self._profile(ar, invertible(ma), converged)
+            return self._profile(ar, _invertible(ma), converged)
         except np.linalg.LinAlgError:
             return None
 
@@ -99,7 +101,7 @@ class Estimator:
         return self.white_noise.constant + self._unit * point[-1] if self._constant else 0.0
 
     def _polynomials(self, point: list[float]) -> tuple[Array, Array]:
-        return stationary(point[: self._p]), np.array([1.0, *point[self._p : self._p + self._q]])
+        return _stationary(point[: self._p]), np.array([1.0, *point[self._p : self._p + self._q]])
 
     def _conditional_cost(self, point: Array) -> tuple[float, Callable[[], Array]]:
         """Half the log of the conditional sum of squares."""
@@ -176,3 +178,35 @@ def _monic(coefficients: Array) -> Array:
 def _unfiltered(values: Array, ma: Array) -> Array:
     """The innovations that a moving average, starting from rest, turns into `values`."""
     return blas.dtbsv(len(ma) - 1, ma[None].repeat(len(values), axis=0).T, values, lower=1, diag=1)
+
+
+def _stationary(free: Iterable[float]) -> Array:
+    """The autoregressive polynomial whose partial autocorrelations are tanh of `free` (Jones, 1980)."""
+    ar = [1.0]
+    for value in free:
+        partial = math.tanh(value)
+        ar.append(0.0)
+        ar = [ahead - partial * behind for ahead, behind in zip(ar, reversed(ar), strict=True)]
+    return np.array(ar)
+
+
+def _unconstrained(ar: Array) -> Array | None:
+    """The inverse of `_stationary`, or None for a polynomial that is not stationary."""
+    partials = []
+    while len(ar) > 1:
+        partial = -ar[-1]
+        if abs(partial) >= 1:
+            return None
+        partials.append(partial)
+        ar = (ar + partial * ar[::-1])[:-1] / (1 - partial**2)
+    return np.arctanh(partials[::-1])
+
+
+def _invertible(ma: Array) -> Array:
+    """The moving-average polynomial with the same autocorrelations and no root inside the unit circle."""
+    inverse_roots = np.roots(ma)
+    outside = np.abs(inverse_roots) > 1
+    if not outside.any():
+        return ma
+    inverse_roots[outside] = 1 / inverse_roots[outside]
+    return np.poly(inverse_roots).real.astype(np.float64)

@@ -12,6 +12,7 @@ from mortbook.arrays import Array, Mask, frozen, one_blas_thread
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, MortalityWarning, option
 from mortbook.models.core.base import Fit, Model
+from mortbook.models.core.fitted import numbered
 from mortbook.models.core.links import Link, from_link, log_from_link, to_link
 from mortbook.models.core.observations import deaths_with_residuals, redraw_deaths
 from mortbook.models.core.options import Options
@@ -92,10 +93,6 @@ class BilinearModel(Model):
         return {}
 
     @property
-    def _convergence_remedy(self) -> str:
-        return ""
-
-    @property
     def _extra_parameters(self) -> int:
         return 0
 
@@ -128,7 +125,8 @@ class BilinearFit(Fit):
     def parameters(self) -> dict[str, pd.Series]:
         predictor = self._estimates
         found = self._by_age(a=predictor.loadings[0]) if predictor.has_static_term else {}
-        for term, name in zip(predictor.free_indexes, self._index_names, strict=True):
+        terms = predictor.free_indexes
+        for term, name in zip(terms, numbered("k", len(terms)), strict=True):
             if term in predictor.free_loadings:
                 found |= self._by_age(**{name.replace("k", "b"): predictor.loadings[term]})
             found |= self._by_year(**{name: predictor.indexes[term]})
@@ -152,8 +150,9 @@ class BilinearFit(Fit):
 
     def _cautions(self) -> Iterator[MortalityWarning]:
         if self._failure:
+            remedy = f"Forbid a trend in g with {option('cohort_trend', False)} (Hunt-Villegas)."
             text = f"The fit did not converge: {self._failure}."
-            yield MortalityWarning(text, "not converged", self.model._convergence_remedy)
+            yield MortalityWarning(text, "not converged", remedy if self._trends_can_cancel else "")
         yield from self.model._cautions(self)
         if (empty := np.isnan(self._estimates.loadings.sum(axis=0))).any():
             text = f"{named_ages(self.data, empty).capitalize()} have no usable cell, so no rates."
@@ -173,11 +172,6 @@ class BilinearFit(Fit):
     @property
     def _used_weights(self) -> Array:
         return self._family.weights
-
-    @property
-    def _index_names(self) -> list[str]:
-        count = len(self._predictor.free_indexes)
-        return ["k"] if count == 1 else [f"k{number}" for number in range(1, count + 1)]
 
     @property
     def _seen_cohorts(self) -> Mask:
@@ -201,9 +195,7 @@ class BilinearFit(Fit):
 
     @property
     def _residuals(self) -> Array:
-        eta = self._predictor.surface()
-        size = np.sqrt(np.maximum(self._family.cell_deviance(eta), 0))
-        return np.where(self._used_weights > 0, np.sign(self._family.evaluate(eta).score) * size, np.nan)
+        return self._family.residuals(self._predictor.surface())
 
     def _describe(self) -> dict[str, object]:
         predictor = self._predictor
@@ -252,11 +244,18 @@ class BilinearFit(Fit):
             self._link,
             known,
             predictor.loadings[terms],
-            self._index_names,
+            numbered("k", len(terms)),
             period,
             options,
             cohorts,
             mean_shift=shift,
+        )
+
+    @property
+    def _trends_can_cancel(self) -> bool:
+        """Whether a free trend in g can offset one in an estimated term, as in Renshaw-Haberman."""
+        return bool(
+            len(self._predictor.cohort) and self._predictor.bilinear_terms and self.model._is_plain_maximum
         )
 
     @property
@@ -268,8 +267,7 @@ class BilinearFit(Fit):
                 "it along as the cohorts grow old.",
                 "Use a model that has one, such as 'plat', 'apc' or 'lc'.",
             )
-        free_trend = self._predictor.bilinear_terms and self.model._is_plain_maximum
-        remedy = option("cohort_trend", False) if free_trend else "a larger clip"
+        remedy = option("cohort_trend", False) if self._trends_can_cancel else "a larger clip"
         return (
             "Trends in the cohort effect and the period indexes cancel in the fit, but not in the future.",
             f"Try {remedy}, or a model without cohorts, such as 'lc'.",

@@ -13,6 +13,7 @@ from mortbook.arrays import Array, frozen
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, MortalityWarning, listing
 from mortbook.models.core.base import Fit
+from mortbook.models.core.fitted import numbered
 from mortbook.models.core.links import from_link
 from mortbook.models.core.observations import as_link_rates, zero_cell_cautions
 from mortbook.models.core.options import Options
@@ -26,11 +27,6 @@ def observed_log_rates(data: MortalityData, weights: Array, zero_deaths: float |
         raise DataError("A model of yearly changes takes weights of 0 and 1 only.")
     family = as_link_rates(data, weights, "log", zero_deaths)
     return np.where(family.weights > 0, family.response, np.nan)
-
-
-def numbered(letter: str, count: int) -> list[str]:
-    """Names for the parameters of each key age."""
-    return [letter] if count == 1 else [f"{letter}{number + 1}" for number in range(count)]
 
 
 def age_noise(log_rates: Array, trend: Array, n_keys: int, has_drift: bool) -> AgeNoise:

@@ -20,6 +20,4 @@ class PoissonFit(Fit):
 
     @property
     def _residuals(self) -> Array:
-        eta = np.nan_to_num(self._eta)
-        size = np.sqrt(np.maximum(self._counts.cell_deviance(eta), 0))
-        return np.where(self._used_weights > 0, np.sign(self.data.values - self.values) * size, np.nan)
+        return self._counts.residuals(np.nan_to_num(self._eta))

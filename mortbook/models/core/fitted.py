@@ -22,6 +22,11 @@ from mortbook.timeseries.arima import Arima
 from mortbook.timeseries.auto import remembered
 
 
+def numbered(letter: str, count: int) -> list[str]:
+    """Names for parameters: k if there is one, and otherwise k1, k2 and so on."""
+    return [letter] if count == 1 else [f"{letter}{number + 1}" for number in range(count)]
+
+
 class Place(NamedTuple):
     """Where a fit stands in a group."""
 

@@ -16,7 +16,8 @@ from mortbook.arrays import Array, IntArray, one_blas_thread
 from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, check_choice, check_count, listing, option
 from mortbook.models.core.base import Fit, Model
-from mortbook.models.core.changes import ChangeFit, numbered, observed_log_rates
+from mortbook.models.core.changes import ChangeFit, observed_log_rates
+from mortbook.models.core.fitted import numbered
 from mortbook.models.core.observations import check_zero_deaths
 from mortbook.models.key_age.heteroscedasticity import heteroscedasticity_tests
 from mortbook.models.key_age.regression import choose_keys, explanatory_power, regress
