@@ -71,7 +71,7 @@ def test_mistakes_name_the_remedy(call, error, message, both):
         call(both)
 
 
-def test_a_backtest_fits_a_party_together_and_hides_every_later_year(both):
+def test_a_backtest_fits_a_group_together_and_hides_every_later_year(both):
     seen = []
 
     @dataclass(frozen=True, eq=False)
@@ -82,12 +82,12 @@ def test_a_backtest_fits_a_party_together_and_hides_every_later_year(both):
         def _fit(self, data, prior, start):
             return mb.LeeCarter().fit(data)
 
-        def _parties(self, group):
+        def _joint_groups(self, group):
             return [list(group)]
 
-        def _fit_together(self, party, priors):
-            seen.append([data.years[-1] for data in (*party.values(), self.reference, *self.others.values())])
-            return {name: self._fit(data, priors[name], None) for name, data in party.items()}
+        def _fit_together(self, group, weights):
+            seen.append([data.years[-1] for data in (*group.values(), self.reference, *self.others.values())])
+            return {name: self._fit(data, weights[name], None) for name, data in group.items()}
 
     origins = {"female": [2000], "male": [2000, 2005]}
     table = mb.backtest({"spy": Spy(both["male"], both)}, both, origins, 2, n_jobs=1)

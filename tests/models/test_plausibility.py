@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mortbook as mb
+from mortbook.errors import gathered, spelled
 from mortbook.models.core.plausibility import warn_if_implausible
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -137,3 +138,22 @@ def test_a_leap_in_life_expectancy_at_the_start_is_caught_where_the_deaths_can_t
     fit = mb.model("lc").fit(gompertz(range(40, 90), lives))
     future = SimpleNamespace(centre=lambda: factor * np.tile(fit.values[:, -1:], 5), weakness="")
     assert ("years of life expectancy below" in said(lambda: warn_if_implausible(fit, future))) == caught
+
+
+def test_each_warning_has_its_own_kind_and_remedy_in_the_users_terms():
+    sound = gompertz(range(20, 90), 1e5)
+    deaths = sound.deaths.copy()
+    deaths.loc[21] = np.isin(sound.years, [2012, 2017, 2018, 2019]) * 1.0
+    data = mb.MortalityData(deaths, sound.exposure)
+    with gathered() as found, spelled(lambda name, value: f"<{name}>"):
+        mb.LeeCarter(method="svd").fit({"one": data})
+        fit = mb.LeeCarter().fit(data)
+        fit.forecast(30)
+        mb.backtest("lc-svd", data, 2015, n_jobs=1)
+    zeros, in_fit, in_forecast, in_backtest = found
+    assert zeros.kind == in_backtest.kind == "cells with no deaths"
+    assert in_fit.kind == in_forecast.kind == "few deaths"
+    assert "<zero_deaths>" in zeros.remedy
+    assert in_backtest.remedy == zeros.remedy
+    assert in_fit.remedy.startswith("Use <ages>")
+    assert [type(caution) for caution in fit.cautions] == [str]
