@@ -131,7 +131,7 @@ def fit_walks_and_deviations(walks: Array, deviations: Array) -> Autoregressions
         constants=np.append(walk.drift, coefficients[:, 0]),
         slopes=np.append(np.ones(len(walks)), slopes),
         memories=np.zeros(len(history)),
-        constant_errors=np.append(np.full(len(walks), walk.span), steps) ** -0.5,
+        constant_errors=np.append(np.full(len(walks), walk.span**-0.5), ~lasting * steps**-0.5),
         root=root,
         shocks=np.vstack([walk_shocks, passed_on @ walk_shocks + errors])[:, known.all(axis=0)],
         lag=int(_lags(history).max()),
