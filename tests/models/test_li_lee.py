@@ -220,3 +220,24 @@ def test_the_second_layer_is_a_poisson_fit_to_what_the_trend_leaves():
     own = mb.LeeCarter().fit(mb.MortalityData(both["male"].deaths, expected))
     assert (fit.deviance, fit.log_likelihood) == pytest.approx((own.deviance, own.log_likelihood))
     assert fit.n_params == 2 * own.n_params
+
+
+def test_a_deviation_with_no_drift_has_no_error_in_its_drift():
+    rng = np.random.default_rng(0)
+    process = fit_walks_and_deviations(
+        rng.normal(-1, 1, (1, 30)).cumsum(1), rng.normal(1, 0.2, (1, 30)).cumsum(1)
+    )
+    assert (process.slopes[1], process.constants[1]) == (1, 0)
+    known, uncertain = (process.covariance(40, doubt)[..., -1].diagonal() for doubt in (False, True))
+    assert uncertain[0] > 2 * known[0]
+    assert uncertain[1] == known[1]
+
+
+@pytest.mark.filterwarnings("ignore::mortbook.MortalityWarning")
+def test_the_bootstrap_draws_a_given_trend_again():
+    both = {sex: data.select((60, 89), (1990, None)) for sex, data in mb.load_denmark("both").items()}
+    own, given = (
+        model.fit(both).bootstrap(20, seed=1, n_jobs=1)["male"] for model in (LiLee(), LiLee(both, False))
+    )
+    spreads = [samples.parameters["K"].std(axis=1).mean() for samples in (own, given)]
+    assert spreads[1] == pytest.approx(spreads[0], rel=0.2)

@@ -229,13 +229,18 @@ class Fitted(Surface):
     def _replicate(self, kind: str, rng: np.random.Generator) -> Self:
         """One bootstrap refit. It brings the refits of its group with it."""
         refit: Self
+        model = self._resampled_model(kind, rng)
         if self._place and self._group:
             drawn = {name: fit._resampled_data(kind, rng) for name, fit in self._group.items()}
             weights = {name: fit._given_weights for name, fit in self._group.items()}
-            refit = self.model._fit_jointly(drawn, weights)[self._place.name]
+            refit = model._fit_jointly(drawn, weights)[self._place.name]
         else:
-            refit = self.model._fit(self._resampled_data(kind, rng), self._given_weights, self)
+            refit = model._fit(self._resampled_data(kind, rng), self._given_weights, self)
         return refit
+
+    def _resampled_model(self, kind: str, rng: np.random.Generator) -> Any:
+        """The model, with any other populations that it was estimated from drawn again."""
+        return self.model
 
     def _resampled_data(self, kind: str, rng: np.random.Generator) -> MortalityData:
         if kind == "semiparametric":

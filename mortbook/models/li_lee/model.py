@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,15 +10,17 @@ import pandas as pd
 
 from mortbook.arrays import Array, frozen
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError, check_choice
+from mortbook.errors import DataError, MortalityWarning, check_choice
 from mortbook.models.core.base import Fit, JointModel
 from mortbook.models.core.counts import PoissonFit
 from mortbook.models.core.group import Name, Populations, label, members_of
 from mortbook.models.core.links import from_link
+from mortbook.models.core.next_year import NextYear, Refit
 from mortbook.models.core.options import Options
 from mortbook.models.core.projection import LinearProjection
 from mortbook.models.lee_carter import LeeCarter
 from mortbook.models.li_lee.trend import CommonTrend, common_trends
+from mortbook.parallel import stream
 from mortbook.timeseries.autoregression import Autoregressions, fit_walks_and_deviations
 
 
@@ -71,7 +73,9 @@ class LiLee(JointModel):
         for row, (name, data) in enumerate(group.items(), len(distinct)):
             trend, own = trends[name], owns[name]
             rows = [distinct.index(trend), row]
-            fits[name] = LiLeeFit(self, data, weights[name], trend, layers[name], own.cautions, shared, rows)
+            fits[name] = LiLeeFit(
+                self, data, weights[name], trend, layers[name], own._warnings(), shared, rows
+            )
         return fits
 
 
@@ -97,7 +101,7 @@ class LiLeeFit(PoissonFit):
 
     _trend: CommonTrend
     _own: dict[str, pd.Series]  # Lee-Carter's a, b and k
-    _own_cautions: list[str]
+    _own_cautions: list[MortalityWarning]
     _shared: _Shared
     _rows: list[int]  # of its K and its kappa among the series
 
@@ -135,13 +139,14 @@ class LiLeeFit(PoissonFit):
     def converged(self) -> bool:
         return self._shared.converged
 
-    def _cautions(self) -> Iterator[str]:
+    def _cautions(self) -> Iterator[MortalityWarning]:
         yield from (*self._trend.cautions, *self._own_cautions)
         if self._shared.process.slopes[self._rows[1]] == 1:
-            yield (
+            yield MortalityWarning(
                 "The deviation from the common trend does not revert within the span of the data. It is "
-                "forecast to stay where it is, as a random walk without drift, though it may go on moving. "
-                "Try other years, or a trend from more similar populations."
+                "forecast to stay where it is, as a random walk without drift, though it may go on moving.",
+                "lasting deviation",
+                "Try other years, or a trend from more similar populations.",
             )
 
     @property
@@ -153,7 +158,32 @@ class LiLeeFit(PoissonFit):
         refit = super()._replicate(kind, rng)
         for new, old in zip((refit, *refit._group.values()), (self, *self._group.values()), strict=True):
             object.__setattr__(new, "data", old.data)
+            object.__setattr__(new, "model", old.model)
         return refit
+
+    def _resampled_model(self, kind: str, rng: np.random.Generator) -> Any:
+        pools = {name: pool._resampled_data(kind, rng) for name, pool in self._given_trends.items()}
+        return replace(self.model, trend=pools or None)
+
+    def _refit_next_year(self, year: NextYear) -> Refit:
+        """Populations that were given as the trend gain a year too, with the shock to K that the paths had."""
+        process, randomness = self._shared.process, self._options(year.options).randomness
+        paths = process.paths(year.horizon, year.n, stream(self._seed(year.seed)), **randomness)
+        shocks = dict(zip(self._shared.names, paths[:, 0] - process.mean(1), strict=True))
+        rates = {
+            name: pool._projection(1, {}).centre() * np.exp(np.outer(pool.parameters["b"], shocks[name]))
+            for name, pool in self._given_trends.items()
+        }
+        pools = replace(year, fits=self._given_trends, rates=rates)
+        return lambda draw, rng: year.refit_with(
+            replace(self.model, trend=pools.data(draw, rng) or None), draw, rng
+        )
+
+    @property
+    def _given_trends(self) -> dict[Name, Fit]:
+        """The fit to each pool of the model's ``trend``. Empty if the group sets its own."""
+        members = [] if self.model.trend is None else self._group.values() or [self]
+        return {fit._trend.name: fit._trend.fit for fit in members}
 
     def _describe(self) -> dict[str, object]:
         process = self._shared.process.rows(self._rows)

@@ -11,7 +11,7 @@ import pandas as pd
 from mortbook.arrays import Array
 from mortbook.data.mortality import MortalityData
 from mortbook.data.together import on_common_grid
-from mortbook.errors import DataError, listing
+from mortbook.errors import DataError, MortalityWarning, listing, option
 from mortbook.models.core.base import Fit
 from mortbook.models.core.group import Name, Populations, label
 from mortbook.models.lee_carter import LeeCarter
@@ -29,7 +29,7 @@ class CommonTrend:
     index: pd.Series  # K, from its own first year to the followers' last
     log_rates: Array  # in the followers' years
     description: str
-    cautions: list[str]
+    cautions: list[MortalityWarning]
 
 
 def common_trends(
@@ -52,14 +52,14 @@ def common_trends(
     if given is None and len(group) < 2:
         raise DataError(
             "Li-Lee needs several populations. Fit it to a mapping from names to data, such as the result of "
-            "sex='both', or give it the populations that set the trend with trend=."
+            f"{option('sex', 'both')}, or give it the populations that set the trend with {option('trend')}."
         )
     counts = Counter(data.population.sex for data in setters.values())
     sexes = {name: data.population.sex for name, data in group.items()}
     lacking = [label(name) for name, sex in sexes.items() if counts[sex] < 1 + (given is None)]
     if by_sex and lacking:
         raise DataError(
-            f"No other population has the sex of {listing(lacking)}. Add one, or use by_sex=False."
+            f"No other population has the sex of {listing(lacking)}. Add one, or use {option('by_sex', False)}."
         )
     apart = by_sex is not False and not lacking and len(counts) > 1
 
@@ -118,16 +118,18 @@ def _trend(name: str, pool: Populations, weights: Mapping[Name, Array], needed: 
     first, last = k.dropna().index[[0, -1]]
     years = pd.RangeIndex(min(k.index[0], needed.index[0]), needed.index[-1] + 1, name="year")
     index = k.reindex(years)
-    cautions = [f"In the common trend: {caution}" for caution in fit.cautions]
+    cautions = [
+        MortalityWarning(f"In the common trend: {one.text}", one.kind, one.remedy) for one in fit._warnings()
+    ]
     if not weights:
         carried = index.interpolate() + drift(k) * np.maximum(years - last, 0)
         index = index.fillna(carried[needed.index[needed]])
     if len(lost := needed.index[needed & index[needed.index].isna()]):
-        cautions.append(f"The common trend has no data in {listing(lost)}, so those years are left out.")
+        text = f"The common trend has no data in {listing(lost)}, so those years are left out."
+        cautions.append(MortalityWarning(text, "years left out"))
     if (beyond := index.last_valid_index() - last) > LONGEST_CARRY:
-        cautions.append(
-            f"The common trend is carried on for {beyond} years, so the intervals are too narrow."
-        )
+        text = f"The common trend is carried on for {beyond} years, so the intervals are too narrow."
+        cautions.append(MortalityWarning(text, "trend carried on"))
     description = f"{listing((repr(label(name)) for name in pool), limit=4)} in {first}–{last}"
     log_rates = a.to_numpy()[:, None] + np.outer(b, index[needed.index])
     return CommonTrend(name, fit, index, log_rates, description, cautions)
