@@ -10,7 +10,7 @@ import pandas as pd
 
 from mortbook.arrays import Array, frozen, one_blas_thread
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError, listing, warn
+from mortbook.errors import DataError, MortalityWarning, listing, option, warn
 from mortbook.models.core.base import Fit, JointModel, Model
 from mortbook.models.core.bilinear import require_single_ages
 from mortbook.models.core.counts import PoissonFit
@@ -58,7 +58,9 @@ class Relative(JointModel):
 
     def __post_init__(self) -> None:
         if not isinstance(self.reference, MortalityData | Mapping):
-            raise DataError("The model 'relative' needs a large population's data. Give it with reference=.")
+            raise DataError(
+                f"The model 'relative' needs a large population's data. Give it with {option('reference')}."
+            )
         if not isinstance(self.model, Model):
             raise DataError(f"model must be a model, such as mortbook.model('lc'), not {self.model!r}.")
         ages = (0, 120) if self.ages is None else self.ages
@@ -86,7 +88,10 @@ class Relative(JointModel):
             return group
         if any(data.years[0] > last for data in longer.values()):
             raise DataError(f"{listing(map(label, group))} have no year in common. Fit them one at a time.")
-        warn(f"The years after {last} of {listing(map(label, longer))} are left out, as the others end then.")
+        text = (
+            f"The years after {last} of {listing(map(label, longer))} are left out, as the others end then."
+        )
+        warn(text, "years left out")
         return {**group, **{name: data.select(years=(None, last)) for name, data in longer.items()}}
 
     def _fit_together(self, group: Populations, weights: Mapping[Name, Array]) -> dict[Name, Fit]:
@@ -256,13 +261,16 @@ class RelativeFit(PoissonFit):
         band = {"Ratio": (ratios["lower"], ratios["upper"])}
         return lines({"Ratio": ratios["ratio"]}, "Rate over the reference's", bands=band, level=1)
 
-    def _cautions(self) -> Iterator[str]:
+    def _cautions(self) -> Iterator[MortalityWarning]:
         if len(years := self.years[((self._given_weights > 0) & np.isnan(self._standard)).any(axis=0)]):
-            yield f"The reference lacks rates in {listing(years)}, so those cells were left out."
+            text = f"The reference lacks rates in {listing(years)}, so those cells were left out."
+            yield MortalityWarning(text, "years left out")
         if not self._counts.deaths.any():
-            yield f"There are no deaths, where the reference expects {self._expected.sum():,.1f}."
+            text = f"There are no deaths, where the reference expects {self._expected.sum():,.1f}."
+            yield MortalityWarning(text, "no deaths")
         if {self.population.sex, self.reference.population.sex} == {"female", "male"}:
-            yield f"The reference is of the other sex: {self.reference.population.label}."
+            text = f"The reference is of the other sex: {self.reference.population.label}."
+            yield MortalityWarning(text, "other sex")
 
     def _describe(self) -> dict[str, object]:
         reference, actual = self.reference, (self._used_weights * self._counts.deaths).sum()

@@ -1,8 +1,10 @@
 """Longevity capital, and the generational table."""
 
+import pickle
 import re
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ import pytest
 import mortbook as mb
 from mortbook import life
 from mortbook.models.core.next_year import NextYear
+from mortbook.models.ensemble import Reference
 
 COUPLE = pd.DataFrame({"age": [70, 67], "sex": ["male", "female"]})
 
@@ -108,3 +111,63 @@ def test_the_examples_of_the_page_on_annuities_run():
     code = "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
     exec(code.replace("n=200", "n=4, level=0.75"), names)
     assert names["table"].q.loc[120, 1950] == 1
+
+
+@pytest.mark.parametrize("tied", [False, True])
+@pytest.mark.parametrize("origin", [2005, 1958])  # with a trend to borrow, and a year short of one
+def test_no_later_year_of_the_reference_moves_the_one_year_values(both, scheme, tied, origin):
+    def redated(sexes):
+        tables = {sex: data.select(years=(None, 2005)).counts() for sex, data in sexes.items()}
+        return {
+            sex: mb.MortalityData(
+                *(
+                    pd.DataFrame(one, sexes[sex].ages, range(origin + 1 - one.shape[1], origin + 1))
+                    for one in pair
+                ),
+                sex=sex,
+            )
+            for sex, pair in tables.items()
+        }
+
+    def values(first_spoilt):
+        whole = Reference.load()
+        changes = {sex: whole.changes(sex).copy() for sex in both}
+        for table in changes.values():
+            table.loc[first_spoilt:] -= 0.02
+        model = mb.Ensemble(reference=Reference(whole.names, changes))
+        fit = (
+            mb.models.Relative(redated(both), model).fit(redated(scheme))
+            if tied
+            else model.fit(redated(both))
+        )
+        return life.one_year_values(fit, COUPLE, n=3, seed=1, n_jobs=1, closure="open")
+
+    pd.testing.assert_series_equal(values(origin + 1), values(2100))
+    assert values(origin).equals(values(2100)) == (origin == 1958)
+
+
+def test_the_references_next_year_follows_a_population_that_it_has_followed(both):
+    men = both["male"]
+    year = NextYear.draw(mb.Ensemble(reference=men).fit(men), 60, 1, {})
+    refits = (year.refit(draw, np.random.default_rng(draw))[None] for draw in range(60))
+    theirs = [refit.model.reference.changes("male").loc[2013, 80] for refit in refits]
+    assert np.corrcoef(theirs, np.log(year.rates[None][5:25]).mean(axis=0))[0, 1] > 0.7
+
+
+@pytest.mark.filterwarnings("ignore::mortbook.MortalityWarning")
+@pytest.mark.parametrize("trend_ends", [2012, 2011])
+def test_a_given_common_trend_gains_a_year_as_the_groups_own_does(both, trend_ends):
+    def spread(model):
+        return life.one_year_values(model.fit(both), COUPLE, n=30, seed=1, n_jobs=1).std()
+
+    trend = {sex: data.select(years=(None, trend_ends)) for sex, data in both.items()}
+    assert spread(mb.model("li-lee", trend=trend, by_sex=False)) == pytest.approx(
+        spread(mb.model("li-lee")), rel=0.2
+    )
+
+
+def test_a_year_that_has_been_refitted_can_still_travel_to_a_worker(both, scheme):
+    year = NextYear.draw(mb.model("relative", reference=both).fit(scheme)["male"], 2, 1, {})
+    here = year.refit(1, np.random.default_rng(0))["male"]
+    there = pickle.loads(cloudpickle.dumps(year)).refit(1, np.random.default_rng(0))["male"]
+    np.testing.assert_allclose(there.forecast(5).values, here.forecast(5).values)

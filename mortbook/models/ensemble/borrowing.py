@@ -3,12 +3,15 @@
 Only the pace of change is borrowed, never the level. Halve a population's rates and its forecast halves.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
 from mortbook.arrays import Array, IntArray
+from mortbook.models.ensemble.history import LEAST_VOLATILITY
 from mortbook.models.ensemble.reference import Reference
 from mortbook.models.ensemble.shocks import find_shocks
 from mortbook.models.ensemble.trends import LONG_WINDOW, OLDER, median_slope, recent_when_older
@@ -34,18 +37,21 @@ class BorrowedTrend:
         return np.where(ages < self.knots[0], own, trends)
 
 
-@lru_cache(maxsize=256)  # a bootstrap or a one-year value at risk asks hundreds of times
+@lru_cache(maxsize=256)  # a bootstrap asks hundreds of times
 def borrow(
     reference: Reference, sex: str | None, origin: int, windows: tuple[int, ...], skip_shocks: bool
 ) -> BorrowedTrend | None:
     """The reference's trends, from its years up to the origin. None if it has too few."""
-    known = reference.changes(sex).loc[:origin].tail(max(LONG_WINDOW, *windows) - 1)
-    known = known.loc[:, known.count() >= FEWEST_YEARS - 1]
-    if known.empty:
+    known = reference.changes(sex)
+    rows = np.flatnonzero(known.index.to_numpy() <= origin)[1 - max(LONG_WINDOW, *windows) :]
+    changes, seen = known.to_numpy()[rows], known.index.to_numpy()[rows]
+    if not (enough := np.isfinite(changes).sum(axis=0) >= FEWEST_YEARS - 1).any():
         return None
-    knots, years = known.columns.to_numpy(), np.arange(known.index[0] - 1, known.index[-1] + 1)
+    knots, years = known.columns.to_numpy()[enough], np.arange(seen[0] - 1, seen[-1] + 1)
+    by_year = np.full((len(years), len(knots)), np.nan)
+    by_year[seen - years[0]] = changes[:, enough]
     # A gap in the reference goes at its usual pace.
-    log_rates = known.reindex(years).fillna(known.median()).cumsum().to_numpy().T
+    log_rates = np.where(np.isnan(by_year), np.nanmedian(by_year, axis=0), by_year).cumsum(axis=0).T
     general_level = log_rates[knots >= min(OLDER, knots[-1])].mean(axis=0)
     shocks = find_shocks(general_level, years) if skip_shocks else []
     calm = ~np.isin(years, shocks)
@@ -54,6 +60,25 @@ def borrow(
         for window in (LONG_WINDOW, *windows)
     )
     return BorrowedTrend(knots, recent_when_older(knots, np.array(recent), long), years[calm], shocks)
+
+
+def continued(
+    known: pd.DataFrame, shocks: list[int], own: pd.Series, surprises: Array, noisy: bool
+) -> Callable[[int, float], pd.DataFrame]:
+    """Gives the reference's changes with one more year, for a draw and a number from 0 to 1.
+
+    Neighbours share their winters, so that year follows the draw's surprise as far as calm years have followed
+    the population's ``own`` changes. The rest of it is the rest of the past year that the number picks.
+    """
+    calm = known.tail(LONG_WINDOW - 1).drop([*shocks, *np.add(shocks, 1)], errors="ignore")
+    ours, theirs = ((past - past.mean()).fillna(0).to_numpy() for past in (own.reindex(calm.index), calm))
+    response = ours @ theirs / max(ours @ ours, len(ours) * LEAST_VOLATILITY**2)
+    expected = calm.mean().to_numpy() + np.outer(surprises, response)
+    rest = noisy * (theirs - np.outer(ours, response))
+    years = known.index.insert(len(known), known.index[-1] + 1)
+    return lambda draw, like: pd.DataFrame(
+        np.vstack([known.to_numpy(), expected[draw] + rest[int(like * len(rest))]]), years, known.columns
+    )
 
 
 def credibility(slope_variances: Array) -> Array:

@@ -7,8 +7,8 @@ credible part of the population's own trend less R, and remaining what is left o
 A stated long-term rate moves all the members by the same amount.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, ClassVar
 
@@ -16,14 +16,16 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array, IntArray
-from mortbook.errors import DataError, listing
+from mortbook.errors import DataError, MortalityWarning, listing
 from mortbook.models.core.base import Fit
+from mortbook.models.core.group import Name
 from mortbook.models.core.links import from_link
+from mortbook.models.core.next_year import NextYear, Refit
 from mortbook.models.core.options import Options
 from mortbook.models.ensemble import borrowing, long_term, sexes, shocks
 from mortbook.models.ensemble.history import History
 from mortbook.models.ensemble.projection import EnsembleProjection, age_slopes
-from mortbook.models.ensemble.reference import central_ages
+from mortbook.models.ensemble.reference import Reference, central_ages
 from mortbook.models.ensemble.trends import LONG_WINDOW, members
 
 
@@ -99,6 +101,33 @@ class EnsembleFit(Fit):
             partner=int(self._sex == "male") if self._group else None,
             facts=self._assumptions,
         )
+
+    def _refit_next_year(self, year: NextYear) -> Refit:
+        """The reference's next year is drawn too. The real one, if it is on file, is not yet known."""
+        if (reference := self.model._reference) is None:
+            return super()._refit_next_year(year)
+        noisy = self._options(year.options).noise
+        continued = {
+            fit._sex or "total": fit._reference_next_year(year.rates[name], noisy)
+            for name, fit in year.fits.items()
+        }
+
+        def refit(draw: int, rng: np.random.Generator) -> Mapping[Name, Fit]:
+            like = rng.random()  # the sexes relive the same past year
+            later = Reference(reference.names, {sex: one(draw, like) for sex, one in continued.items()})
+            return year.refit_with(replace(self.model, reference=later), draw, rng)
+
+        return refit
+
+    def _reference_next_year(self, rates: Array, noisy: bool) -> Callable[[int, float], pd.DataFrame]:
+        calm, origin = self._calm, self.years[self._observed.columns[-1]]
+        known = self.model._reference.changes(self._sex).loc[:origin]
+        if not self._borrowed_trend:
+            return lambda draw, like: known
+        level = pd.Series(calm.general_level(np.exp(calm.level))[0], self.years[calm.columns[-LONG_WINDOW:]])
+        own = level.reindex(self.years).diff() * (known.index[-1] == self.years[-1])
+        surprises = calm.overall(np.nan_to_num(np.log(rates.T) - self._outlook(1)[0].mean(axis=0).T))
+        return borrowing.continued(known, self._borrowed_trend.shocks, own, surprises, noisy)
 
     # Its terms, as estimated
 
@@ -176,9 +205,10 @@ class EnsembleFit(Fit):
     def n_params(self) -> int:
         return round(self._observed.fitted[1])
 
-    def _cautions(self) -> Iterator[str]:
+    def _cautions(self) -> Iterator[MortalityWarning]:
         if len(empty := self.ages[np.isnan(self._calm.level)]):
-            yield f"Ages {listing(empty)} have no recent data, so no rates. Select or pool ages."
+            text = f"Ages {listing(empty)} have no recent data, so no rates."
+            yield MortalityWarning(text, "empty ages", "Select or pool ages.")
 
     def _describe(self) -> dict[str, object]:
         windows = np.minimum(self.model.windows, len(self._calm.columns))
