@@ -145,7 +145,8 @@ class RelativeFit(PoissonFit):
     def _standard(self) -> Array:
         """The reference's rates at these ages and years. NaN before its first year."""
         rates = self.reference.data.values
-        rates = np.where(rates > 0, rates, self.reference.values)
+        if not (rates[:, -len(self.years) :] > 0).all():
+            rates = np.where(rates > 0, rates, self.reference.values)
         if self._gap:
             rates = np.hstack([rates, self.reference._projection(self._gap, {}).centre()])
         rates = self._at_own_ages(rates[:, -len(self.years) :])
@@ -206,9 +207,9 @@ class RelativeFit(PoissonFit):
 
     def _refit_next_year(self, year: NextYear) -> Refit:
         """The reference lives through the same year, from the seed and the horizon that the paths gave it."""
-        references = {}
-        for fit in year.fits.values():
-            if (key := group_of(fit.reference)) not in references:
+        references, keys = {}, {name: group_of(fit.reference) for name, fit in year.fits.items()}
+        for name, fit in year.fits.items():
+            if (key := keys[name]) not in references:
                 seed = fit._reference_seed(stream(fit._seed(year.seed)))
                 references[key] = NextYear.draw(
                     fit.reference, year.n, seed, year.options, fit._gap + year.horizon
@@ -217,9 +218,9 @@ class RelativeFit(PoissonFit):
         def refit(draw: int, rng: np.random.Generator) -> dict[Name, Fit]:
             later, fits = {key: one.refit(draw, rng) for key, one in references.items()}, {}
             for name, data in year.data(draw, rng).items():
-                old = year.fits[name].reference
+                reference = later[keys[name]][name_of(year.fits[name].reference)]
                 weights = self.model._checked_weights(data, year.weights[name])
-                fits[name] = self.model._tied(data, weights, later[group_of(old)][name_of(old)])
+                fits[name] = self.model._tied(data, weights, reference)
             return fits
 
         return refit

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import mortbook as mb
 from mortbook.cli.reference import reference as reference_command
-from mortbook.models.ensemble import Reference
+from mortbook.models.ensemble import Reference, swings
 from mortbook.models.ensemble.shocks import LONGEST, find_shocks
 
 
@@ -241,9 +241,46 @@ def test_covid_hardly_moves_the_distant_future(outside):
     assert np.ptp([mb.life_expectancy(fit.forecast(31))[2050] for fit in fits]) < 0.8
 
 
+# Swings
+
+
+def test_one_hard_winter_in_five_counts_in_next_years_spread():
+    def spread(**options):
+        data = population(times=dict.fromkeys(range(1982, 2018, 5), 1.04))
+        paths = mb.Ensemble(shocks=None, **options).fit(data).simulate(1, 2000, seed=1)
+        return np.log(paths.values[60:90, 0]).mean(axis=0).std()
+
+    real = np.log(1.04) * np.sqrt(2 / 5)  # two changes in five are of that size
+    assert real < spread() < 1.2 * real  # the errors in the trend come on top
+    assert spread(reference=None) < 0.6 * real
+
+
+def test_next_years_interval_allows_for_chance_in_the_start_as_well():
+    deaths, exposure = steady(-0.02, lives=2e4, last=2020)
+    held = []
+    for seed in range(8):
+        data = mb.MortalityData(deaths.apply(np.random.default_rng(seed).poisson), exposure)
+        lower, upper = mb.Ensemble().fit(data.select(years=(None, 2019))).forecast(1).interval(0.8)
+        held.append(data.rates[2020].between(lower[2020], upper[2020]).loc[50:75].mean())
+    assert 0.77 < np.mean(held) < 0.9
+
+
+def test_the_ages_own_errors_cancel_in_life_expectancy(denmark, monkeypatch):
+    def spreads():
+        paths = mb.Ensemble().fit(denmark).simulate(20, 2000, seed=1)
+        return np.log(paths.values[25, 4]).std(), mb.life_expectancy(paths).iloc[-1].std()
+
+    rate, expectancy = spreads()
+    monkeypatch.setattr(swings, "by_age", swings.plain)
+    plain_rate, plain_expectancy = spreads()
+    assert rate > 1.1 * plain_rate
+    assert expectancy < 1.02 * plain_expectancy
+
+
 # A long-term rate
 
 
+@pytest.mark.filterwarnings("ignore:.*follows the long-term rate")
 @pytest.mark.parametrize("rate", [-0.01, 0, 0.012])
 def test_improvements_move_in_a_straight_line_to_the_long_term_rate(rate):
     pace = log_forecast(population(-0.03), 40, reference=None, long_term=rate).diff(axis=1)

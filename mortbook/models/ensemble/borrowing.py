@@ -50,8 +50,10 @@ def borrow(
     knots, years = known.columns.to_numpy()[enough], np.arange(seen[0] - 1, seen[-1] + 1)
     by_year = np.full((len(years), len(knots)), np.nan)
     by_year[seen - years[0]] = changes[:, enough]
-    # A gap in the reference goes at its usual pace.
-    log_rates = np.where(np.isnan(by_year), np.nanmedian(by_year, axis=0), by_year).cumsum(axis=0).T
+    by_year[0] = 0
+    if (gaps := np.isnan(by_year)).any():  # they go at the reference's usual pace
+        by_year = np.where(gaps, np.nanmedian(by_year[1:], axis=0), by_year)
+    log_rates = by_year.cumsum(axis=0).T
     general_level = log_rates[knots >= min(OLDER, knots[-1])].mean(axis=0)
     shocks = find_shocks(general_level, years) if skip_shocks else []
     calm = ~np.isin(years, shocks)

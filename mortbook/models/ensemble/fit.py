@@ -22,7 +22,7 @@ from mortbook.models.core.group import Name
 from mortbook.models.core.links import from_link
 from mortbook.models.core.next_year import NextYear, Refit
 from mortbook.models.core.options import Options
-from mortbook.models.ensemble import borrowing, long_term, sexes, shocks
+from mortbook.models.ensemble import borrowing, long_term, sexes, shocks, swings
 from mortbook.models.ensemble.history import History
 from mortbook.models.ensemble.projection import EnsembleProjection, age_slopes
 from mortbook.models.ensemble.reference import Reference, central_ages
@@ -85,17 +85,14 @@ class EnsembleFit(Fit):
         means, uncertainties = self._outlook(horizon)
         if self._group:
             means = means + self._kept_apart(horizon)
-        lasting, passing, chance = calm.swings
         slope_variances = self.model.drift_error**2 + self._credibility * calm.slope_variances
         deaths = from_link(means.mean(axis=0), "log") * calm.exposure[:, None]
         return EnsembleProjection(
             means,
             calm.steps(horizon)[-horizon:],
-            level_variance=uncertain * (chance + passing) / len(calm.jump_off),
             slope_variance=uncertain * np.repeat(slope_variances, 1 + self.model.cohorts),
             age_slopes=uncertain * age_slopes(tuple(self.ages)),
-            lasting=noisy * lasting,
-            passing=noisy * passing,
+            swings=self._swings.only(uncertain, noisy),
             uncertainties=[uncertain * error for error in uncertainties],
             chance=noisy * np.log1p(1 / np.maximum(deaths, 1)),
             partner=int(self._sex == "male") if self._group else None,
@@ -161,6 +158,10 @@ class EnsembleFit(Fit):
         return borrowing.credibility(variances) if self._borrowed_trend else np.ones_like(variances)
 
     @cached_property
+    def _swings(self) -> swings.Swings:
+        return swings.plain(self._calm) if self.model._is_plain else swings.by_age(self._calm)
+
+    @cached_property
     def shock_years(self) -> tuple[int, ...]:
         """The years that were named as shocks, or found to be so among the last 30."""
         years = self.years[self._observed.columns]
@@ -212,9 +213,8 @@ class EnsembleFit(Fit):
 
     def _describe(self) -> dict[str, object]:
         windows = np.minimum(self.model.windows, len(self._calm.columns))
-        return {"windows": f"{listing(windows)} years", **self._assumptions}
+        return {"windows": f"{listing(windows)} years", **self._assumptions()}
 
-    @cached_property
     def _assumptions(self) -> dict[str, object]:
         facts: dict[str, object] = {}
         if self.model.reference is not None:

@@ -117,10 +117,15 @@ class History:
         return importance @ np.log(self.latest.ratios), float(importance**2 @ (1 / np.maximum(deaths, 0.1)))
 
     @cached_property
+    def changes(self) -> tuple[Array, float]:
+        """The yearly changes in the general level, and the level's variance from chance deaths."""
+        level, chance = self.general_level(np.exp(self.level))
+        return np.diff(level) / np.sqrt(np.diff(self.columns[-LONG_WINDOW:])), chance
+
+    @cached_property
     def swings(self) -> tuple[float, float, float]:
         """Variances of the general level in a year: of changes that last, of those that pass, and of chance."""
-        level, chance = self.general_level(np.exp(self.level))
-        changes = np.diff(level) / np.sqrt(np.diff(self.columns[-LONG_WINDOW:]))
+        changes, chance = self.changes
         # Whatever passes enters a yearly change twice, as it comes and as it goes.
         real = max(robust_deviation(changes[-VOLATILITY_YEARS:]) ** 2 - 2 * chance, LEAST_VOLATILITY**2)
         return LASTING_SHARE * real, (1 - LASTING_SHARE) * real / 2, chance

@@ -22,7 +22,8 @@ class Ensemble(Model):
 
     Its paths are of the rates that will be observed, so they include the chance variation of deaths in a
     population of today's size. Given both sexes, it correlates their paths and keeps their central forecasts
-    from crossing. With ``reference=None, shocks=None`` it is the plain ensemble, which takes each population alone.
+    from crossing. With ``reference=None, shocks=None`` it is the plain ensemble, which takes each population
+    alone, and whose intervals for single ages and for the next year are too narrow.
 
     Args:
         windows: Years over which each member measures the trend. Ages to 45 always take 30.
@@ -76,6 +77,10 @@ class Ensemble(Model):
         return "Ensemble"
 
     @property
+    def _is_plain(self) -> bool:
+        return self.reference is None and self.shocks is None
+
+    @property
     def _reference(self) -> Reference | None:
         return international() if self.reference == "international" else self.reference
 
@@ -83,7 +88,7 @@ class Ensemble(Model):
         return EnsembleFit(self, data, weights, data.population.sex)
 
     def _joint_groups(self, group: Populations) -> list[list[Name]]:
-        return [] if self.reference is None and self.shocks is None else sexes.couples(group)
+        return [] if self._is_plain else sexes.couples(group)
 
     def _fit_together(self, group: Populations, weights: Mapping[Name, Array]) -> dict[Name, Fit]:
         return {

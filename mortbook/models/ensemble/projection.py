@@ -1,5 +1,6 @@
 """The law of future log rates: a member's forecast, plus errors that are normal with mean zero."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -10,6 +11,7 @@ from mortbook.arrays import Array, IntArray
 from mortbook.models.core.links import from_link
 from mortbook.models.core.projection import Projection, own_stream
 from mortbook.models.ensemble.sexes import CORRELATION
+from mortbook.models.ensemble.swings import Swings
 
 # The error in a single age's trend: past trends were less stable when young.
 AGE_SPREAD = {40: 0.012, 60: 0.003}
@@ -27,19 +29,17 @@ def age_slopes(ages: tuple[int, ...]) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class EnsembleProjection(Projection):
-    """log m = member + level + steps (slope + age slope) + random walk + passing + uncertainties + chance."""
+    """log m = member + level + steps (slope + age slope) + random walks + passing + uncertainties + chance."""
 
     means: Array  # members by ages by years ahead
     steps: IntArray  # years since the jump-off
-    level_variance: float
     slope_variance: Array  # by member
     age_slopes: Array
-    lasting: float  # the variance of a step of the random walk
-    passing: float  # the variance of a good or bad year
+    swings: Swings
     uncertainties: list[Array]  # each is ages by years ahead, and is multiplied by one standard normal draw
     chance: Array  # the variance from chance deaths, ages by years ahead
     partner: int | None  # 0 or 1 for one of two sexes fitted together
-    facts: dict[str, object]
+    facts: Callable[[], dict[str, object]]  # put into words only if asked for
 
     def centre(self) -> Array:
         """The mean of the members, on the log scale."""
@@ -48,7 +48,10 @@ class EnsembleProjection(Projection):
     def quantile(self, probability: float) -> Array:
         """By bisection, since a mixture of normal laws has no formula for it."""
         slopes = self.slope_variance[:, None, None] + (self.age_slopes**2).sum(axis=1)[:, None]
-        variance = self.level_variance + self.passing + self.lasting * self.steps + slopes * self.steps**2
+        level, lasting, passing, frailty, start, wander = self.swings
+        steady = (level + passing) * frailty**2 + (0 if start is None else start)
+        walks = np.outer(lasting + (wander**2).sum(axis=1), self.steps)
+        variance = steady[:, None] + walks + slopes * self.steps**2
         deviation = np.sqrt(variance + sum(error**2 for error in self.uncertainties) + self.chance)
         means = self._medians
         low, high = (means - 9 * deviation).min(axis=0), (means + 9 * deviation).max(axis=0)
@@ -68,26 +71,42 @@ class EnsembleProjection(Projection):
             return shared + np.sqrt(1 - CORRELATION) * own.standard_normal(shape)
 
         # The order of the draws is fixed, so that a seed keeps giving the same paths.
-        count, n_ages, horizon = self.means.shape
+        (count, n_ages, horizon), swings = self.means.shape, self.swings
         member = (np.arange(n) + rng.integers(count)) % count
         slopes = np.sqrt(self.slope_variance[member]) * normal(n) + self.age_slopes @ normal(n_ages, n)
-        level = np.sqrt(self.level_variance) * normal(n)
+        level = np.sqrt(swings.level) * normal(n)
         # Drawn from the last year back, the walks of two sexes line up even if their jump-offs differ.
         order = 1 if self.partner is None else -1
-        walk = np.sqrt(self.lasting) * normal(self.steps[-1], n)[::order].cumsum(axis=0)[-horizon:]
-        common = level + walk + np.sqrt(self.passing) * normal(horizon, n)
+        walk = np.sqrt(swings.lasting) * normal(self.steps[-1], n)[::order].cumsum(axis=0)[-horizon:]
+        passing = level + np.sqrt(swings.passing) * normal(horizon, n)
         sizes = normal(len(self.uncertainties), n)
-        uncertainties = np.reshape(self.uncertainties, (len(self.uncertainties), n_ages, horizon))
-        medians = self._medians
         log_rates = own.standard_normal((n_ages, horizon, n))
-        for age, cells in enumerate(log_rates):  # in place, as the paths can fill most of the memory
-            cells *= np.sqrt(self.chance[age])[:, None]
-            cells += medians[member, age].T + common + np.outer(self.steps, slopes[age])
-            cells += uncertainties[:, age].T @ sizes
-        return from_link(log_rates, "log")
+        wanders = normal(self.steps[-1], swings.wander.shape[1], n)[::order].cumsum(axis=0)[-horizon:]
+        starts = (
+            0 if swings.start is None else np.sqrt(swings.start)[:, None] * own.standard_normal((n_ages, n))
+        )
+        by_path, effects = (
+            np.vstack([np.eye(count)[:, member], sizes]),
+            np.array([*self._medians, *self.uncertainties]),
+        )
+        for year, step in enumerate(self.steps):  # in place, as the paths can fill most of the memory
+            loadings = np.column_stack([effects[..., year].T, np.ones(n_ages), swings.frailty, swings.wander])
+            errors = loadings @ np.vstack([by_path, walk[year], passing[year], wanders[year]])
+            errors += starts + step * slopes
+            errors += np.sqrt(self.chance[:, year, None]) * log_rates[:, year]
+            log_rates[:, year] = errors
+        return from_link(log_rates, "log", out=log_rates)
+
+    @property
+    def weakness(self) -> tuple[str, str] | None:
+        stated = (
+            "It follows the long-term rate that was given.",
+            "Check that rate: 0.012 is a fall of 1.2% a year.",
+        )
+        return stated if "long-term rate" in self.facts() else None
 
     def describe(self) -> dict[str, object]:
-        return {"members": len(self.means), "jump-off": "observed rates, smoothed", **self.facts}
+        return {"members": len(self.means), "jump-off": "observed rates, smoothed", **self.facts()}
 
     @property
     def _medians(self) -> Array:

@@ -1,13 +1,13 @@
 """Wars and pandemics: years that stand far above the trend, and how their excess fades."""
 
+import statistics
 from collections.abc import Collection
-from statistics import median
 
 import numpy as np
 
 from mortbook.arrays import Array, IntArray
 from mortbook.models.ensemble.history import LEAST_VOLATILITY
-from mortbook.models.ensemble.trends import robust_deviation
+from mortbook.models.ensemble.trends import median, robust_deviation
 
 # In standard deviations of a yearly change:
 STRIKING = 3.0  # a shock starts with an excess that chance hardly ever gives
@@ -28,14 +28,14 @@ def find_shocks(
         chance: The level's variance from chance deaths.
         suspects: Years that were shocks elsewhere, and so need less evidence here.
     """
-    detrended = level - np.median(np.diff(level) / np.diff(years)) * years
+    detrended = level - median(np.diff(level) / np.diff(years)) * years
     deviation = max(robust_deviation(np.diff(detrended)), LEAST_VOLATILITY, np.sqrt(2 * chance))
-    height = dict(zip(years.tolist(), detrended / deviation, strict=True))
+    height = dict(zip(years.tolist(), (detrended / deviation).tolist(), strict=True))
     calm, waiting = list(height)[:3], list(height)[3:]
     run: list[int] = []
     while waiting:
         year = waiting.pop(0)
-        usual = median(height[earlier] for earlier in calm[-3:])
+        usual = statistics.median(height[earlier] for earlier in calm[-3:])
         if year in suspects:
             bar = usual + RAISED
         elif run:  # the bar rises, or a mere slowdown would keep a shock going

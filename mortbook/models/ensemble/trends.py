@@ -8,10 +8,16 @@ LONG_WINDOW = 30  # a generation; older years say little of what comes next
 OLDER = 50  # below this age, progress comes in bursts that are too brief to extrapolate
 
 
+def median(values: Array) -> Array:
+    """Along the last axis. A refit takes dozens, and sorting is several times as fast as ``np.median``."""
+    ordered, count = np.sort(values), values.shape[-1]
+    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
+
+
 def median_slope(log_rates: Array, years: IntArray) -> Array:
     """By age, the median slope over all pairs of years (Theil and Sen). A few odd years cannot move it."""
-    earlier, later = np.triu_indices(len(years), 1)
-    return np.median((log_rates[:, later] - log_rates[:, earlier]) / (years[later] - years[earlier]), axis=1)
+    earlier, later = np.nonzero(years[:, None] < years)
+    return median((log_rates[:, later] - log_rates[:, earlier]) / (years[later] - years[earlier]))
 
 
 def recent_when_older(ages: IntArray, recent: Array, long: Array) -> Array:
@@ -33,4 +39,4 @@ def members(ages: IntArray, trends: Array, steps: IntArray, cohorts: bool) -> Ar
 
 def robust_deviation(values: Array) -> float:
     """A standard deviation from the median absolute deviation, which a war or a pandemic does not inflate."""
-    return float(1.4826 * np.median(np.abs(values - np.median(values))))
+    return float(1.4826 * median(np.abs(values - median(values))))
