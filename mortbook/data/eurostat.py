@@ -134,7 +134,7 @@ def _is_cut(content: bytes, keys: list[tuple[str, str]]) -> bool:
 
 def _rows(data: MortalityData) -> pd.DataFrame:
     population = data.population
-    table = pd.DataFrame({"Deaths": data.deaths.T.stack(), "Exposure": data.exposure.T.stack()})
+    table = pd.DataFrame({"Deaths": data.deaths.unstack(), "Exposure": data.exposure.unstack()})
     if population.open_ended:
         table = table.rename(index={data.ages[-1]: f"{data.ages[-1]}+"}, level="age")
     table = table.rename_axis(["Year", "Age"]).reset_index()

@@ -61,6 +61,9 @@ def test_the_baselines_are_what_they_say(denmark):
 
 
 @pytest.mark.parametrize(("years", "keys"), [(31, 1), (20, 2), (11, 3)])
+@pytest.mark.filterwarnings(
+    "ignore:het_goldfeldquandt:FutureWarning"
+)  # its remedy is new in statsmodels 0.15
 def test_three_of_the_four_tests_agree_with_statsmodels(years, keys):
     from scipy.stats import f
     from statsmodels.stats.diagnostic import het_breuschpagan, het_goldfeldquandt, het_white
@@ -73,7 +76,7 @@ def test_three_of_the_four_tests_agree_with_statsmodels(years, keys):
         het_breuschpagan(errors, design)[1],
         het_white(errors, design)[1],
         # Its own p-value swaps the degrees of freedom, which differ if the years are odd.
-        f.sf(het_goldfeldquandt(response, design, result_object=True)[0], late, early),
+        f.sf(het_goldfeldquandt(response, design)[0], late, early),
     ]
     assert list(heteroscedasticity_tests(response, np.array(regressors)).values())[:3] == pytest.approx(
         theirs

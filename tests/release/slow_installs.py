@@ -19,7 +19,8 @@ ALONE = {name: value for name, value in os.environ.items() if name not in ("PYTH
 
 def run(*command, cwd=ROOT, **variables):
     done = subprocess.run(command, cwd=cwd, env=ALONE | variables, capture_output=True, encoding="utf-8")
-    assert done.returncode == 0, done.stdout[-20000:] + done.stderr[-3000:]
+    if done.returncode:
+        pytest.fail(done.stdout[-20000:] + done.stderr[-3000:], pytrace=False)
     return done.stdout
 
 
