@@ -14,6 +14,10 @@ FRAILTY = {70: 1.0, 95: 1.4}  # a hard winter tells most on the oldest
 WANDER = {35: 0.05, 55: 0.012}  # a year; drugs, traffic and AIDS move the young, and their generation the old
 WANDER_SPAN = 5  # years of age; ages further apart wander independently, and so cancel in a life expectancy
 COMMON_LASTING = 0.05  # of the variance of a yearly change; what lasts is mostly each age's own
+USUAL_CHANGE, USUAL_YEARS = (
+    0.022,
+    15,
+)  # a year's swing elsewhere, and how many of one's own years that is worth
 OUTLIER = 4.0  # robust deviations; a larger change is a war or a break in the data, and counts as this much
 
 
@@ -45,7 +49,7 @@ def by_age(calm: History) -> Swings:
     ages, years, (changes, chance) = calm.data.ages, len(calm.jump_off), calm.changes
     limit = OUTLIER * max(robust_deviation(changes), LEAST_VOLATILITY)
     variance = np.clip(changes - median(changes), -limit, limit).var(ddof=1)
-    real = max(variance - 2 * chance, LEAST_VOLATILITY**2)
+    real = np.average([max(variance - 2 * chance, 0), USUAL_CHANGE**2], weights=[len(changes), USUAL_YEARS])
     passing = (1 - COMMON_LASTING) * real / 2
     start = 1 / (calm.counts[0][:, calm.jump_off].sum(axis=1) + ENOUGH_DEATHS)
     # The chance in the general level that the ages' own starts do not already hold.
