@@ -16,11 +16,24 @@ _spelling: ContextVar[Spelling | None] = ContextVar("spelling", default=None)
 
 
 class DataError(ValueError):
-    """Input that cannot be used. The message names the cause and the remedy."""
+    """Input that cannot be used. The message names the cause and the remedy.
+
+    >>> import mortbook as mb
+    >>> mb.load_denmark("male").select(years=(1900, 1950))
+    Traceback (most recent call last):
+    mortbook.errors.DataError: Cannot select years 1900 to 1950: Denmark has ages 0–99+ and years 1974–2012.
+    """
 
 
 class MortalityWarning(UserWarning):
     """A result stands, but cells were left out, a fit did not converge, or the like.
+
+    >>> import mortbook as mb
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always", category=mb.MortalityWarning) as caught:
+    ...     fit = mb.model("lc-svd").fit(mb.load_denmark("female"))
+    >>> caught[0].message.kind
+    'cells with no deaths'
 
     Attributes:
         text: What was found.
