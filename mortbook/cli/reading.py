@@ -53,6 +53,10 @@ reading_options: Any = together(
         metavar="COLUMN",
         help="Add up the rows that differ in this column.",
     ),
+    click.option("--year", type=int, help="The year of a table that has no column for it."),
+    click.option(
+        "--age-basis", help="How ages are counted, such as december for the age reached in the year."
+    ),
     click.option("--open-age", type=int, help="Where the open age group starts, if that varies."),
     click.option(
         "--check/--no-check", default=None, help="Whether the numbers must look like mortality. Default: yes."

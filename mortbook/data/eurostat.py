@@ -1,9 +1,9 @@
 """Downloads a country's deaths and population from Eurostat, and saves them as one table."""
 
+import math
 import os
 import re
 import tempfile
-import warnings
 from collections import Counter
 from pathlib import Path
 
@@ -11,10 +11,10 @@ import pandas as pd
 
 from mortbook.data.mortality import MortalityData
 from mortbook.data.reading import read
-from mortbook.data.reading.eurostat import as_plain_table
+from mortbook.data.reading.eurostat import TERRITORIES, as_plain_table
 from mortbook.data.reading.sheets import load_sheets
 from mortbook.data.site import Site, is_markup
-from mortbook.errors import DataError
+from mortbook.errors import DataError, gathered, warn
 from mortbook.files import atomically
 
 EUROSTAT_URL = "https://ec.europa.eu"
@@ -55,9 +55,7 @@ def fetch_eurostat(
     site = Site(address, timeout, retries, progress)
     with site.client, tempfile.TemporaryDirectory() as folder:
         deaths, counts = (_table(site, name, code, Path(folder)) for name in ("demo_magec", "demo_pjan"))
-        with warnings.catch_warnings():
-            # The last count always follows the last deaths.
-            warnings.filterwarnings("ignore", ".*the common years")
+        with gathered() as found:
             both = read(
                 deaths,
                 exposure=counts,
@@ -67,7 +65,15 @@ def fetch_eurostat(
                 unexposed="missing",
                 open_age=open_age,
             )
-    table = pd.concat(_rows(data) for data in both.values())
+    for warning in found:
+        if warning.kind not in (
+            "common years",
+            "missing years",
+        ):  # The two tables seldom span the same years.
+            warn(warning)
+    if code in ("FR", "FX"):
+        warn(TERRITORIES[code], "territory")
+    table = pd.concat(map(_rows, both.values()))
     years = table.dropna()["Year"]
     if years.empty:
         raise DataError(f"Eurostat has no year with both deaths and population by age for {code}.")
@@ -133,9 +139,6 @@ def _is_cut(content: bytes, keys: list[tuple[str, str]]) -> bool:
 
 
 def _rows(data: MortalityData) -> pd.DataFrame:
-    population = data.population
-    table = pd.DataFrame({"Deaths": data.deaths.unstack(), "Exposure": data.exposure.unstack()})
-    if population.open_ended:
-        table = table.rename(index={data.ages[-1]: f"{data.ages[-1]}+"}, level="age")
-    table = table.rename_axis(["Year", "Age"]).reset_index()
-    return table.assign(Country=population.name, Sex=population.sex)[["Country", "Sex", *table.columns]]
+    table = data.to_frame().rename(columns={"population": "country"}).rename(columns=str.capitalize)
+    table["Age"] = table["Age"].astype(str) + table["Age_width"].map(lambda width: "+" * math.isinf(width))
+    return table.drop(columns=["Age_width", "Rate"])

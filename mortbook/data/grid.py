@@ -63,7 +63,7 @@ def align(
     if common.empty:
         raise DataError(f"{name}: no common years. {spans}.")
     note = f"{spans}: the common years {common[0]}–{common[-1]} are used."
-    warn(f"{name}: {note}")
+    warn(note, "common years", about=name)
     return deaths[common], exposure[common], (note,)
 
 

@@ -7,6 +7,7 @@ from typing import Literal, overload
 
 from mortbook.data.mortality import MortalityData
 from mortbook.data.reading import read
+from mortbook.data.together import Populations
 from mortbook.errors import DataError
 
 ITEMS = ("Deaths_1x1", "Exposures_1x1")
@@ -34,12 +35,10 @@ def has_hmd(folder: str | Path | None, code: str) -> bool:
 
 
 @overload
-def read_hmd(folder: str | Path | None, code: str, sex: Literal["both"]) -> dict[str, MortalityData]: ...  # type: ignore[overload-overlap]
+def read_hmd(folder: str | Path | None, code: str, sex: Literal["both"]) -> Populations: ...  # type: ignore[overload-overlap]
 @overload
 def read_hmd(folder: str | Path | None, code: str, sex: str | None = None) -> MortalityData: ...
-def read_hmd(
-    folder: str | Path | None, code: str, sex: str | None = None
-) -> MortalityData | dict[str, MortalityData]:
+def read_hmd(folder: str | Path | None, code: str, sex: str | None = None) -> MortalityData | Populations:
     """Deaths and exposures of one HMD population, by single age and year.
 
     Args:
@@ -48,6 +47,19 @@ def read_hmd(
             ``MORTBOOK_HMD``, or else the user's cache.
         code: HMD's code for the population, such as ``"ESP"`` or ``"FRATNP"``.
         sex: ``"female"``, ``"male"``, ``"total"``, or ``"both"`` for a dictionary of females and males.
+
+    Examples:
+        After ``mortbook fetch ESP``, ``mb.read_hmd(None, "ESP", "male")`` is all it takes. With no account,
+        here is a folder of invented files:
+
+        >>> import mortbook as mb
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     for item, row in (("Deaths", "2020 65 8 12"), ("Exposures", "2020 65 1000 1000")):
+        ...         file = pathlib.Path(folder, f"XYZ.{item}_1x1.txt")
+        ...         _ = file.write_text(f"Year Age Female Male\\n{row}\\n", encoding="utf-8")
+        ...     mb.read_hmd(folder, "XYZ", "male").rates.loc[65].to_dict()
+        {2020: 0.012}
     """
     check_hmd_code(code)
     root, code = hmd_folder(folder), code.upper()

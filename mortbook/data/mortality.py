@@ -4,6 +4,7 @@ import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from numbers import Real
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,9 @@ from mortbook.arrays import Array, IntArray, Mask, frozen
 from mortbook.data.grid import align, as_grid, reject
 from mortbook.data.surface import Population, Surface
 from mortbook.errors import DataError, check_choice, listing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 SEXES = ("female", "male", "total")
 BOTH = ("female", "male")
@@ -204,6 +208,29 @@ class MortalityData(Surface):
         facts["cells missing or without exposure"] = int(np.isnan(self._rates).sum())
         facts |= {"source": self.source, "notes": " ".join(self.notes)}
         return pd.Series({key: value for key, value in facts.items() if value != ""})
+
+    def plot(self) -> "Figure":
+        """The rates by age in the first, a middle and the last year, and over time at a few ages.
+
+        Examples:
+            >>> import mortbook as mb
+            >>> figure = mb.load_denmark("female").plot()
+        """
+        from mortbook.plots import Panel, draw
+
+        rates = self.rates.where(self._rates > 0).dropna(how="all").dropna(how="all", axis=1)
+        if rates.empty:
+            raise DataError(f"{self.population.label} has no deaths, so there are no rates to plot.")
+        years = rates.columns[[0, rates.shape[1] // 2, -1]].unique()
+        ages = rates.index[[int(share * len(rates)) for share in (0.35, 0.61, 0.87)]].unique()
+        rates, label, unit = rates.reindex_like(self.rates), self.population.label, "Deaths per person-year"
+        by_age = Panel(f"{label}: by age", unit, rates[years], log=True)
+        by_year = Panel("Over time", unit, rates.loc[ages].T.add_prefix("Age "), log=True)
+        return draw([by_age, by_year] if len(years) > 1 else by_age, columns=1)
+
+    def _cells(self) -> dict[str, Array]:
+        counts = dict(zip(("deaths", "exposure"), self.counts(), strict=True)) if self.has_counts else {}
+        return counts | super()._cells()
 
     def _with_cells(self, cells: Array) -> "MortalityData":
         """The same table with other deaths (other rates, if it has no counts), unchecked for speed."""

@@ -7,7 +7,7 @@ from mortbook.data.denmark import load_denmark
 from mortbook.data.hmd import is_hmd_code, read_hmd
 from mortbook.data.mortality import MortalityData
 from mortbook.data.reading import read, sexes_in
-from mortbook.errors import DataError, listing
+from mortbook.errors import DataError, listing, option
 
 DENMARK = "denmark"
 
@@ -29,10 +29,13 @@ def load(
         data: MortalityData | dict[str, MortalityData] = read(source, sex=sex, **read_options)
         return data
     if read_options:
-        names = listing(f"{name}=" for name in read_options)
+        names = listing(map(option, read_options))
         raise DataError(f"The options {names} are for reading a file, and {source} is not one.")
     if sex is None:
-        raise DataError(f"{source} has several sexes. Choose sex='female', sex='male' or sex='total'.")
+        raise DataError(
+            f"{source} has several sexes. Choose {option('sex', 'female')}, {option('sex', 'male')} or "
+            f"{option('sex', 'total')}."
+        )
     return load_denmark(sex) if source.lower() == DENMARK else read_hmd(hmd, source, sex)
 
 

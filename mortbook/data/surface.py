@@ -8,6 +8,8 @@ import pandas as pd
 
 from mortbook.arrays import Array, IntArray
 
+AGE_WIDTH = "age_width"
+
 
 @dataclass(frozen=True, eq=False)
 class Population:
@@ -83,6 +85,26 @@ class Surface(ABC):
     def rates(self) -> pd.DataFrame:
         """Central death rates, ages by years. With many paths the columns are (year, path)."""
         return self._table(self.values)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A tidy table, with a row for each year and age, and for each path if there are paths.
+
+        ``age`` is the first age of a group, and ``age_width`` is infinite for an open one. Data also give
+        their deaths and exposure, and ``mortbook.read`` takes their table back.
+
+        Examples:
+            >>> import mortbook as mb
+            >>> list(mb.load_denmark().to_frame())
+            ['population', 'sex', 'year', 'age', 'age_width', 'deaths', 'exposure', 'rate']
+        """
+        *path, year, age = np.indices(self.values.T.shape).reshape(self.values.ndim, -1)
+        columns: dict[str, object] = {"population": self.population.name, "sex": self.population.sex}
+        columns |= {"path": path[0]} if path else {}
+        columns |= {"year": self.years[year], "age": self.ages[age], AGE_WIDTH: self.population.widths[age]}
+        return pd.DataFrame(columns | {name: cells.T.ravel() for name, cells in self._cells().items()})
+
+    def _cells(self) -> dict[str, Array]:
+        return {"rate": self.values}
 
     def _table(self, cells: np.ndarray) -> pd.DataFrame:
         return by_age_and_year(cells, self.ages, self.years)

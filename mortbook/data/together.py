@@ -1,15 +1,33 @@
-"""Puts several populations on the same ages and years."""
+"""Several populations: as one table, and on the same ages and years."""
 
 from collections.abc import Mapping
 from functools import reduce
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mortbook.data.mortality import MortalityData
+from mortbook.data.surface import Surface
 from mortbook.errors import DataError, listing, warn
 
 
-def on_common_grid(populations: Mapping[str, MortalityData]) -> dict[str, MortalityData]:
+class Populations(dict[str, MortalityData]):
+    """A dictionary of data, such as the two sexes."""
+
+    def to_frame(self) -> pd.DataFrame:
+        """The members' tables, one below the other."""
+        return stacked(self)
+
+
+def stacked(members: Mapping[str, Surface], **options: Any) -> pd.DataFrame:
+    """One tidy table. A first column, ``member``, has the names, unless they are just the sexes."""
+    frame = pd.concat({name: one.to_frame(**options) for name, one in members.items()}, names=["member"])
+    are_sexes = all(name == one.population.sex for name, one in members.items())
+    return frame.reset_index("member", drop=are_sexes).reset_index(drop=True)
+
+
+def on_common_grid(populations: Mapping[str, MortalityData]) -> Populations:
     """The populations on the age groups and years that all of them have.
 
     A population that loses any gets a note, and one warning names them all. An open last group is kept
@@ -37,8 +55,8 @@ def on_common_grid(populations: Mapping[str, MortalityData]) -> dict[str, Mortal
     }
     cut = [name for name, data in common.items() if data.values.shape != populations[name].values.shape]
     if not cut:
-        return dict(populations)
+        return Populations(populations)
     ages = common[cut[0]].population.age_range
     note = f"Only ages {ages} in {years[0]}–{years[-1]} are used, which all the populations have."
-    warn(f"{note} That shortens {listing(cut)}.")
-    return {name: data._noting(note) if name in cut else data for name, data in common.items()}
+    warn(f"{note} That shortens {listing(cut)}.", "common years")
+    return Populations({name: data._noting(note) if name in cut else data for name, data in common.items()})

@@ -212,7 +212,7 @@ def _too_few_deaths(schedule: Schedule, held: Schedule) -> Mask:
     curve = kannisto.fill(_without_oldest(schedule, suspect), suspect)
     start = min(VERY_OLD, int(schedule.ages[-1]))
     is_far = held.expectancy(start) > (1 + IMPOSSIBLE_EXCESS) * curve.expectancy(start)
-    return suspect & is_far & (held.expectancy(OLD) > curve.expectancy(OLD) + 0.25)
+    return suspect & is_far & (held.expectancy(OLD) > curve.expectancy(OLD) + 0.75)
 
 
 def _without_oldest(schedule: Schedule, columns: Mask) -> Schedule:

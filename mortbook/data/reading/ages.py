@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mortbook.data.grid import age_group
+from mortbook.data.kannisto import VERY_OLD
 from mortbook.data.reading.labels import OPEN
-from mortbook.errors import DataError, listing, warn
+from mortbook.data.reading.table import Table
+from mortbook.errors import DataError, listing, option, warn
 
 Span = tuple[int, float]
 
@@ -40,10 +42,9 @@ def without_overlaps(grid: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     return grid
 
 
-def with_one_open_group(
-    grids: list[pd.DataFrame], are_counts: bool, open_age: int | None, label: str, notes: list[str]
-) -> list[pd.DataFrame]:
+def with_one_open_group(grids: list[pd.DataFrame], are_counts: bool, main: Table) -> list[pd.DataFrame]:
     """Give the grids of one population the same open age group, in every year."""
+    open_age, label, notes = main.options["open_age"], main.label, main.notes
     # Deaths are too noisy to show an unlabelled open group on their own.
     tops = [_open_groups(grids[-1], len(grids) > 1, notes)]
     tops = [*(_open_groups(grid, are_counts and not tops[0].empty, notes) for grid in grids[:-1]), *tops]
@@ -56,18 +57,23 @@ def with_one_open_group(
     starts = sorted({int(age) for top in used for age in top["age"]})
     if not starts:
         if open_age is not None:
-            raise DataError(f"{label} has no open age group, so open_age= does not apply.")
+            raise DataError(f"{label} has no open age group, so {option('open_age')} does not apply.")
         return [_without_open_subtotals(grid) for grid in grids]
     age = open_age or (starts[0] if are_counts else starts[-1])
+    if main.sheet.is_eurostat and are_counts and not open_age:
+        # Its old years stop early. They must not take the ages below 95 from the later ones.
+        later = sorted(common)[len(common) // 2 :][-10:]
+        recent = [top.loc[year, "age"] for top in used for year in top.index if int(year[:4]) in later]
+        age = next(start for start in starts if start >= min(VERY_OLD, starts[-1], *recent))
     if age > starts[-1] or (age < starts[-1] and not are_counts):
         raise DataError(
-            f"{label}: open_age={age} cannot be used, as its open group starts at {listing(starts)}."
+            f"{label}: {option('open_age', age)} cannot be used, as its open group starts at {listing(starts)}."
         )
     if len(starts) > 1 or age != starts[0]:
         note = _describe_open_group(starts, age, is_chosen=open_age is not None)
         notes.append(note)
         if open_age is None:
-            warn(f"{label}: {note}")
+            warn(note, "open group varies", about=label)
     elif any(OPEN in grid.index for grid in grids):
         notes.append(f"The open age group is taken as {age}+.")
     return [_pooled(grid, top, age) for grid, top in zip(grids, tops, strict=True)]
@@ -78,7 +84,7 @@ def _describe_open_group(starts: list[int], age: int, is_chosen: bool) -> str:
     if age > starts[0]:
         effect = f"It is taken as {age}+, and the oldest ages are missing where it starts earlier."
     else:
-        remedy = f" To keep more ages in the years that have them, give open_age={starts[-1]}."
+        remedy = f" To keep more ages in the years that have them, give {option('open_age', starts[-1])}."
         effect = f"Ages from {age} are pooled.{'' if is_chosen else remedy}"
     return cause + effect if len(starts) > 1 else effect
 

@@ -5,14 +5,17 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import SeriesGroupBy
 
 from mortbook.arrays import Array, Mask
 from mortbook.data.reading.ages import above_open_group, without_overlaps
+from mortbook.data.reading.header import TIDY
 from mortbook.data.reading.labels import TOTAL, year_label
 from mortbook.data.reading.numerals import is_error, parse_numbers
+from mortbook.data.reading.options import FILE
 from mortbook.data.reading.table import Table
-from mortbook.data.reading.words import Meaning, same
-from mortbook.errors import DataError, listing
+from mortbook.data.reading.words import Meaning, divides, meaning_of_name, same
+from mortbook.errors import DataError, listing, option
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +47,18 @@ class Block:
             places = np.argwhere(cells.reshape(len(ages), -1))
             return listing(f"age {ages[age]} in {years[year]}" for age, year in places)
 
+        numbers = self.numbers.ravel()
+        cells = np.where(counts > 0, np.bincount(slots, numbers, len(counts)), np.nan)
         if counts.max() > 1:
             self._check_addition(role, slots, named(counts > 1))
-        cells = np.where(counts > 0, np.bincount(slots, self.numbers.ravel(), len(counts)), np.nan)
+            rows = pd.Series(numbers).where(numbers != 0).groupby(slots)  # A count may stand in only one row.
+            if role == "exposure" and self._shares_one_population(rows):
+                cells = rows.mean().reindex(range(len(cells))).fillna(pd.Series(cells)).to_numpy()
         grid = pd.DataFrame(cells.reshape(len(ages), -1), index=ages, columns=years)
         if (absent := (counts == 0) & ~above_open_group(grid).to_numpy().ravel()).any():
-            table.warn(f"{table.label} has no row for {named(absent)}: these cells are missing.")
+            table.warn(
+                f"{table.label} has no row for {named(absent)}: these cells are missing.", "missing cells"
+            )
         return without_overlaps(grid, table.notes)
 
     @cached_property
@@ -72,7 +81,7 @@ class Block:
         if not table.header.across and len(names) > 1:
             raise DataError(
                 f"{table.label}: each of the columns {listing(map(repr, names))} may hold the {role}. "
-                f"Choose one by a name of its own, as in columns={{{role!r}: {names[0]!r}}}."
+                f"Choose one by a name of its own, as in {option('columns', {role: names[0]})}."
             )
         texts = table.cells[:, self.positions]
 
@@ -87,7 +96,7 @@ class Block:
             sign = texts[unreadable][0][:30]
             raise DataError(
                 f"{table.label}: cannot read the number {places(unreadable)}. Correct it, or give "
-                f"zero={sign!r} if it means none, or missing={sign!r} if it means not known."
+                f"{option('zero', sign)} if it means none, or {option('missing', sign)} if it means not known."
             )
         if np.isnan(numbers).all():
             raise DataError(f"{table.label} has no numbers for the {role}. Save formulas with their values.")
@@ -96,7 +105,9 @@ class Block:
         if lost.any():
             table.warn(
                 f"{table.label} has spreadsheet errors, or formulas saved without their values: {places(lost)}. "
-                "These cells are missing. Mend or recalculate them, and save again."
+                "These cells are missing.",
+                "missing cells",
+                "Mend or recalculate them, and save again.",
             )
 
     def _check_addition(self, role: str, slots: np.ndarray, places: str) -> None:
@@ -109,21 +120,48 @@ class Block:
             rows = np.flatnonzero(repeated & (slots == slots[repeated][0])) // width
             raise DataError(f"{table.label}: duplicate cells at {places}. {_remedy(table, rows)}")
         if role in ("rates", "probabilities"):
-            raise DataError(f"{table.label} holds {role}, which do not add up. Choose rows with where=.")
+            raise DataError(
+                f"{table.label} holds {role}, which do not add up. Choose rows with {option('where')}."
+            )
         for at in table.added:
             name, texts = table.header.names[at], pd.unique(table.cells[:, at])
             if totals := [
                 text for text in texts if year_label(text) == TOTAL or same(text.partition(" ")[0], "all")
             ]:
                 raise DataError(
-                    f"{table.label}: adding up {name!r} would count its total too. Give where={ {name: totals[0]} }."
+                    f"{table.label}: adding up {name!r} would count its total too. Give "
+                    f"{option('where', {name: totals[0]})}."
                 )
             table.notes.append(f"The rows of each {name} ({listing(texts)}) are added up.")
-        if role == "exposure" and pd.Series(self.numbers.ravel()).groupby(slots).nunique().max() == 1:
+
+    def _shares_one_population(self, rows: SeriesGroupBy) -> bool:
+        """Whether the rows that are added up divide the deaths of one population, and each give all of it.
+
+        Triangles and months divide the time lived, but not a count of people. Causes divide neither.
+        """
+        table = self.table
+        added = [at for at in table.added if at != table.header.dimensions.get("sex")]
+        kinds = {divides(table.header.names[at], pd.unique(table.cells[:, at])) for at in added}
+        named = meaning_of_name(self.name).quantity or table.stated.quantity or table.hinted.quantity
+        spread = (1 - rows.min() / rows.max())[rows.size() > 1].median()
+        is_count = named == "headcount" or table.options["counts_at"] is not None
+        is_shared = ("deaths" in kinds and spread == 0) or ("time" in kinds and is_count)
+        about = f"The rows added up in {table.label}"
+        if is_shared and (
+            None in kinds or len(added) < len(table.added) or (len(kinds) > 1 and not is_count)
+        ):
+            raise DataError(f"{about} share a population in some columns and not in others. {TIDY}")
+        if is_shared:
+            text = f"{about} share one population, so the mean of its counts is used, and not their sum."
+            table.warn(text, "shared population", "If each row has only its own part, add them up in pandas.")
+        elif added and (spread == 0 or (named != "exposure" and ("time" in kinds or spread < 0.05))):
             table.warn(
-                f"The rows added up in {table.label} repeat one exposure. If they are causes of death in one "
-                "population, it is counted several times: give it once, as exposure=FILE."
+                f"{about} repeat one exposure, or nearly. If they are causes of death or Lexis triangles of "
+                "one population, it is counted several times.",
+                "shared population",
+                f"Then give it once, as {option('exposure', FILE)}.",
             )
+        return is_shared
 
 
 def _remedy(table: Table, rows: np.ndarray) -> str:
@@ -131,9 +169,7 @@ def _remedy(table: Table, rows: np.ndarray) -> str:
     for position in [at for at in table.header.others if at not in table.added]:
         name, offered = table.header.names[position], pd.unique(table.cells[:, position])
         if name and len(set(table.cells[rows, position])) > 1 and len(offered) <= len(table.cells) / 2:
-            choice = {name: offered[0]}
-            return (
-                f"They differ in {name!r} ({listing(offered)}). Choose one, as in where={choice}, "
-                f"or add them together with add_up={name!r}."
-            )
-    return f"Keep one of each; the first is in rows {listing(np.unique(table.row_numbers[rows]))}."
+            choose = f"Choose one, as in {option('where', {name: offered[0]})}, or add"
+            verb = "Add" if divides(name, offered) == "time" else choose
+            return f"They differ in {name!r} ({listing(offered)}). {verb} them together with {option('add_up', name)}."
+    return f"Keep one of each; the first is in rows {listing(np.unique(table.row_numbers[rows]))}. {TIDY}"

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array
-from mortbook.errors import DataError, warn
+from mortbook.data.reading.options import FILE
+from mortbook.errors import DataError, option, warn
 
 # So few live this long that a count on one date can miss all who die in the year. That is no error.
 CENTENARIAN = 100
 LONGEST_EXPECTANCY = 100
 
 _USUAL_BASES = np.array([100, 1_000, 10_000, 100_000])
-_OVERRULE = "If the numbers are right as they are, give check=False."
 
 
 def check_scale(rates: pd.DataFrame, label: str) -> None:
@@ -28,17 +28,18 @@ def check_scale(rates: pd.DataFrame, label: str) -> None:
         base = _USUAL_BASES[np.argmin(np.abs(np.log(_USUAL_BASES) - excess))]
         age = too_high.idxmax()
         raise DataError(
-            f"{label}: a typical value at age {age} is {typical[age]:,.4g}, too high for a rate per person. "
-            f"If these are rates per {base:,}, give per={base}; if they are deaths, give exposure=FILE; "
-            "if they are right as they are, give per=1."
+            f"{label}: a typical value at age {age} is {typical[age]:,.4g}, too high for a rate per person. If "
+            f"these are rates per {base:,}, give {option('per', int(base))}; if they are deaths, give "
+            f"{option('exposure', FILE)}; if they are right as they are, give {option('per', 1)}."
         )
 
 
 def check_not_probabilities(rates: pd.DataFrame, label: str) -> None:
     if rates.shape[1] > 1 and (rates.iloc[-1] == 1).all():
         raise DataError(
-            f"{label}: the last age has the value 1 in every year, as death probabilities do. "
-            "Give measure='probabilities' if they are, or measure='rates' if they are central rates."
+            f"{label}: the last age has the value 1 in every year, as death probabilities do. Give "
+            f"{option('measure', 'probabilities')} if they are, or {option('measure', 'rates')} if they are central "
+            "rates."
         )
 
 
@@ -50,7 +51,8 @@ def check_counts(deaths: pd.DataFrame, exposure: pd.DataFrame, label: str) -> No
     if died.sum() >= max(lived.sum(), 10) or too_high.sum() > max(len(died) / 10, 1):
         raise DataError(
             f"{label}: {died.sum():,.0f} deaths in {lived.sum():,.0f} person-years cannot be right. The exposure "
-            f"may be in thousands, or swapped with the deaths: check exposure= and columns=. {_OVERRULE}"
+            f"may be in thousands, or swapped with the deaths: check {option('exposure')} and {option('columns')}. "
+            f"{_overrule()}"
         )
 
 
@@ -67,12 +69,17 @@ def check_shape(values: pd.DataFrame, exposure: pd.DataFrame | None, label: str)
     expected = float(_ordinary(ages) @ lived)
     if expected > 200 and died.sum() < expected / 30:
         warn(
-            f"{label}: mortality is under a thirtieth of an ordinary population's. Unless it is from one cause, "
-            "check the units of the exposure, per= and columns=."
+            f"{label}: mortality is under a thirtieth of an ordinary population's.",
+            "implausible rates",
+            f"Unless it is from one cause, check the units of the exposure, {option('per')} and {option('columns')}.",
         )
     is_high = (died > 30 + 8 * _ordinary(ages) * lived).loc[65:]
     if len(is_high) > 2 and is_high.mean() > 0.75:
-        warn(f"{label}: mortality from age 65 is over 8 times an ordinary population's. Check the units.")
+        warn(
+            f"{label}: mortality from age 65 is over 8 times an ordinary population's.",
+            "implausible rates",
+            "Check the units.",
+        )
     if len(ages) < 3 or ages[-1] < max(ages[0] + 15, 60):  # In a war, the rates of men fall from 20 to 50.
         return
     third = len(ages) // 3
@@ -82,12 +89,15 @@ def check_shape(values: pd.DataFrame, exposure: pd.DataFrame | None, label: str)
     if_level = young / young_time * old_time
     if min(young, if_level) > 50 and old < 0.7 * if_level - 4 * np.sqrt(if_level):
         raise DataError(
-            f"{label}: the rates fall with age, from {young / young_time:.3g} near {ages[0]} to {old / old_time:.3g} "
-            f"near {ages[-1]}, so they are not death rates. Name the right columns with columns=. {_OVERRULE}"
+            f"{label}: the rates fall with age, from {young / young_time:.3g} near {ages[0]} to "
+            f"{old / old_time:.3g} near {ages[-1]}, so they are not death rates. Name the right columns with "
+            f"{option('columns')}. {_overrule()}"
         )
     if min(young, if_level) > 200 and old < 1.1 * if_level and ages[-1] - ages[0] >= 30:
         warn(
-            f"{label}: the rates do not rise between ages {ages[0]} and {ages[-1]}. Check columns= and exposure=."
+            f"{label}: the rates do not rise between ages {ages[0]} and {ages[-1]}.",
+            "implausible rates",
+            f"Check {option('columns')} and {option('exposure')}.",
         )
 
 
@@ -100,7 +110,7 @@ def check_calendar_years(values: pd.DataFrame, label: str) -> None:
     if len(short) >= 4 and reached.iloc[0] >= max(4, 0.8 * len(short)):
         raise DataError(
             f"{label}: the ages stop where year plus age is {reached.index[0]}, so the years seem to be years "
-            f"of birth. Use the period table, by calendar year. {_OVERRULE}"
+            f"of birth. Use the period table, by calendar year. {_overrule()}"
         )
 
 
@@ -168,8 +178,14 @@ def check_sexes(female: pd.DataFrame, male: pd.DataFrame, label: str) -> None:
     ratio = (male.mean(axis=1) / female.mean(axis=1)).loc[40:85].dropna()
     if len(ratio) >= 15 and (ratio < 0.9).mean() > 0.9:
         warn(
-            f"{label}: women's rates are above men's at nearly every adult age. Check the codes, and sex_codes=."
+            f"{label}: women's rates are above men's at nearly every adult age.",
+            "sexes swapped",
+            f"Check the codes, and {option('sex_codes')}.",
         )
+
+
+def _overrule() -> str:
+    return f"If the numbers are right as they are, give {option('check', False)}."
 
 
 def _by_age(deaths: pd.DataFrame, exposure: pd.DataFrame) -> tuple[pd.Series, pd.Series]:

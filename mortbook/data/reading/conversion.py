@@ -8,17 +8,18 @@ import pandas as pd
 from mortbook.data.grid import as_grid, reject
 from mortbook.data.reading import checks
 from mortbook.data.reading.blocks import Block
-from mortbook.data.reading.numerals import is_number
+from mortbook.data.reading.options import FILE
 from mortbook.data.reading.quantities import refuse_standard_table
 from mortbook.data.reading.table import Table
 from mortbook.data.reading.words import DATED, day_in, meaning_of_name, meaning_of_title, plain
-from mortbook.errors import DataError
+from mortbook.errors import DataError, option
 
 
 def as_deaths(block: Block, values: pd.DataFrame) -> pd.DataFrame:
     if block.table.options["per"] is not None:
         raise DataError(
-            f"{block.table.label} holds deaths, so per= does not apply. If they are rates, give measure='rates'."
+            f"{block.table.label} holds deaths, so {option('per')} does not apply. If they are rates, give "
+            f"{option('measure', 'rates')}."
         )
     return values * _unit(block)
 
@@ -38,7 +39,11 @@ def as_rates(block: Block, exposure: str | None, values: pd.DataFrame, last_widt
         table.notes.append(
             "Death probabilities q became central rates, with deaths spread evenly over each age."
         )
-        reject(values > 1, f"{label}: death probabilities above 1", "If they are per 1,000, give per=1000.")
+        reject(
+            values > 1,
+            f"{label}: death probabilities above 1",
+            f"If they are per 1,000, give {option('per', 1000)}.",
+        )
         widths = np.append(np.diff(values.index), last_width)
         rates = (values / (1 - values / 2)).div(widths, axis=0)
         # A probability of 1 closes a life table, and says nothing about the rate.
@@ -63,7 +68,7 @@ def as_exposure(table: Table, block: Block, grid: pd.DataFrame) -> pd.DataFrame:
     if dated in DATED and counts_at not in (dated, "mid-year"):
         raise DataError(
             f"{table.label} holds counts on {DATED[dated]}, which are not exposures. "
-            f"Give counts_at={dated!r} to average the counts that open and close each year."
+            f"Give {option('counts_at', dated)} to average the counts that open and close each year."
         )
     if counts_at in DATED:
         grid = _mean_of_counts(grid, counts_at, table.label)
@@ -80,7 +85,7 @@ def in_order(grid: pd.DataFrame, label: str) -> tuple[pd.DataFrame, float]:
     if marked := [year for year in map(str, grid.columns) if not year.isdigit()]:
         raise DataError(
             f"{label}: the year {marked[0]} marks a change of territory in counts on 1 January. "
-            "Give such a file as exposure=FILE, with counts_at='january'."
+            f"Give such a file as {option('exposure', FILE)}, with {option('counts_at', 'january')}."
         )
     return as_grid(grid, label, None)
 
@@ -99,30 +104,21 @@ def _day_of_counts(table: Table) -> str | None:
     """The day of the year that the years, the headings, the title or the file's name give."""
     header = table.header
     at = header.dimensions.get("year")
-    years = (
-        [header.names[position] for position in header.across]
-        if at is None
-        else pd.unique(table.cells[:, at])
-    )
+    years = [header.names[position] for position in header.across] if at is None else set(table.cells[:, at])
     days = {day_in(plain(re.sub(r"[ T]00:00.*", "", year))) for year in years}
     if len(days) > 1 and days & {"january", "december"}:
         raise DataError(f"{table.label} has counts on different days of the year. Keep those of one day.")
     # Beside the first row, a remark or a date in that row's year may give the day.
     clue = "[a-z]{3}" + (f"|{table.labels['year'][0][:4]}" if at is not None else "")
     remarks = [text for text in table.cells[0, header.others] if re.search(clue, text)]
-    footnotes = [
-        " ".join(row)
-        for row in table.sheet.rows[table.row_numbers[-1] :][-10:]
-        if not any(map(is_number, row[1:]))
-    ]
     texts = [
         *header.names,
         table.sheet.name,
         *remarks,
-        *(note for note in footnotes if meaning_of_title(note).quantity == "headcount"),
+        *(note for note in table.footnotes if meaning_of_title(note).quantity == "headcount"),
     ]
     stated = (day_in(plain(text)) for text in texts)
-    return days.pop() or next(filter(None, stated), None) or table.stated.counted or table.hinted.counted
+    return next(filter(None, (*days, *stated)), None) or table.stated.counted or table.hinted.counted
 
 
 def _mean_of_counts(counts: pd.DataFrame, counts_at: str, label: str) -> pd.DataFrame:
@@ -135,7 +131,9 @@ def _mean_of_counts(counts: pd.DataFrame, counts_at: str, label: str) -> pd.Data
     closing = {int(year[:4]) + shift - 1: year for year in counts.columns if not year.endswith("+")}
     years = sorted(opening.keys() & closing.keys())
     if not years:
-        raise DataError(f"{label}: counts_at={counts_at!r} needs the counts of two consecutive years.")
+        raise DataError(
+            f"{label}: {option('counts_at', counts_at)} needs the counts of two consecutive years."
+        )
     reject(counts < 0, f"{label}: negative values", "Correct them.")
     start, end = (counts[[side[year] for year in years]].to_numpy() for side in (opening, closing))
     return pd.DataFrame((start + end) / 2, index=counts.index, columns=years)

@@ -13,6 +13,15 @@ _FLAGS = re.compile(r"^(:|-?\d[\d.,]*)\s*(?:@?[A-Za-z]{1,4})$")
 _LABEL = re.compile(r"^([\w.]+): ?(\S.*)")
 
 
+TERRITORIES = {
+    "DE": "Eurostat's DE is West Germany until 1990, and all of Germany after. DE_TOT is all of it in every year.",
+    "FR": "Eurostat's FR includes the overseas departments, and its deaths start in 1998. FX, without them, "
+    "starts earlier and ends in 2012.",
+    "FX": "Eurostat's FX leaves out the overseas departments, and its deaths end in 2012. FR, with them, "
+    "runs from 1998 on.",
+}
+
+
 def as_plain_table(sheet: Sheet) -> Sheet:
     """The sheet with a column for each key and no flags, if it has one of these layouts."""
     for number, row in enumerate(sheet.rows[:20]):

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 from mortbook.data.reading.labels import TOTAL, UNKNOWN, age_label, is_span_of_years, year_label
 from mortbook.data.reading.numerals import MISSING, is_number
-from mortbook.data.reading.options import DIMENSIONS, EXPOSURES, MEASURES, QUANTITIES
+from mortbook.data.reading.options import DIMENSIONS, EXPOSURES, MEASURES, NAME, QUANTITIES
 from mortbook.data.reading.sheets import MOST_TITLE_ROWS, Sheet, cell_at
 from mortbook.data.reading.words import (
     Meaning,
@@ -20,9 +21,11 @@ from mortbook.data.reading.words import (
     same,
     sexes_of,
 )
-from mortbook.errors import DataError, listing
+from mortbook.data.surface import AGE_WIDTH
+from mortbook.errors import DataError, listing, offers, option
 
 GROUPED_YEARS = "Grouped years are not supported: use a table by single calendar years."
+TIDY = "Or tidy the table in pandas, and give the DataFrame to mortbook.read."
 BY_COHORT = "Use the period table, by calendar year."
 
 PARSERS: dict[str, Callable[[str], str | None]] = {"year": year_label, "age": age_label}
@@ -55,13 +58,14 @@ class Header:
         return sorted(set(range(len(self.names))) - {*self.values, *self.dimensions.values()})
 
 
-def find_header(sheet: Sheet, columns: Mapping[str, str]) -> Header:
+def find_header(sheet: Sheet, columns: Mapping[str, str], has_year: bool = False) -> Header:
+    """``has_year`` says that the user gave the year, so that the table need not."""
     filled = [number for number, row in enumerate(sheet.rows[: 10 * MOST_TITLE_ROWS]) if any(row)]
-    for index, number in enumerate(filled[:MOST_TITLE_ROWS]):
-        following = [sheet.rows[later] for later in filled[index + 1 : index + 4]]
-        header = _long(sheet, number, following, columns) or _matrix(sheet, number, following, columns)
-        if header:
-            return header
+    for axes in [{"year", "age"}, {"age"}][: 1 + has_year]:
+        for index, number in enumerate(filled[:MOST_TITLE_ROWS]):
+            following = [sheet.rows[later] for later in filled[index + 1 : index + 5]]
+            if header := _header_from(sheet, number, following, columns, axes):
+                return header
     if not filled:
         raise NoTableError(f"{sheet.label} is empty.")
     for row in (sheet.rows[number] for number in filled[:MOST_TITLE_ROWS]):
@@ -79,10 +83,54 @@ def find_header(sheet: Sheet, columns: Mapping[str, str]) -> Header:
     ]
     quoted = f" One row holds {listing(widest, 10)}." if widest else ""
     raise NoTableError(
-        f"{sheet.label}: no row names a column of years and one of ages, or heads a matrix of ages by "
-        f"single years.{quoted} Name the columns, as in columns={{'year': 'Yr', 'age': 'X'}}. "
-        "For a file with a row for each life, use read_policies or `mortbook value`."
+        f"{sheet.label}: no row names a column of years and one of ages, or heads a matrix of ages by single "
+        f"years.{quoted} Name the columns, as in {option('columns', {'year': 'Yr', 'age': 'X'})}. If the table is "
+        f"for one year, say which, as in {option('year', 2020)}. {TIDY} For a file with a row for each life, use "
+        f"{'read_policies or ' * offers('path')}`mortbook value`."
     )
+
+
+def _header_from(
+    sheet: Sheet, number: int, following: list[list[str]], columns: Mapping[str, str], axes: set[str]
+) -> Header | None:
+    """The heading that starts in a row. The next row joins or replaces it, if that tells more of the columns."""
+    names = sheet.rows[number]
+    one = _long(sheet, number, names, following[:3], columns, axes)
+    one = one or _matrix(sheet, number, names, following[:3], columns)
+    if sheet.delimiter == " " or len(following) < 2 or sum(map(bool, names)) < 2:
+        return one
+    below = following[0]
+    if any(is_number(cell) and not year_label(cell) for cell in below):
+        return one
+    if one and (
+        sum(map(bool, below)) < 2 or all(PARSERS[axis](cell_at(below, at)) for axis, at in one.axes.items())
+    ):
+        return one
+    joined, last = _joined(names, below, columns), sheet.rows.index(below, number + 1)
+    two = _long(sheet, number, joined, following[1:], columns, axes)
+    two = two or _matrix(sheet, number, joined, following[1:], columns)
+    two = two and replace(two, last_row=last)
+    lower = _long(sheet, last, below, following[1:], columns, axes)
+    lower = lower or _matrix(sheet, last, below, following[1:], columns)
+    is_title = names[0] and not one and _understood(two) <= max(_understood(lower), 1)
+    return lower if lower and is_title else max(two, one, lower, key=_understood)
+
+
+def _understood(header: Header | None) -> int:
+    return len(set(header.values.values()) - {Meaning()}) if header else -1
+
+
+def _joined(upper: list[str], lower: list[str], columns: Mapping[str, str]) -> list[str]:
+    """One name for each column. A cell of the upper row may span several, as Deaths does Male and Female."""
+    names, spanning = [], ""
+    for above, below in zip_longest(upper, lower, fillvalue=""):
+        spanning = above or spanning
+        both = f"{spanning} {below}".strip() if below and below != spanning else above
+        # The parts of 'Expected deaths' mean what the whole does not, but a life table's symbols stand alone.
+        is_symbol = is_life_table(lower) and not meaning_of_name(spanning).sex
+        known = (name for name in (both, above, below) if dimension_of(name) or name in columns.values())
+        names.append(next(known, below if is_symbol and below else both))
+    return names
 
 
 def _is_datum(cell: str) -> bool:
@@ -113,10 +161,16 @@ def _weakness(name: str) -> tuple[bool, ...]:
     return is_year_of_birth(name), plain(name) not in DIMENSIONS, "date" in plain(name)
 
 
-def _long(sheet: Sheet, number: int, following: list[list[str]], columns: Mapping[str, str]) -> Header | None:
-    names = sheet.rows[number]
+def _long(
+    sheet: Sheet,
+    number: int,
+    names: list[str],
+    following: list[list[str]],
+    columns: Mapping[str, str],
+    axes: set[str],
+) -> Header | None:
     dimensions = _dimensions(names, columns)
-    if not {"year", "age"} <= dimensions.keys():
+    if not axes <= dimensions.keys():
         return None
     if following and not any(age_label(cell) or year_label(cell) for row in following for cell in row):
         return None
@@ -125,39 +179,21 @@ def _long(sheet: Sheet, number: int, following: list[list[str]], columns: Mappin
     below = following[0] if following else []
     if below[dimensions["age"] :][:1] == [""] and sum(bool(year_label(cell)) for cell in below) > 1:
         return None  # "Year" spans the years of a matrix.
-    first, last, names = _join_tiers(sheet, number, dimensions)
     if following and all(len(row) == len(names) + 1 and row[-1] for row in following):
-        row_names = [row[0] for row in sheet.rows[last + 1 :] if row]
+        row_names = [row[0] for row in sheet.rows[number + 1 :] if row]
         if len(set(row_names)) == len(row_names):  # R writes them with no name above.
             names = ["", *names]
             dimensions = _dimensions(names, columns)
     for position, name in enumerate(names):
         cells = [row[position] for row in following if position < len(row)]
-        if plain(name) in ("population", "pop") and cells and all(_is_name(cell) for cell in cells):
+        is_named = AGE_WIDTH in names or (cells and all(map(_is_name, cells)))
+        if plain(name) in ("population", "pop") and is_named:
             dimensions.setdefault("population", position)
-    return Header(first, last, names, dimensions, _values(sheet, names, dimensions, columns), {})
+    return Header(number, number, names, dimensions, _values(sheet, names, dimensions, columns), {})
 
 
 def _is_name(cell: str) -> bool:
     return cell[:1].isalpha() and cell.lower() not in MISSING
-
-
-def _join_tiers(sheet: Sheet, number: int, dimensions: dict[str, int]) -> tuple[int, int, list[str]]:
-    """Merge a heading in two rows, such as Deaths and Exposure above Male and Female."""
-    for first, other in ((number, number + 1), (number - 1, number - 1)):
-        if sheet.delimiter == " " or not 0 <= other < len(sheet.rows):
-            continue
-        words = {position: cell for position, cell in enumerate(sheet.rows[other]) if cell}
-        is_tier = len(words) > 1 and all(meaning_of_name(cell) != Meaning() for cell in words.values())
-        if is_tier and not words.keys() & set(dimensions.values()):
-            upper, lower = sheet.rows[first : first + 2]
-            names, spanning = [], ""
-            for position in range(max(len(upper), len(lower))):
-                above, below = cell_at(upper, position), cell_at(lower, position)
-                spanning = above or spanning
-                names.append(f"{spanning} {below}".strip() if below else above)
-            return first, first + 1, names
-    return number, number, sheet.rows[number]
 
 
 def notional_columns(names: Sequence[str]) -> set[str]:
@@ -182,8 +218,9 @@ def _with_sexes_spelled(names: list[str], label: str, is_chosen: bool) -> dict[s
     sexes = sexes_of(letters.values())
     if "m" in sexes and not sexes["m"] and not is_chosen:
         raise DataError(
-            f"{label}: the letters in the columns {listing(map(repr, letters))} may stand for either sex. "
-            "Name those of one sex, as in columns={'deaths': NAME, 'exposure': NAME} or columns={'rates': NAME}."
+            f"{label}: the letters in the columns {listing(map(repr, letters))} may stand for either sex. Name "
+            f"those of one sex, as in {option('columns', {'deaths': NAME, 'exposure': NAME})} or "
+            f"{option('columns', {'rates': NAME})}."
         )
     spelled = {
         name: f"{parts[name][0]} {sexes[last]}"
@@ -233,10 +270,10 @@ def _values(
 
 
 def _matrix(
-    sheet: Sheet, number: int, following: list[list[str]], columns: Mapping[str, str]
+    sheet: Sheet, number: int, heading: list[str], following: list[list[str]], columns: Mapping[str, str]
 ) -> Header | None:
     for across, down in (("year", "age"), ("age", "year")):
-        names, meaning = _without_quantity(sheet.rows[number])
+        names, meanings = _without_meanings(heading)
         labels = {position: PARSERS[across](name) for position, name in enumerate(names) if name}
         kept = {
             position: label for position, label in labels.items() if label and label not in (TOTAL, UNKNOWN)
@@ -248,7 +285,7 @@ def _matrix(
         if len(strays) > len(kept):
             continue
         if start == 0 and down not in _dimensions(names, columns):  # R leaves the corner out.
-            names, start = ["", *names], 1
+            names, meanings, start = ["", *names], [Meaning(), *meanings], 1
             kept = {position + 1: label for position, label in kept.items()}
         dimensions = _dimensions(names, columns)
         corner = dimensions.pop(across, None)
@@ -263,19 +300,30 @@ def _matrix(
             continue
         if odd := [name for name in strays if any(map(str.isdigit, name))]:
             raise DataError(
-                f"{sheet.label}: the heading {listing(map(repr, odd))} is no {across}. Correct it."
+                f"{sheet.label}: the heading {listing(map(repr, odd))} is no {across}. Correct it. {TIDY}"
             )
-        return Header(number, number, names, dimensions, dict.fromkeys(kept, meaning), kept)
+        return Header(number, number, names, dimensions, {at: meanings[at] for at in kept}, kept)
     return None
 
 
-def _without_quantity(names: list[str]) -> tuple[list[str], Meaning]:
-    """Headings such as 'Deaths 2000' and 'Deaths 2001' as years, and what they all say about the numbers."""
-    matches = [re.fullmatch(r"(\D+)[ _]([12]\d{3})", name) for name in names]
-    words = [match[1] for match in matches if match]
-    if len(words) < 2 or len(set(words)) > 1 or not (meaning := meaning_of_name(words[0])).quantity:
-        return names, Meaning()
-    return [match[2] if match else name for name, match in zip(names, matches, strict=True)], meaning
+def _without_meanings(names: list[str]) -> tuple[list[str], list[Meaning]]:
+    """Headings such as 'Deaths 2000', 'e2000' and '2000 male' as years, and what each says about its numbers."""
+    parts = [re.fullmatch(r"(\D*)([12]\d{3})(\D*)", name) for name in names]
+    words = [plain(f"{part[1]} {part[3]}") if part else "" for part in parts]
+    sexes = sexes_of(words)
+    # On its own, m2000 may be males or rates.
+    by_sex = {"female", "male"} <= set(sexes.values())
+    meanings = [
+        Meaning(sex=sexes[own]) if by_sex and sexes[own] else meaning_of_name("" if own == "m" else own)
+        for own in words
+    ]
+    if not {"female", "male"} & {own.sex for own in meanings}:
+        meanings = [replace(own, sex=None) for own in meanings]
+    known = [bool(own.quantity or own.sex) for own in meanings]
+    if sum(known) < 2:
+        return names, [Meaning()] * len(names)
+    years = zip(names, parts, known, strict=True)
+    return [part[2] if part and is_known else name for name, part, is_known in years], meanings
 
 
 def _is_title(names: list[str], below: list[str], side: int, down: str) -> bool:

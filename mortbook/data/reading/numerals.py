@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from mortbook.arrays import Array, Mask
-from mortbook.errors import DataError
+from mortbook.errors import DataError, option
 
 # A dash is not here: statistical offices use it for zero as often as for unknown.
 MISSING = {"", ".", "..", "...", "…", ":", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", "\\n"}
@@ -44,7 +44,7 @@ def decimal_mark(cells: np.ndarray, delimiter: str | None, label: str) -> str:
     if len(proofs) == 2:
         raise DataError(
             f"{label} mixes decimal marks, as in {proofs['.']!r} and {proofs[',']!r}. Use one throughout; "
-            "decimal='.' or decimal=',' lists the cells that differ."
+            f"{option('decimal', '.')} or {option('decimal', ',')} lists the cells that differ."
         )
     if proofs:
         return next(iter(proofs))
@@ -55,7 +55,8 @@ def decimal_mark(cells: np.ndarray, delimiter: str | None, label: str) -> str:
         return _OTHER_MARK[doubt[1]]
     raise DataError(
         f"{label}: {doubt[0]!r} may be a whole number or have three decimals. Give "
-        f"decimal={_OTHER_MARK[doubt[1]]!r} for the first reading or decimal={doubt[1]!r} for the second."
+        f"{option('decimal', _OTHER_MARK[doubt[1]])} for the first reading or {option('decimal', doubt[1])} for the "
+        "second."
     )
 
 

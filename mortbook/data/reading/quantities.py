@@ -7,11 +7,11 @@ import pandas as pd
 
 from mortbook.data.reading import checks
 from mortbook.data.reading.blocks import Block
-from mortbook.data.reading.header import notional_columns
-from mortbook.data.reading.options import EXPOSURES, MEASURES
+from mortbook.data.reading.header import TIDY, notional_columns
+from mortbook.data.reading.options import EXPOSURES, FILE, MEASURES, NAME
 from mortbook.data.reading.table import Table, each
 from mortbook.data.reading.words import DATED, Meaning, is_life_table, meaning_of_name, plain
-from mortbook.errors import DataError, listing
+from mortbook.errors import DataError, listing, option
 
 Blocks = dict[str | None, Block]
 """By quantity. None stands for numbers that the table does not name."""
@@ -35,7 +35,8 @@ def refuse_standard_table(block: Block, exposure: str | None, per: float) -> Non
         counts, own = {"deaths": rival[0], "exposure": rival[1]}, {block.meaning.quantity: block.name}
         raise DataError(
             f"{block.table.label}: {rival[0]!r} over {rival[1]!r} looks like a death rate, but is not "
-            f"{block.name!r}, which may be a standard table's. Choose columns={counts} or columns={own}."
+            f"{block.name!r}, which may be a standard table's. Choose {option('columns', counts)} or "
+            f"{option('columns', own)}."
         )
 
 
@@ -126,7 +127,7 @@ def _without_expectancy(blocks: Blocks) -> Blocks:
     are_counts = deaths and np.nansum(deaths.numbers) < np.nansum(exposed.numbers)
     if _first(blocks, MEASURES[1:]) and not are_counts:
         exposed.table.notes.append(
-            "The column e(x) is taken as life expectancy; columns={'exposure': NAME} overrules that."
+            f"The column e(x) is taken as life expectancy; {option('columns', {'exposure': NAME})} overrules that."
         )
         return {quantity: block for quantity, block in blocks.items() if block not in (exposed, deaths)}
     return blocks
@@ -143,13 +144,17 @@ def _main_block(table: Table, blocks: Blocks, has_exposure: bool) -> Block:
     names = listing((repr(name) for name in table.header.names if name), 12)
     if not block:
         raise DataError(
-            f"{table.label}: none of the columns {names} is known to hold {measure or 'deaths or rates'}. "
-            "Name them, as in columns={'deaths': NAME, 'exposure': NAME} or columns={'rates': NAME}."
+            f"{table.label}: none of the columns {names} is known to hold {measure or 'deaths or rates'}. Name "
+            f"them, as in {option('columns', {'deaths': NAME, 'exposure': NAME})} or "
+            f"{option('columns', {'rates': NAME})}. " + TIDY
         )
     if block.meaning.quantity == "deaths" and not has_exposure:
-        by_column = f", or columns={{'exposure': NAME}} with one of {names}" if "deaths" in blocks else ""
+        by_column = (
+            f", or {option('columns', {'exposure': NAME})} with one of {names}" if "deaths" in blocks else ""
+        )
         raise DataError(
-            f"{table.label} holds deaths but no exposures. Add exposure=FILE or exposure_sheet=NAME{by_column}."
+            f"{table.label} holds deaths but no exposures. Add {option('exposure', FILE)} or "
+            f"{option('exposure_sheet', NAME)}{by_column}."
         )
     return block
 
@@ -165,23 +170,24 @@ def _unnamed_quantity(table: Table, block: Block, has_exposure: bool) -> str:
     if len(positive) and np.median(positive) < 0.5:
         raise DataError(
             f"{table.label}: the numbers are mostly small fractions, like rates. Say what they are with "
-            "measure='rates' (m) or measure='probabilities' (q)."
-            + " If they are deaths, give measure='deaths'."
+            f"{option('measure', 'rates')} (m) or {option('measure', 'probabilities')} (q)."
+            + f" If they are deaths, give {option('measure', 'deaths')}."
             * has_exposure
         )
     if quantity == "headcount" and has_exposure and table.stated.counted not in DATED:
         quantity = None  # A title may mention the population whose deaths these are.
     if quantity in EXPOSURES:
-        extra = f", with counts_at={table.stated.counted!r}" if table.stated.counted in DATED else ""
+        extra = f", with {option('counts_at', table.stated.counted)}" if table.stated.counted in DATED else ""
         raise DataError(
-            f"{table.label} seems to hold exposures or population counts, not deaths. Read the file of deaths, "
-            f"and give this one as exposure={table.sheet.path.name!r}{extra}. "
-            "Otherwise give measure='deaths', measure='rates' or measure='probabilities'."
+            f"{table.label} seems to hold exposures or population counts, not deaths. Read the file of deaths, and "
+            f"give this one as {option('exposure', table.sheet.path.name)}{extra}. Otherwise give "
+            f"{option('measure', 'deaths')}, {option('measure', 'rates')} or {option('measure', 'probabilities')}."
         )
     if not quantity and not has_exposure:
         raise DataError(
-            f"{table.label} does not say what its numbers are. For deaths, add exposure=FILE or "
-            "exposure_sheet=NAME. Otherwise give measure='rates' (m) or measure='probabilities' (q)."
+            f"{table.label} does not say what its numbers are. For deaths, add {option('exposure', FILE)} or "
+            f"{option('exposure_sheet', NAME)}. Otherwise give {option('measure', 'rates')} (m) or "
+            f"{option('measure', 'probabilities')} (q)."
         )
     return "deaths"
 
@@ -193,7 +199,7 @@ def _exposure_block(table: Table, sex: str | None) -> Block:
     if None not in blocks or table.stated.quantity in MEASURES:
         raise DataError(
             f"{table.label} does not seem to hold exposures. Check that it is not swapped with the deaths, "
-            "or name its column with columns={'exposure': NAME}."
+            f"or name its column with {option('columns', {'exposure': NAME})}."
         )
     quantity = table.stated.quantity or table.hinted.quantity
     return _holding(blocks[None], str(quantity) if quantity in EXPOSURES else "unnamed")

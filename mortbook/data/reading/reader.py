@@ -2,31 +2,33 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Literal, Unpack, overload
 
 from mortbook.data.mortality import BOTH, SEXES, MortalityData
 from mortbook.data.reading.assembly import assemble, assemble_total
 from mortbook.data.reading.checks import check_sexes
-from mortbook.data.reading.options import DIMENSIONS, QUANTITIES, Options, checked
+from mortbook.data.reading.eurostat import TERRITORIES
+from mortbook.data.reading.options import DIMENSIONS, NAME, QUANTITIES, Options, checked
 from mortbook.data.reading.selection import choose_sex, narrow
+from mortbook.data.reading.sheets import Source
 from mortbook.data.reading.sources import describe_source, open_tables
 from mortbook.data.reading.table import Table
-from mortbook.errors import DataError, check_choice, listing
+from mortbook.data.together import Populations
+from mortbook.errors import DataError, check_choice, listing, option
 
 
 @overload
 def read(  # type: ignore[overload-overlap]
-    path: str | Path, *, sex: Literal["both"], **options: Unpack[Options]
-) -> dict[str, MortalityData]: ...
+    path: Source, *, sex: Literal["both"], **options: Unpack[Options]
+) -> Populations: ...
 @overload
-def read(path: str | Path, *, sex: str | None = None, **options: Unpack[Options]) -> MortalityData: ...
+def read(path: Source, *, sex: str | None = None, **options: Unpack[Options]) -> MortalityData: ...
 def read(
-    path: str | Path,
+    path: Source,
     *,
     sex: str | None = None,
     population: str | None = None,
-    exposure: str | Path | None = None,
+    exposure: Source | None = None,
     columns: Mapping[str, str] | None = None,
     sheet: str | None = None,
     exposure_sheet: str | None = None,
@@ -43,19 +45,22 @@ def read(
     zero: str | None = None,
     add_up: str | Sequence[str] | None = None,
     open_age: int | None = None,
+    year: int | None = None,
+    age_basis: str | None = None,
     check: bool = True,
-) -> MortalityData | dict[str, MortalityData]:
-    """Read deaths and exposures, or death rates, from a text file or an Excel workbook.
+) -> MortalityData | Populations:
+    """Read deaths and exposures, or death rates, from a text file, an Excel workbook or a DataFrame.
 
     The table may be long, with a row for each age and year, or a matrix either way round. An ordinary
     file needs no option. The result's ``notes`` say what was inferred, converted or left out.
 
     Args:
-        path: A CSV, text, .xlsx or .xls file, or a .zip or .gz of one, of at most 200 MB unpacked.
+        path: A CSV, text, .xlsx or .xls file, or a .zip or .gz of one, of at most 200 MB unpacked. Or a
+            DataFrame, whose years and ages may be in its columns, its index or its headings.
         sex: ``"female"``, ``"male"``, ``"total"``, or ``"both"`` for a dictionary of females and males.
             For a file that has no sexes, only a label.
         population: Which to read, if a column names several.
-        exposure: A second file, with the exposures.
+        exposure: A second file or DataFrame, with the exposures.
         columns: Names of columns by role, such as ``{"deaths": "Dx"}``. The roles are ``year``, ``age``,
             ``sex``, ``population``, ``deaths``, ``exposure``, ``initial_exposure``, ``rates`` and
             ``probabilities``.
@@ -75,10 +80,21 @@ def read(
         zero: A sign for none, such as ``"-"``.
         add_up: A column, or a list of them, whose rows are added together, such as ``"Smoker"``.
         open_age: Where the open age group starts, if that varies in the file. By default the lowest start.
+        year: The year of a table that has no column for it. From a table of several years, keeps that one.
+        age_basis: How ages are counted, if the file does not say: ``"last birthday"``, ``"december"`` (the
+            age reached during the year), ``"january"``, ``"nearest birthday"`` or ``"next birthday"``.
+            They are converted to the first.
         check: False accepts numbers that do not look like human mortality by calendar year.
 
     Raises:
         DataError: The file is faulty or ambiguous. The message names the cells, or the option to give.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> frame = mb.load_denmark(sex="both").to_frame()  # or the name of a file
+        >>> data = mb.read(frame[frame["age"] >= 60], sex="male")
+        >>> data.summary()[["population", "ages", "years"]].tolist()
+        ['Denmark, male', '60–99+', '1974–2012']
     """
     tables = _open(**locals())
     if sex != "both":
@@ -89,22 +105,23 @@ def read(
                 f"holds only {listing(table.sexes)} data" if table.sexes else "does not tell the sexes apart"
             )
             raise DataError(
-                f"sex='both' needs females and males, but {table.label} {held}. Name the column of sexes "
-                "with columns={'sex': NAME}, or read each sex on its own (in Python, put them in a dictionary)."
+                f"{option('sex', 'both')} needs females and males, but {table.label} {held}. Name the column of "
+                f"sexes with {option('columns', {'sex': NAME})}, or read each sex on its own (in Python, put them "
+                "in a dictionary)."
             )
-    both = {one: _one_sex(tables, one) for one in BOTH}
+    both = Populations({one: _one_sex(tables, one) for one in BOTH})
     if check:
         check_sexes(both["female"].rates, both["male"].rates, tables[0].label)
     return both
 
 
-def sexes_in(path: str | Path, **options: Any) -> list[str]:
+def sexes_in(path: Source, **options: Any) -> list[str]:
     """Which of female, male and total a file holds, given the options of ``read``. Empty if it does not say."""
     options.setdefault("check", True)
     return _open(path, **options)[0].sexes
 
 
-def _open(path: str | Path, sex: str | None = None, **given: Any) -> list[Table]:
+def _open(path: Source, sex: str | None = None, **given: Any) -> list[Table]:
     if sex is not None:
         check_choice("sex", sex, (*SEXES, "both"))
     options = checked(given, Options, (*DIMENSIONS, *QUANTITIES), {"deaths": "Dx"})
@@ -119,6 +136,11 @@ def _one_sex(tables: list[Table], sex: str | None) -> MortalityData:
         sex = choose_sex(tables, sex)
         values, exposure, width = assemble(tables, sex)
     main = tables[0]
+    if territory := TERRITORIES.get(str(main.population).upper()) if main.sheet.is_eurostat else None:
+        if str(main.population).upper() != "DE":
+            main.notes.append(territory)
+        elif values.loc[:, :1990].notna().any(axis=None):
+            main.warn(territory, "change of coverage")
     description: dict[str, Any] = {
         "name": main.options["name"] or main.country or main.population or main.sheet.stem,
         "sex": sex,
@@ -127,5 +149,7 @@ def _one_sex(tables: list[Table], sex: str | None) -> MortalityData:
         "notes": list(dict.fromkeys(note for table in tables for note in table.notes)),
     }
     if exposure is None:
-        return MortalityData.from_rates(values, **description)
-    return MortalityData(values, exposure, **description)
+        data = MortalityData.from_rates(values, **description)
+    else:
+        data = MortalityData(values, exposure, **description)
+    return data.select(years=(main.options["year"], main.options["year"]))

@@ -17,7 +17,7 @@ import pandas as pd
 from mortbook.data.reading.frames import frame_rows
 from mortbook.data.reading.text import decode, delimiter_of, split
 from mortbook.data.reading.workbooks import Pages, xls_pages, xlsx_pages
-from mortbook.errors import DataError, listing
+from mortbook.errors import DataError, listing, option
 from mortbook.files import IF_LOCKED
 
 Source: TypeAlias = str | Path | pd.DataFrame
@@ -57,15 +57,15 @@ class Sheet:
         return Path(re.sub(r"(?i)(?<=.)\.(gz|zip)$", "", self.path.name)).stem
 
 
-def load_sheets(path: Source, sheet: str | None, encoding: str | None, option: str) -> list[Sheet]:
-    """The sheet chosen by the option called ``option``, or else all of them. A text file is one sheet.
+def load_sheets(path: Source, sheet: str | None, encoding: str | None, keyword: str) -> list[Sheet]:
+    """The sheet chosen by the option called ``keyword``, or else all of them. A text file is one sheet.
 
     So is a DataFrame, whose headings are row 1.
     """
     if isinstance(path, pd.DataFrame | pd.Series):
         if sheet is not None:
-            raise DataError(f"A DataFrame has no sheets, so {option}={sheet!r} does not apply.")
-        name = "DataFrame of exposures" if option == "exposure_sheet" else "DataFrame"
+            raise DataError(f"A DataFrame has no sheets, so {option(keyword, sheet)} does not apply.")
+        name = "Second DataFrame" if keyword == "exposure_sheet" else "DataFrame"
         return [Sheet(Path(name), partial(frame_rows, pd.DataFrame(path)))]
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"Expected the name of a file or a DataFrame, not a {type(path).__name__}.")
@@ -73,7 +73,7 @@ def load_sheets(path: Source, sheet: str | None, encoding: str | None, option: s
     try:
         if path.is_dir():
             raise DataError(
-                f"{path} is a folder. Name a file in it, or use read_hmd or --hmd for HMD's files."
+                f"{path} is a folder. Name a file in it, or use {option('hmd', python='read_hmd')} for HMD's files."
             )
         _check_size(path, path.stat().st_size, MOST_BYTES, "bytes")
         with path.open("rb") as file:
@@ -82,16 +82,16 @@ def load_sheets(path: Source, sheet: str | None, encoding: str | None, option: s
         remedy = f" {IF_LOCKED}" if isinstance(error, PermissionError) else ""
         raise DataError(f"Cannot read {path}: {error.strerror}.{remedy}") from None
     _check_size(path, len(content), MOST_BYTES, "bytes")
-    if not (sheets := _Opener(path, sheet, encoding, option).sheets(content)):
+    if not (sheets := _Opener(path, sheet, encoding, keyword).sheets(content)):
         raise DataError(f"{path.name} has no sheets.")
     return sheets
 
 
-def check_one_sheet(sheets: list[Sheet], holding: str, option: str, hint: str = "") -> None:
+def check_one_sheet(sheets: list[Sheet], holding: str, keyword: str, hint: str = "") -> None:
     if len(sheets) > 1:
         raise DataError(
             f"{sheets[0].path.name} has {holding} on the sheets {listing((repr(own.name) for own in sheets), 12)}. "
-            f"Choose one, such as {option}={sheets[0].name!r}{hint}."
+            f"Choose one, such as {option(keyword, sheets[0].name)}{hint}."
         )
 
 
@@ -112,7 +112,7 @@ class _Opener:
     path: Path
     chosen: str | None
     encoding: str | None
-    option: str
+    keyword: str
     unpacked: int = 0
 
     def sheets(self, content: bytes, member: str = "", depth: int = 0) -> list[Sheet]:
@@ -129,7 +129,7 @@ class _Opener:
             return self._workbook(xls_pages, content)
         if self.chosen is not None and not member:
             raise DataError(
-                f"{self.path.name} is not a workbook, so {self.option}={self.chosen!r} does not apply."
+                f"{self.path.name} is not a workbook, so {option(self.keyword, self.chosen)} does not apply."
             )
         return [self._text(member, *decode(self.path, content, self.encoding))]
 
@@ -180,7 +180,7 @@ class _Opener:
             return matches[:1]
         raise DataError(
             f"{self.path.name} has no sheet named {self.chosen!r}, only {listing(map(repr, names), 12)}. "
-            f"Choose one, such as {self.option}={names[0]!r}."
+            f"Choose one, such as {option(self.keyword, names[0])}."
         )
 
     def _count(self, size: int) -> None:

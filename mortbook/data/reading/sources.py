@@ -3,26 +3,26 @@
 import re
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Literal
 
 from mortbook.data.reading.eurostat import as_plain_table
-from mortbook.data.reading.header import GROUPED_YEARS, NoTableError
+from mortbook.data.reading.header import GROUPED_YEARS, TIDY, NoTableError
 from mortbook.data.reading.labels import year_label
 from mortbook.data.reading.numerals import is_number
-from mortbook.data.reading.options import EXPOSURES, Options, added_columns
-from mortbook.data.reading.sheets import MOST_TITLE_ROWS, Sheet, check_one_sheet, load_sheets
+from mortbook.data.reading.options import EXPOSURES, NAME, Options, added_columns
+from mortbook.data.reading.sheets import MOST_TITLE_ROWS, Sheet, Source, check_one_sheet, load_sheets
 from mortbook.data.reading.table import Table, find_table
 from mortbook.data.reading.words import HMD_TITLE, dimension_of, positions_of
-from mortbook.errors import DataError, listing
+from mortbook.errors import DataError, listing, option
 
 
-def open_tables(path: str | Path, options: Options) -> list[Table]:
+def open_tables(path: Source, options: Options) -> list[Table]:
     """The main table, then the table of exposures if there is one."""
     tables, exposure = _tables(path, options, "sheet"), None
-    if options["exposure"] or options["exposure_sheet"] is not None:
-        exposure = _exposure_table(options["exposure"] or path, options)
-        if not options["exposure"] and options["sheet"] is None:
+    apart = options["exposure"] if not isinstance(options["exposure"], str) else options["exposure"] or None
+    if apart is not None or options["exposure_sheet"] is not None:
+        exposure = _exposure_table(path if apart is None else apart, options)
+        if apart is None and options["sheet"] is None:
             tables = [table for table in tables if table.sheet.name != exposure.sheet.name] or tables
     elif len(tables) == 2:
         deaths, other = sorted(tables, key=lambda table: table.stated.quantity != "deaths")
@@ -30,7 +30,7 @@ def open_tables(path: str | Path, options: Options) -> list[Table]:
             note = f"Deaths are from sheet {deaths.sheet.name!r} and exposures from {other.sheet.name!r}."
             deaths.notes.insert(0, note)
             tables, exposure = [deaths], other
-    hint = ", and exposure_sheet= if the exposures are on another"
+    hint = f", and {option('exposure_sheet')} if the exposures are on another"
     check_one_sheet([table.sheet for table in tables], "tables", "sheet", hint)
     if exposure := exposure or _hmd_exposure(tables[0]):
         tables.append(exposure)
@@ -38,7 +38,7 @@ def open_tables(path: str | Path, options: Options) -> list[Table]:
     return tables
 
 
-def _exposure_table(path: str | Path, options: Options) -> Table:
+def _exposure_table(path: Source, options: Options) -> Table:
     tables = _tables(path, options, "exposure_sheet")
     check_one_sheet([table.sheet for table in tables], "tables", "exposure_sheet")
     return tables[0]
@@ -64,8 +64,8 @@ def describe_source(tables: list[Table]) -> str:
     return f"Human Mortality Database, releases of {dates[0]} (deaths) and {dates[1]} (exposures)"
 
 
-def _tables(path: str | Path, options: Options, option: Literal["sheet", "exposure_sheet"]) -> list[Table]:
-    sheets = load_sheets(path, options[option], options["encoding"], option)
+def _tables(path: Source, options: Options, keyword: Literal["sheet", "exposure_sheet"]) -> list[Table]:
+    sheets = load_sheets(path, options[keyword], options["encoding"], keyword)
     sheets = _stack_years([as_plain_table(sheet) for sheet in sheets])
     tables = []
     for sheet in sheets:
@@ -75,7 +75,7 @@ def _tables(path: str | Path, options: Options, option: Literal["sheet", "exposu
         except DataError as error:
             if len(sheets) == 1:
                 raise
-            raise DataError(f"{error} To read another sheet, give {option}=NAME.") from None
+            raise DataError(f"{error} To read another sheet, give {option(keyword, NAME)}.") from None
     if len(tables) == 1 < len(sheets):
         note = f"Sheet {tables[0].sheet.name!r} is read: no other holds a table by age and year."
         tables[0].notes.insert(0, note)
@@ -95,7 +95,7 @@ def _stack_years(sheets: list[Sheet]) -> list[Sheet]:
         if sheet.rows[at] != first.rows[start] or sheet.name.replace(year, "") != name:
             raise DataError(
                 f"{sheet.label} is not laid out or named like {first.name!r}, so a sheet per year cannot be read. "
-                "Put the years in one table, with a column for the year."
+                f"Put the years in one table, with a column for the year. {TIDY}"
             )
         rows += [[year, *row] for row in sheet.rows[at + 1 :] if any(map(is_number, row[1:]))]
     note = f"Each of the sheets {listing(sheet.name for sheet, _, _ in parts)} gives one year."
@@ -126,9 +126,9 @@ def _check_names(tables: list[Table], options: Options) -> None:
         name for name in (options["columns"] or {}).values() if not any(name in own for own in measures)
     ]
     named = {"columns": columns, "where": list(options["where"] or {}), "add_up": added_columns(options)}
-    for option, given in named.items():
+    for keyword, given in named.items():
         if unknown := [name for name in given if not positions_of(name, names)]:
             raise DataError(
-                f"{tables[0].label} has no column {listing(map(repr, unknown))}, which {option}= names. "
+                f"{tables[0].label} has no column {listing(map(repr, unknown))}, which {option(keyword)} names. "
                 f"It has {listing(map(repr, dict.fromkeys(names)), 15)}."
             )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from textwrap import shorten
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,13 @@ import pandas as pd
 from mortbook.arrays import IntArray, Mask
 from mortbook.data.mortality import SEXES
 from mortbook.data.reading import words
-from mortbook.data.reading.header import BY_COHORT, GROUPED_YEARS, PARSERS, Header, find_header
+from mortbook.data.reading.header import BY_COHORT, GROUPED_YEARS, PARSERS, TIDY, Header, find_header
 from mortbook.data.reading.labels import TOTAL, UNKNOWN, age_label, is_span_of_years, year_label
 from mortbook.data.reading.numerals import decimal_mark, is_number
 from mortbook.data.reading.options import Options, added_columns
 from mortbook.data.reading.sheets import Sheet, cell_at
-from mortbook.errors import DataError, listing, warn
+from mortbook.data.surface import AGE_WIDTH
+from mortbook.errors import DataError, listing, option, warn
 
 _EXAMPLES = {
     "age": "Write ages like 65, 65-69 or 100+ (a spreadsheet may have turned 1-4 into a date)",
@@ -39,6 +41,7 @@ class Table:
     notes: list[str]
     decimal: Callable[[], str]
     """Gives the decimal mark, which all the rows decide, even after some are left out."""
+    footnotes: list[str]
     population: str | None = None
 
     @property
@@ -54,6 +57,28 @@ class Table:
         """The columns whose rows are to be added up."""
         names = self.header.names
         return sorted({at for name in added_columns(self.options) for at in words.positions_of(name, names)})
+
+    @property
+    def age_heading(self) -> str:
+        return self.header.names[self.header.axes.get("age", 0)]
+
+    def shared_label(self, position: int) -> str:
+        """The text in a column, if it is the same for all the rows."""
+        first, column = self.cells[0, position], self.cells[:, position]
+        return str(first) if ((column == first) | (column == "")).all() else ""
+
+    @cached_property
+    def captions(self) -> list[str]:
+        """Text within the table that speaks of all its rows, though no number is read from it."""
+        columns = [*self.header.others, *(at for role, at in self.header.dimensions.items() if role == "sex")]
+        header = self.header
+        places = range(min(header.values)) if header.across else header.axes.values()
+        heading = [
+            cell_at(row, at)
+            for row in self.sheet.rows[header.first_row : header.last_row + 1]
+            for at in places
+        ]
+        return [text for text in (*heading, *map(self.shared_label, columns)) if text]
 
     @cached_property
     def sexes(self) -> list[str]:
@@ -79,10 +104,10 @@ class Table:
             for axis in ("age", "year")
         ]
 
-    def warn(self, note: str) -> None:
-        if note not in self.notes:
-            self.notes.append(note)
-            warn(note)
+    def warn(self, text: str, kind: str, remedy: str = "") -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+            warn(text, kind, remedy)
 
     def keep(self, rows: Mask) -> "Table":
         labels = {dimension: column[rows] for dimension, column in self.labels.items()}
@@ -96,29 +121,34 @@ def each(function: Callable[[str], object], column: np.ndarray) -> np.ndarray:
 
 
 def find_table(sheet: Sheet, options: Options) -> Table:
-    header = find_header(sheet, options["columns"] or {})
+    header = find_header(sheet, options["columns"] or {}, has_year=options["year"] is not None)
     glue = ", " if sheet.delimiter == "," else " "
     title = " ".join(glue.join(filter(None, row)) for row in sheet.rows[: header.first_row]).strip()[:2000]
     if options["check"] and _is_by_birth(sheet, header, title):
         raise DataError(
             f"{sheet.label} is arranged by year of birth. {BY_COHORT} "
-            "If its years are calendar years, give check=False."
+            f"If its years are calendar years, give {option('check', False)}."
         )
 
     heading = sheet.rows[header.first_row : header.last_row + 1]
-    numbers = [
-        number
-        for number, row in enumerate(sheet.rows[header.last_row + 1 :], header.last_row + 2)
-        if any(row) and row not in heading and not (row[0].startswith("#") and not row[0][1:2].isdigit())
-    ]
+    below = enumerate(sheet.rows[header.last_row + 1 :], header.last_row + 2)
+    filled = [number for number, row in below if any(row) and row not in heading]
+    numbers = [number for number in filled if not re.match(r"#(?!\d)", sheet.rows[number - 1][0])]
     _drop_footnotes(sheet, header, numbers)
-    notes = list(sheet.notes)
-    if dropped := numbers[_end_of_table(sheet, header, numbers) :]:
+    del numbers[_end_of_table(sheet, header, numbers) :]
+    notes, dropped = list(sheet.notes), sorted(set(filled) - set(numbers))
+    if dropped:
         notes.append(f"Rows below the table in {sheet.label} are left out: {listing(dropped)}.")
-        del numbers[-len(dropped) :]
+    footnotes = [
+        " ".join(sheet.rows[at - 1]) for at in dropped if not any(map(is_number, sheet.rows[at - 1][1:]))
+    ]
     if numbers and not any(is_number(cell) or age_label(cell) for cell in sheet.rows[numbers[0] - 1]):
         # A row of units or a subheading says what a title would.
         title = " ".join([title, *filter(None, sheet.rows[numbers.pop(0) - 1])]).strip()
+    if title and not words.HMD_TITLE.match(title):
+        notes.append(
+            f"The text above the numbers of {sheet.label} is taken as a title: {shorten(title, 100)!r}."
+        )
     if not numbers:
         raise DataError(f"{sheet.label} has column names but no rows of data.")
     cells = _rectangle(sheet, header, numbers)
@@ -131,8 +161,21 @@ def find_table(sheet: Sheet, options: Options) -> Table:
         columns = texts.reshape(-1, 1) if header.across else texts
         return options["decimal"] or decimal_mark(columns, sheet.delimiter, sheet.label)
 
-    table = _with_labels(Table(sheet, header, options, title, cells, np.array(numbers), {}, notes, decimal))
+    header = _with_column_of_sexes(header, cells)
+    table = Table(sheet, header, options, title, cells, np.array(numbers), {}, notes, decimal, footnotes)
+    table = _with_labels(table)
     return table
+
+
+def _with_column_of_sexes(header: Header, cells: np.ndarray) -> Header:
+    """Labels of sex show what a column is, whatever its heading. A lone letter under a heading may be a flag."""
+    for at in header.others if "sex" not in header.dimensions else ():
+        labels = [text for text in pd.unique(cells[:, at])[:6] if text]
+        sexes = set(words.sexes_of(labels).values())
+        is_flag = header.names[at] and len("".join(labels)) == 1
+        if cells[0, at] and None not in sexes and sexes - {"total"} and not is_flag:
+            return replace(header, dimensions=header.dimensions | {"sex": at})
+    return header
 
 
 def _is_by_birth(sheet: Sheet, header: Header, title: str) -> bool:
@@ -168,7 +211,7 @@ def _end_of_table(sheet: Sheet, header: Header, numbers: list[int]) -> int:
         row = sheet.rows[numbers[index] - 1]
         texts = {axis: cell_at(row, at) for axis, at in header.axes.items()}
         labels = [PARSERS[axis](text) for axis, text in texts.items()]
-        if TOTAL in labels or year_label(row[0]) == TOTAL:
+        if TOTAL in labels or (year_label(row[0]) == TOTAL and not all(labels)):
             end = index + 1
         elif any(labels):
             break
@@ -191,7 +234,7 @@ def _rectangle(sheet: Sheet, header: Header, numbers: list[int]) -> np.ndarray:
                 cause = "If it heads a second table, save that on its own; otherwise it may be cut short"
             raise DataError(
                 f"{sheet.label}: row {numbers[index]} ({sheet.delimiter.join(row)[:60]!r}) has "
-                f"{len(row)} cells under {width} column names. {cause}: correct or remove it."
+                f"{len(row)} cells under {width} column names. {cause}: correct or remove it. {TIDY}"
             )
         rows[index] = (row + [""] * width)[:width]
     return np.array(rows, dtype=object)
@@ -207,14 +250,19 @@ def _check_last_number(sheet: Sheet, cells: np.ndarray) -> None:
         )
 
 
+def _age_group(text: str) -> str | None:
+    """From a first age and a width, as ``to_frame`` gives them."""
+    if not (match := re.fullmatch(r"(\d+)(?:\.0)? (?:(\d+)(?:\.0)?|inf)", text, re.IGNORECASE)):
+        return None
+    age, width = int(match[1]), int(match[2] or 0)
+    return age_label(str(age) if width == 1 else f"{age}-{age + width - 1}" if width else f"{age}+")
+
+
 def _with_labels(table: Table) -> Table:
     header, cells, notes = table.header, table.cells, table.notes
     is_total = each(year_label, cells[:, 0]) == TOTAL
     is_total &= np.any([cells[:, at] == "" for at in header.axes.values()], axis=0)
-    if header.across:
-        if numeric := [repr(header.names[at]) for at in header.others if is_number(cells[0, at])]:
-            notes.append(f"The columns {listing(numeric)} are not read as ages or years.")
-    elif len(cells) > 1 and not any(cells[-1, list(header.dimensions.values())]):
+    if not header.across and len(cells) > 1 and not any(cells[-1, list(header.dimensions.values())]):
         is_total[-1] = True  # A last row of numbers with no label at all is a sum.
     for dimension, position in header.dimensions.items():
         blank = (cells[:, position] == "") & ~is_total
@@ -223,6 +271,11 @@ def _with_labels(table: Table) -> Table:
             notes.append(f"Blank cells under {header.names[position]!r} repeat the cell above.")
 
     labels = {axis: each(PARSERS[axis], cells[:, at]) for axis, at in header.axes.items()}
+    if not header.across:
+        labels.setdefault("year", np.full(len(cells), str(table.options["year"]), dtype=object))
+    if AGE_WIDTH in header.names and "age" in labels:
+        widths = cells[:, header.names.index(AGE_WIDTH)]
+        labels["age"] = each(_age_group, cells[:, header.axes["age"]] + " " + widths)
     is_total |= np.any([column == TOTAL for column in labels.values()], axis=0)
     is_unknown = np.any([column == UNKNOWN for column in labels.values()], axis=0)
     notes += [
@@ -238,7 +291,7 @@ def _with_labels(table: Table) -> Table:
             if axis == "year" and is_span_of_years(texts[bad[0]]):
                 raise DataError(f"{table.label} has periods such as {places}. {GROUPED_YEARS}")
             raise DataError(
-                f"{table.label}: cannot read the {axis} {places}. {_EXAMPLES[axis]}, or remove the row."
+                f"{table.label}: cannot read the {axis} {places}. {_EXAMPLES[axis]}, or remove the row. {TIDY}"
             )
     if not len(table.cells):
         raise DataError(f"{table.label} holds only totals. It needs a row for each age and year.")

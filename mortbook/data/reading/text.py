@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from mortbook.errors import DataError
+from mortbook.errors import DataError, option
 
 # Invisible marks go, and the wide digits and signs of East Asian keyboards become the usual ones.
 _PLAIN = dict.fromkeys(map(ord, "\ufeff\u200b\x1a")) | {
@@ -30,15 +30,18 @@ def decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, tuple
     try:
         text = content.decode(encoding or marked or "utf-8")
     except LookupError:
-        raise DataError(f"encoding={encoding!r} is not known. An example is encoding='cp1250'.") from None
+        raise DataError(
+            f"{option('encoding', encoding)} is not known. An example is {option('encoding', 'cp1250')}."
+        ) from None
     except UnicodeError:
         if encoding or marked:
             raise DataError(
-                f"{path.name} is not valid {encoding or marked}: it is cut short, or needs another encoding=."
+                f"{path.name} is not valid {encoding or marked}: it is cut short, or needs another "
+                f"{option('encoding')}."
             ) from None
         # Code pages agree on digits, so a wrong guess can spoil a name but not a number.
         text = content.decode("cp1252", errors="replace")
-        notes = (f"{path.name} is read as Windows-1252; if names look wrong, set encoding=.",)
+        notes = (f"{path.name} is read as Windows-1252; if names look wrong, set {option('encoding')}.",)
     if "\0" in text or text.startswith("%PDF"):
         raise DataError(f"{path.name} is not a text table, a workbook, a .zip or a .gz. Save it as CSV.")
     if re.match(r"\W*<", text[:200]) and re.search(r"(?i)<(!doctype )?html", text[:1000]):

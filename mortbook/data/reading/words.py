@@ -22,9 +22,11 @@ _DIMENSIONS = {
 }
 _SEXES = {
     "female": r"females?|wom[ae]n|mujer(es)?|femmes?|frauen|weiblich|femmine|vrouwen|kvinder|kvinnor"
-    r"|kvinner|mulher(es)?|feminino|femenino|feminin|vrouw|frau|femmina|donne|kobiety|naiset|zeny",
+    r"|kvinner|mulher(es)?|feminino|femenino|feminin|vrouw|frau|femmina|donne|kobiety|naiset|zeny"
+    r"|femminile|vrouwelijk|kvinna|kvinde|kvinne|weibl|nainen|girls|женщины|女性?",
     "male": r"males?|m[ae]n|hombres?|varones|hommes?|manner|mannlich|maschi|mannen|mænd|menn|homens|homem"
-    r"|masculino|masculin|varon|mann|maschio|uomini|mezczyzni|miehet|muzi",
+    r"|masculino|masculin|varon|mann|maschio|uomini|mezczyzni|miehet|muzi"
+    r"|maschile|mannelijk|mand|mannl|ferfi|boys|мужчины|男性?",
     "total": r"total|both( sexes)?|all( sexes| persons)?|persons|ambos( sexos| los sexos)?|ensemble"
     r"|insgesamt|totale|totaal",
 }
@@ -52,7 +54,7 @@ _DAYS = {
     "january": r"0?1 ?(st |er |de )?(jan[a-z]*|enero|gennaio)|jan(uary)? ?0?1(st)?|0?1 0?1(?= \d{4}|$)|(?<=\d{4} )01 01"
     r"|(start|beginning) of (the )?year|jahresanfang|pjan",
     "december": r"31 ?(st |de )?(de[cz]|dic)[a-z]*|dec(ember)? ?31(st)?|31 12|12 31"
-    r"|end of (the )?year|year ?end|jahresende",
+    r"|end of (the )?year|year ?end|jahresende|arets slut",
     "mid-year": r"0?1 ?(st |er |de )?(jul[a-z]*|juillet)|july? ?0?1(st)?|30 ?(th )?jun[a-z]*|june? ?30(th)?"
     r"|0?1 0?7|0?7 0?1|30 0?6|0?6 30|mid ?year",
 }
@@ -62,6 +64,21 @@ _FILLERS = (
     r"|mean|average|gemiddelde|durchschnittliche|moyenne|resident|size|estimates?)\b"
 )
 _VALUE = r"(obs )?values?|valor|valeur|wert|total|counts?|number|n"
+_PARTS_OF_TIME = (
+    r"lexis|tri|trian\w+|\w*dreieck|driehoek|month|mois|mes|mese|monat|maand|quarter|trimestre|quartal|kwartaal"
+    r"|week|semaine|semana|woche"
+)
+_TRIANGLES = r"(lower|upper|l|u|tl|tu|inferi\w+|superi\w+|unte\w+|obe\w+)( trian\w+)?$"
+_CAUSES = r"caus[ae]s?|\w*ursache|\w*oorzaak|\w*[oa]rsa[gk]|icd ?\d*|cod|(place|manner) of death"
+_AGE_BASES = {
+    "december": r"ages? (reached|atteints?)|difference de millesimes?|geburtsjahr(es)?methode|(reached|attained"
+    r"|alcanzada|cumplida|raggiunta|compiuta|atingida|bereikte?( leeftijd)?|erreichte?s?( alter)?|uppnadd( alder)?)"
+    r" (during|in|en|durante|nell|no|im|under)( \w+){0,2} (year|ano|anno|jaar|\w*jahr|aret)"
+    r"|im \w*jahr erreichte?s?|age (at|on) (the )?(end of (the )?year|31(st)? december)",
+    "nearest birthday": r"nearest birthday|age nearest|nearest age",
+    "next birthday": r"next birthday|age next",
+    "last birthday": r"last birthday|revolus?|completed years|vollendete\w*",
+}
 HMD_TITLE = re.compile(
     r"(?:(.*?)\s*,\s*)?(deaths|exposure to risk|death rates|life tables?|population size)"
     r"\s*\((?:period|cohort|abridged|1-year|\dx\d)",
@@ -104,7 +121,25 @@ def positions_of(name: object, names: Iterable[str]) -> list[int]:
 
 
 def dimension_of(name: str) -> str | None:
-    return meaning_in(_DIMENSIONS, plain(re.sub(r"\([^()]*\)|\[[^][]*\]", "", name)))
+    words = plain(re.sub(r"\([^()]*\)|\[[^][]*\]", "", name))
+    starts_with_age = re.match(rf"(erreichtes |bereikte |nearest )?({_DIMENSIONS['age']}) ", f"{words} ")
+    return (
+        "age" if starts_with_age and age_basis_in(name, is_heading=True) else meaning_in(_DIMENSIONS, words)
+    )
+
+
+def age_basis_in(text: str, is_heading: bool = False) -> str | None:
+    """How a text says that ages are counted. In their own heading, a day of the year says so too."""
+    words = plain(text)
+    if is_heading and (day := day_in(words)) in DATED:
+        return day
+    return _mentioned(_AGE_BASES, words, tuple(_AGE_BASES))
+
+
+def sex_in(text: str) -> str | None:
+    """The one sex that a text speaks of."""
+    is_total = re.search(r"\b(both sexes|ambos (los )?sexos|beide geschlechter|deux sexes)\b", plain(text))
+    return "total" if is_total else meaning_of_title(text).sex
 
 
 def is_value(name: str) -> bool:
@@ -149,17 +184,27 @@ def meaning_of_name(name: str) -> Meaning:
     rest = " ".join(re.sub(_FILLERS, " ", rest).split())
     if suffixed := re.fullmatch(r"(.+) ([fm])", rest):
         rest, sex = suffixed[1], _INITIALS[suffixed[2]]
-    quantity = _SYMBOLS.get(rest) or meaning_in(_QUANTITIES, rest)
+    quantity = _quantity(rest)
     if rest and not quantity:
         return Meaning()
     return replace(_with_units(words, quantity, sex), is_symbol=0 < len(rest.replace(" ", "")) <= 2)
+
+
+def _quantity(words: str) -> str | None:
+    """A heading may say it twice, as in 'Death rate mx', or in two languages."""
+    halves = [(words[: gap.start()], words[gap.end() :]) for gap in re.finditer(" ", words)]
+    for parts in [(words,), *halves]:
+        found = {_SYMBOLS.get(part) or meaning_in(_QUANTITIES, part) for part in parts}
+        if len(found) == 1 and None not in found:
+            return found.pop()
+    return None
 
 
 def meaning_of_title(title: str) -> Meaning:
     """What a title, or the name of a sheet or a file, says without contradicting itself."""
     hmd = HMD_TITLE.match(title)
     words = plain(title[hmd.start(2) :] if hmd else title)
-    sex = _mentioned(_SEXES, re.sub("isle of man", "", words), ("female", "male"))
+    sex = _mentioned(_SEXES, re.sub("isle of man|man years", "", words), ("female", "male"))
     if table := re.search(r"\b([fmb])ltper\b", words):
         sex = _INITIALS[table[1]]
     if hmd and hmd[2].lower() == "population size":
@@ -194,6 +239,15 @@ def is_year_of_birth(name: str) -> bool:
     return re.search(_YEAR_OF_BIRTH, words) is not None and not re.search(
         r"(at|(country|place|region) of) birth", words
     )
+
+
+def divides(name: str, labels: Iterable[str]) -> str | None:
+    """What a column divides, if not people: the "time" that they live, or only their "deaths"."""
+    if is_year_of_birth(name) or re.search(rf"\b({_PARTS_OF_TIME})\b", plain(name)):
+        return "time"
+    if all(re.match(_TRIANGLES, plain(label)) for label in labels):
+        return "time"
+    return "deaths" if re.search(rf"\b({_CAUSES})\b", plain(name)) else None
 
 
 def is_life_table(names: Iterable[str]) -> bool:

@@ -15,6 +15,8 @@ from mortbook.data.reading.text import tidy
 UNCALCULATED = "#FORMULA!"
 """Stands for a formula that was saved without its value. It has the form of a spreadsheet's errors."""
 
+_STRICT = rb"http://purl\.oclc\.org/ooxml/(\w+)/"
+
 Pages = dict[str, Iterator[list[str]]]
 """By the name of the sheet. Its rows are read only when they are asked for."""
 
@@ -25,6 +27,8 @@ def xlsx_pages(content: bytes) -> Pages:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
         has_formulas = any(re.search(rb"<(\w+:)?f[ >]", part) for part in parts)
+        if re.search(_STRICT, archive.read("_rels/.rels")):
+            content = _with_usual_namespaces(archive)
     # openpyxl shows either the values or the formulas, so finding a formula with no value takes both.
     with warnings.catch_warnings(action="ignore"):  # They concern styles, which are not read.
         books = [
@@ -43,6 +47,16 @@ def xlsx_pages(content: bytes) -> Pages:
             yield list(map(text, *views))
 
     return {page.title: rows(page.title) for page in books[0].worksheets}
+
+
+def _with_usual_namespaces(strict: zipfile.ZipFile) -> bytes:
+    """Strict Open XML holds its cells in the same way, under names that openpyxl does not know."""
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as usual:
+        for name in strict.namelist():
+            usual.writestr(
+                name, re.sub(_STRICT, rb"http://schemas.openxmlformats.org/\1/2006/", strict.read(name))
+            )
+    return content.getvalue()
 
 
 def xls_pages(content: bytes) -> Pages:

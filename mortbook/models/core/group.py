@@ -7,6 +7,7 @@ import pandas as pd
 
 from mortbook.data.mortality import MortalityData
 from mortbook.data.surface import Surface
+from mortbook.data.together import stacked
 from mortbook.errors import DataError, listing
 from mortbook.models.core.bootstrap import Bootstrap
 from mortbook.models.core.future import Future, Simulation, check_size
@@ -97,6 +98,10 @@ class Group(Results[Member]):
         {'female': 237, 'male': 237}
         """
         return pd.concat({label(name): member.summary() for name, member in self.items()}, axis=1).fillna("")
+
+    def to_frame(self, **options: float) -> pd.DataFrame:
+        """The members' tidy tables, one below the other. Forecasts take ``level``."""
+        return stacked({label(name): member for name, member in self.items()}, **options)
 
     def __repr__(self) -> str:
         return f"Group of {len(self)}\n{self.summary()}"
