@@ -104,6 +104,11 @@ class Forecast(Future):
         """The forecast of log rates. It is the log of ``rates``, except in the lognormal model."""
         return self._table(self._projection.log_centre())
 
+    def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """A tidy table: for each year and age, the rate and the ``lower`` and ``upper`` bounds of its interval."""
+        lower, upper = (bound.T.ravel() for bound in self._quantiles(tails(level)))
+        return super().to_frame().assign(lower=lower, upper=upper)
+
     def index(self, name: str, level: float = 0.95) -> pd.DataFrame:
         """The projection of one index among the fit's ``parameters``: mean, lower and upper."""
         laws = self._projection.index_laws()
