@@ -5,6 +5,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterable
+from contextlib import ExitStack
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -118,24 +119,18 @@ def _document(site: Site, code: str, item: str) -> bytes:
 def _save_together(root: Path, files: dict[str, bytes]) -> list[Path]:
     root.mkdir(parents=True, exist_ok=True)
     # In the same folder, a rename is atomic.
-    with tempfile.TemporaryDirectory(dir=root, prefix=".download-") as temporary:
+    with tempfile.TemporaryDirectory(dir=root, prefix=".download-") as temporary, ExitStack() as undo:
         stage = Path(temporary)
         for name, content in files.items():
             (stage / name).write_bytes(content)
         _check_pair(*(stage / name for name in files))
         for name in files:
             if (root / name).is_file():
-                shutil.copy2(root / name, stage / f"{name}.old")
-        try:
-            for name in files:
-                (stage / name).replace(root / name)
-        except BaseException:
-            for name in [name for name in files if not (stage / name).exists()]:
-                if (stage / f"{name}.old").exists():
-                    (stage / f"{name}.old").replace(root / name)
-                else:
-                    (root / name).unlink()
-            raise
+                undo.callback(Path(shutil.copy2(root / name, stage / f"{name}.old")).replace, root / name)
+            else:
+                undo.callback((root / name).unlink, missing_ok=True)
+            (stage / name).replace(root / name)
+        undo.pop_all()
     return [root / name for name in files]
 
 

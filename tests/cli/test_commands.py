@@ -1,4 +1,5 @@
 import html
+import os
 
 import numpy as np
 import openpyxl
@@ -63,6 +64,7 @@ def test_a_name_stays_text_in_a_spreadsheet(run):
     )
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows forbids such a name for a file")
 def test_the_report_is_one_page_in_which_names_stay_text(run, tmp_path):
     (tmp_path / "lives.csv").rename(tmp_path / '=<i>"{x}".csv')
     assert run("report", '=<i>"{x}".csv', "--name", NASTY, "--leave-out", "2005").exit_code == 0
