@@ -26,8 +26,12 @@ def has_own_slope(ages: IntArray) -> bool:
 
 
 def can_replace_open_group(schedule: Schedule) -> bool:
-    """Whether the last group is open, and follows adult ages that a curve can start from."""
-    return schedule.is_open and len(schedule.ages) > 1 and schedule.ages[-1] > ADULT
+    """Whether the last group is open, and follows a narrow group of adults that a curve can start from."""
+    return (
+        schedule.is_open
+        and len(schedule.ages) > 1
+        and schedule.ages[-2] >= max(ADULT, schedule.ages[-1] - 10)
+    )
 
 
 def extend(schedule: Schedule, hmd_deaths: Array | None = None) -> Schedule:

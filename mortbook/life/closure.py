@@ -129,10 +129,12 @@ def open_group_warning(source: Surface, is_held: bool) -> MortalityWarning | Non
     """
     schedule = known_ages(schedule_of(source))
     age, start = schedule.ages[[0, -1]]
-    if not kannisto.can_replace_open_group(schedule) or start >= (
-        OLD if schedule.rates.ndim > 2 else VERY_OLD
-    ):
+    if not schedule.is_open or start >= (OLD if schedule.rates.ndim > 2 else VERY_OLD):
         return None
+    text, label = f"the open age group starts early, at {start}.", source.population.label
+    if not kannisto.can_replace_open_group(schedule):
+        remedy = "Its rate is held, which can make lives years too long. Get narrower groups at old ages."
+        return MortalityWarning(text, "early open group", remedy, label) if start < OLD else None
     own = replace(schedule, rates=np.atleast_3d(schedule.rates).mean(axis=2))
     curve = kannisto.extend(own)
     gap, excess = (
@@ -147,17 +149,17 @@ def open_group_warning(source: Surface, is_held: bool) -> MortalityWarning | Non
         "against a Kannisto curve from the younger ages."
         for at in recent[-1:]
     )
-    used = "the rate is held" if is_held else "the curve is used, which can itself be out by a year"
-    text = f"the open age group starts early, at {start}.{''.join(sizes)} By default {used}."
+    used = "the rate is held" if is_held else "the curve is used, which can itself be out by a year or more"
+    text += f"{''.join(sizes)} By default {used}."
     remedy = f"Choose with {option('closure', 'kannisto')} or {option('closure', 'open')}, or get older ages."
-    return MortalityWarning(text, "early open group", remedy, source.population.label)
+    return MortalityWarning(text, "early open group", remedy, label)
 
 
 def _extended(schedule: Schedule, hmd_deaths: Array | None) -> Closed:
     start = schedule.end - schedule.is_open
     if schedule.is_open and not kannisto.can_replace_open_group(schedule):
         raise DataError(
-            f"A curve needs adult ages below the group {start}+. Use {option('closure', 'open')}."
+            f"A curve needs narrow groups of adults below the group {start}+. Use {option('closure', 'open')}."
         )
     first = f"{VERY_OLD} at the latest" if start > VERY_OLD or hmd_deaths is not None else start
     words = f"A Kannisto curve gives the rates from age {first}, up to 110+."

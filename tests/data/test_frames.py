@@ -41,7 +41,7 @@ WIDE = INDEXED.unstack("year")
         (LONG.astype(float), None),
         (LONG.astype(str), None),
         (LONG.convert_dtypes().astype({"age": "category"}), None),
-        (LONG.assign(year=pd.to_datetime(LONG["year"], format="%Y").dt.to_period("Y")), None),
+        (LONG.assign(year=pd.to_datetime(LONG["year"].astype(str), format="%Y").dt.to_period("Y")), None),
         (INDEXED, None),
         (INDEXED["deaths"], INDEXED["exposure"]),
         (WIDE, None),
@@ -57,6 +57,19 @@ def test_every_shape_of_frame_gives_the_same_data(frame, exposure):
     assert data.deaths.equals(DANES.deaths)
     assert data.exposure.equals(DANES.exposure)
     assert frame.equals(before)
+
+
+def test_an_index_that_may_only_number_the_rows_is_noted():
+    assert "ages from 0" in mb.read(DANES.rates.reset_index(drop=True), measure="rates").notes[0]
+
+
+def test_ages_that_pandas_cut_into_groups():
+    groups = pd.cut(LONG["age"], [*range(0, 100, 5), np.inf], right=False)
+    data = mb.read(INDEXED.reset_index().assign(age=groups).groupby(["year", "age"], observed=True).sum())
+    assert (data.population.age_range, data.deaths.loc[5, 2012]) == (
+        "0–95+",
+        DANES.deaths.loc[5:9, 2012].sum(),
+    )
 
 
 def test_a_frame_is_checked_like_a_file():

@@ -225,6 +225,14 @@ def test_a_forecast_does_not_compound_an_early_open_group():
     assert mb.life_expectancy(pooled).iloc[-1] == pytest.approx(mb.life_expectancy(right).iloc[-1], abs=1.5)
 
 
+def test_an_open_group_with_no_ages_for_a_curve_is_held_with_a_warning():
+    data = mb.load_denmark().pool(65).select(ages=(65, None))
+    with pytest.warns(mb.MortalityWarning, match="years too long"):
+        np.testing.assert_allclose(mb.life_expectancy(data, 65), 1 / data.rates.loc[65])
+    with pytest.raises(mb.DataError, match="closure='open'"):
+        mb.life_expectancy(data, 65, closure="kannisto")
+
+
 def test_an_open_group_of_rates_is_held_and_its_error_is_sized():
     rates = steady(65, [2020])
     rates.loc[65] = 1 / 40

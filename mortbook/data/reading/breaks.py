@@ -46,6 +46,9 @@ def _exposure_jumps(deaths: pd.DataFrame, exposure: pd.DataFrame, level: pd.Seri
     opening, closing = ((exposure + half * deaths).loc[1:84].iloc[:-1] for half in (0.5, -0.5))
     before = closing.shift(int((np.diff(closing.index) == 1).all())).shift(axis=1)
     growth = np.log(opening.where(opening > 0) / before.where(before > 0)).T
+    known = growth.dropna(how="all").to_numpy()
+    if not len(known) or np.ptp(np.nanmedian(known, axis=1)) < LEAST_JUMP / 2:
+        return {}  # The usual case, which needs no slower look.
     jumps = growth - growth.rolling(7, center=True, min_periods=3).median()
     low, middle, high = (jumps.quantile(share, axis=1) for share in (0.2, 0.5, 0.8))
     oldest = jumps.loc[:, jumps.notna().any()].iloc[:, -10:].median(axis=1)  # They hardly migrate.

@@ -9,12 +9,22 @@ import pandas as pd
 from mortbook.data.reading.workbooks import as_text
 
 
+def frame_notes(frame: pd.DataFrame) -> tuple[str, ...]:
+    """The numbers that pandas gives to rows look just like ages from 0."""
+    is_doubtful = _is_matrix(frame) and frame.index.names == [None] and list(frame.index[:2]) == [0, 1]
+    return ("The index of the DataFrame has no name, and is taken as ages from 0.",) * is_doubtful
+
+
+def _is_matrix(frame: pd.DataFrame) -> bool:
+    return all(re.search(r"\d", _heading(label)) for label in frame.columns)
+
+
 def frame_rows(frame: pd.DataFrame) -> Iterator[list[str]]:
     """The headings, then the rows. The index comes first, unless it only numbers the rows."""
     names = [_heading(label) for label in frame.columns]
     columns = [column for _, column in frame.items()]
-    index, is_matrix = frame.index, all(re.search(r"\d", name) for name in names)
-    if is_matrix or index.names != [None] or not pd.api.types.is_integer_dtype(index):
+    index = frame.index
+    if _is_matrix(frame) or index.names != [None] or not pd.api.types.is_integer_dtype(index):
         names = [*map(_heading, index.names), *names]
         columns = [*(pd.Series(index.get_level_values(level)) for level in range(index.nlevels)), *columns]
     yield names

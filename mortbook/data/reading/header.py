@@ -309,6 +309,8 @@ def _matrix(
 def _without_meanings(names: list[str]) -> tuple[list[str], list[Meaning]]:
     """Headings such as 'Deaths 2000', 'e2000' and '2000 male' as years, and what each says about its numbers."""
     parts = [re.fullmatch(r"(\D*)([12]\d{3})(\D*)", name) for name in names]
+    if sum(map(bool, parts)) < 2:
+        return names, [Meaning()] * len(names)
     words = [plain(f"{part[1]} {part[3]}") if part else "" for part in parts]
     sexes = sexes_of(words)
     # On its own, m2000 may be males or rates.
@@ -320,8 +322,6 @@ def _without_meanings(names: list[str]) -> tuple[list[str], list[Meaning]]:
     if not {"female", "male"} & {own.sex for own in meanings}:
         meanings = [replace(own, sex=None) for own in meanings]
     known = [bool(own.quantity or own.sex) for own in meanings]
-    if sum(known) < 2:
-        return names, [Meaning()] * len(names)
     years = zip(names, parts, known, strict=True)
     return [part[2] if part and is_known else name for name, part, is_known in years], meanings
 

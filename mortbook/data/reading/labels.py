@@ -50,7 +50,9 @@ def is_span_of_years(text: str) -> bool:
 def age_label(text: str) -> str | None:
     """``"5"``, ``"5-9"``, ``"110+"`` or one of this module's constants. None if it is no age."""
     text = _without_exponent(re.sub(r"^Age[^\d,]*, ", "", text))  # Some offices repeat the column's name.
-    if interval := re.fullmatch(r"\[(\d+), ?(?:(\d+)|[Ii]nf)\)", text):  # As R and pandas cut ages.
+    if interval := re.fullmatch(
+        r"\[(\d+)(?:\.0)?, ?(?:(\d+)(?:\.0)?|[Ii]nf)\)", text
+    ):  # As R and pandas cut ages.
         text = f"{interval[1]} to under {interval[2]}" if interval[2] else f"{interval[1]}+"
     core = re.sub(r"\s", "", re.sub(_AGE_FILLERS, " ", unaccented(re.sub(r"(?<=\d)\s+(?=\d)", "?", text))))
     if match := re.fullmatch(r"(\d{1,3})(?:[.,]0{0,2})?", core):

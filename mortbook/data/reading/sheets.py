@@ -14,7 +14,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from mortbook.data.reading.frames import frame_rows
+from mortbook.data.reading.frames import frame_notes, frame_rows
 from mortbook.data.reading.text import decode, delimiter_of, split
 from mortbook.data.reading.workbooks import Pages, xls_pages, xlsx_pages
 from mortbook.errors import DataError, listing, option
@@ -66,7 +66,8 @@ def load_sheets(path: Source, sheet: str | None, encoding: str | None, keyword: 
         if sheet is not None:
             raise DataError(f"A DataFrame has no sheets, so {option(keyword, sheet)} does not apply.")
         name = "Second DataFrame" if keyword == "exposure_sheet" else "DataFrame"
-        return [Sheet(Path(name), partial(frame_rows, pd.DataFrame(path)))]
+        frame = pd.DataFrame(path)
+        return [Sheet(Path(name), partial(frame_rows, frame), notes=frame_notes(frame))]
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"Expected the name of a file or a DataFrame, not a {type(path).__name__}.")
     path = Path(os.path.expanduser(path))  # noqa: PTH111  # Path.expanduser fails on Excel's ~$book.xlsx.

@@ -20,6 +20,7 @@ from mortbook.data.reading.sheets import Sheet, cell_at
 from mortbook.data.surface import AGE_WIDTH
 from mortbook.errors import DataError, listing, option, warn
 
+_COMMENT = re.compile(r"#(?!\d)")
 _EXAMPLES = {
     "age": "Write ages like 65, 65-69 or 100+ (a spreadsheet may have turned 1-4 into a date)",
     "year": "Write single calendar years like 1995",
@@ -133,7 +134,7 @@ def find_table(sheet: Sheet, options: Options) -> Table:
     heading = sheet.rows[header.first_row : header.last_row + 1]
     below = enumerate(sheet.rows[header.last_row + 1 :], header.last_row + 2)
     filled = [number for number, row in below if any(row) and row not in heading]
-    numbers = [number for number in filled if not re.match(r"#(?!\d)", sheet.rows[number - 1][0])]
+    numbers = [number for number in filled if not _COMMENT.match(sheet.rows[number - 1][0])]
     _drop_footnotes(sheet, header, numbers)
     del numbers[_end_of_table(sheet, header, numbers) :]
     notes, dropped = list(sheet.notes), sorted(set(filled) - set(numbers))

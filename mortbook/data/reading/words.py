@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 BIRTH = r"birth|born|birthdate|naissance|nacimiento|nascimento|nascita|geburt|urodzenia"
 _YEAR_OF_BIRTH = (
@@ -16,7 +17,7 @@ _DIMENSIONS = {
     "age": r"(attained |single |(single|five|ten) year )?ages?( ?(groups?|band|class|interval|last birthday"
     r"|at (time of )?death|in years|years|start|grp|x))?|x|edad|alter|eta|idade|leeftijd|alder|wiek|ika|vek"
     r"|altersgruppen?|altersjahre?|grupo de edad|groupe d age",
-    "sex": r"sex|gender|sexo|sexe|sesso|geschlecht|geslacht|kon|køn|kjønn|płec|sukupuoli|pohlavi",
+    "sex": r"sex|gender|sexo|sexe|sesso|geschlecht|geslacht|kon|køn|kjønn|płec|sukupuoli|pohlavi|nem",
     "population": r"pop ?name|population (name|code)|(country|region|state|location|area)( ?(name|code))?"
     r"|cntry|geo|entity|pais|pays|land",
 }
@@ -175,6 +176,7 @@ def sexes_in_column(
     return sexes
 
 
+@lru_cache(1024)
 def meaning_of_name(name: str) -> Meaning:
     """Every word must be known, so that 'expected deaths' and 'log rate' are not taken for the real thing."""
     words = plain(name)
