@@ -30,6 +30,13 @@ class MortalityData(Surface):
     Cells that are missing or have no exposure have a NaN rate, and no weight in any fit or score.
     Years absent from the middle of the tables are kept as missing, so the calendar spacing stays.
 
+    >>> import mortbook as mb
+    >>> import pandas as pd
+    >>> deaths = pd.DataFrame({2020: [10, 22], 2021: [9, 20]}, index=[65, 66])
+    >>> exposure = pd.DataFrame(1000, deaths.index, deaths.columns)
+    >>> mb.MortalityData(deaths, exposure, name="My scheme").rates[2021].to_dict()
+    {65: 0.009, 66: 0.02}
+
     Args:
         deaths: Ages by years. An age is the first of its group; a label such as ``"110+"`` is open.
         exposure: Person-years lived, with the same ages.
