@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mortbook.errors import DataError, option
-from mortbook.jobs.prepare import REFERENCE_ADVICE, data_warnings
+from mortbook.jobs.prepare import sex_warnings
 from mortbook.jobs.read import BySex
 from mortbook.models.catalogue import model as named_model
 from mortbook.models.core.base import Fit, Model
@@ -31,7 +31,9 @@ def choose_model(
     options = dict(options or {})
     if name == "relative":
         if reference is None:
-            raise DataError("The model 'relative' needs a large population. Name one with --reference.")
+            raise DataError(
+                f"The model 'relative' needs a large population. Name one with {option('reference')}."
+            )
         name = "ensemble"
     if shocks != "auto":
         if name != "ensemble":
@@ -51,17 +53,18 @@ def choose_model(
 
 def fit_sexes(model: Model, sexes: BySex) -> Mapping[str | None, Fit]:
     """Two sexes are fitted as a group: together, where the model can."""
-    thin = any(REFERENCE_ADVICE in data_warnings(data, model) for data in sexes.values())
+    advice = next((f" {one.text}" for one in sex_warnings(sexes, model) if one.kind == "no reference"), "")
     try:
         fits = model.fit(sexes) if len(sexes) > 1 else {sex: model.fit(data) for sex, data in sexes.items()}
     except DataError as error:
-        if thin and "years with data" in str(error):
-            raise DataError(f"{error} {REFERENCE_ADVICE}") from None
+        if any(data.rates.notna().any().sum() < model._fewest_years for data in sexes.values()):
+            raise DataError(f"{error}{advice}") from None
         raise
     for fit in fits.values():
         if not fit.converged:
-            remedy = "Try another model, or fewer ages." + f" {REFERENCE_ADVICE}" * thin
-            raise DataError(f"{model} gives no forecast. {fit.cautions[0]} {remedy}")
+            raise DataError(
+                f"{model} gives no forecast. {fit.cautions[0]} Try another model, or fewer ages.{advice}"
+            )
     return fits
 
 

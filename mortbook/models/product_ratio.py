@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from mortbook.arrays import Array
-from mortbook.errors import DataError, MortalityWarning, check_choice, check_count, listing
+from mortbook.errors import DataError, MortalityWarning, check_choice, check_count, listing, option
 from mortbook.models.core.base import Fit, JointModel
 from mortbook.models.core.components import SMOOTHERS, Components, smooth_curves
 from mortbook.models.core.group import Name, Populations
@@ -51,7 +51,7 @@ class ProductRatio(JointModel):
         if len(group) < 2:
             raise DataError(
                 "The product-ratio method needs several populations. Fit it to a mapping from names to data, "
-                "such as the result of sex='both'. For one population, use 'functional'."
+                f"such as the result of {option('sex', 'both')}. For one population, use 'functional'."
             )
         curves = {name: smooth_curves(data, weights[name], self.smoothing) for name, data in group.items()}
         mean = np.mean([curve.log_rates for curve in curves.values()], axis=0)
