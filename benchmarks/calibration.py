@@ -1,15 +1,17 @@
 """Scores the ensemble against textbook Lee-Carter, by the protocol of chapter 6.
 
     python -m benchmarks.calibration tuning HMD_FOLDER...     # the 13 countries that chose its constants
+    python -m benchmarks.calibration eras HMD_FOLDER...       # the same, ten years ahead, by the year of the forecast
     python -m benchmarks.calibration pandemic HMD_FOLDER...   # the same, as their data's end moves through COVID-19
     python -m benchmarks.calibration held-out EUROPE_FOLDER   # countries in neither the tuning nor the reference
 
 EUROPE_FOLDER holds the data behind the Dutch table AG2020 as one CSV file, perhaps gzipped, with the columns country,
 sex, year, age, deaths and exposure. No country is ever scored with a reference that includes it.
+With --save, the tables that the book reads are written to book/backtests.
 """
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -26,15 +28,22 @@ Sexes = Mapping[str, mb.MortalityData]
 
 EASTERN = ("EST", "HUN", "POL")
 IN_THE_REFERENCE = ("BE", "FR", "SE", "UK")  # as the European file calls them
-ORIGINS, HORIZONS, LAST_OUTCOME = range(1969, 2010, 3), (10, 20), 2019
+ORIGINS, HORIZONS, LAST_OUTCOME = range(1969, 2010, 3), (1, 5, 10, 20), 2019
+# Ten years on, none of these meets the pandemic. Only some countries have reached 2024.
+ERAS, DECADE = (*range(1969, 2010, 5), 2013, 2014), 10
 FEWEST_YEARS, WINDOW = 20, 30
 SINGLE_AGES = (0, 25, 45, 65, 85)
+MEASURES = ["count", "coverage_80", "coverage_95", "width_95", "CRPS", "bias"]
+# The last rate holds beyond the last age, so that no fitted curve stands between forecast and outcome.
+EXPECTANCIES = {f"e{age}": partial(mb.life_expectancy, age=age, closure="open") for age in (0, 65)}
 PLAIN = mb.Ensemble(reference=None, shocks=None)
+SAVED = Path(__file__).parents[1] / "book" / "backtests"
 
 folders_argument = click.argument(
     "folders", nargs=-1, required=True, type=click.Path(exists=True, file_okay=False, path_type=Path)
 )
 paths_option = click.option("--paths", default=300, show_default=True, help="Paths for each forecast.")
+save_option = click.option("--save", is_flag=True, help="Write the results for the book.")
 rows_option = click.option(
     "--rows", type=click.Path(dir_okay=False), help="Also save every forecast, as CSV."
 )
@@ -64,21 +73,40 @@ def tuning(folders: tuple[Path, ...], paths: int, rows: str | None) -> None:
 @folders_argument
 @paths_option
 @rows_option
-def held_out(folders: tuple[Path, ...], paths: int, rows: str | None) -> None:
-    files = [file for folder in folders for file in sorted(folder.glob("*.csv*"))]
-    if not files:
-        raise click.UsageError("There is no CSV file in that folder.")
-    cells = pd.concat(map(pd.read_csv, files))
+@save_option
+def held_out(folders: tuple[Path, ...], paths: int, rows: str | None, save: bool) -> None:
     results = pd.concat(
-        backtest(code, by_sex(table), mb.Ensemble(), paths)
-        for code, table in cells[~cells["country"].isin(IN_THE_REFERENCE)].groupby("country")
+        backtest(code, both, mb.Ensemble(), paths) for code, both in read_held_out(folders).items()
     )
     report(results, rows)
+    if save:
+        write("held_out", card(results))
+        distant = results[(results["horizon"] == HORIZONS[-1]) & (results["indicator"] == "e0")]
+        write("countries", mb.score(distant, "CRPS", ["country", "model"])["CRPS"].unstack())
 
 
 @main.command()
 @folders_argument
-def pandemic(folders: tuple[Path, ...]) -> None:
+@paths_option
+@save_option
+def eras(folders: tuple[Path, ...], paths: int, save: bool) -> None:
+    countries = read_countries(folders)
+    results = pd.concat(
+        forecasts(both, ensemble_without(code, countries), paths, ERAS, [DECADE], EXPECTANCIES).assign(
+            countries="eastern" if code in EASTERN else "western"
+        )
+        for code, both in countries.items()
+    )
+    table = mb.score(results, MEASURES, ["countries", "indicator", "model", "origin"])
+    show("Life expectancy ten years ahead, by the year of the forecast", table)
+    if save:
+        write("eras", table)
+
+
+@main.command()
+@folders_argument
+@save_option
+def pandemic(folders: tuple[Path, ...], save: bool) -> None:
     countries = read_countries(folders)
     table = pd.DataFrame(
         {"country": code, "model": name} | row
@@ -96,9 +124,10 @@ def pandemic(folders: tuple[Path, ...]) -> None:
     near = table[(table["origin"] >= 2020) & (table["year"] < 2050)].groupby("model")[
         ["error e0", "error e65"]
     ]
-    show(
-        "Mean absolute error for 2023 and 2024, from 2020 to 2023", near.mean().assign(forecasts=near.size())
-    )
+    errors = near.mean().assign(forecasts=near.size())
+    show("Mean absolute error for 2023 and 2024, from 2020 to 2023", errors)
+    if save:
+        write("pandemic", errors)
 
 
 def read_countries(folders: tuple[Path, ...]) -> dict[str, Sexes]:
@@ -112,6 +141,14 @@ def read_countries(folders: tuple[Path, ...]) -> dict[str, Sexes]:
             sex: data.select((0, 99), (max(FIRST_YEAR, data.years[0]), None)) for sex, data in both.items()
         }
     return countries
+
+
+def read_held_out(folders: tuple[Path, ...]) -> dict[str, Sexes]:
+    files = [file for folder in folders for file in sorted(folder.glob("*.csv*"))]
+    if not files:
+        raise click.UsageError("There is no CSV file in that folder.")
+    cells = pd.concat(map(pd.read_csv, files))
+    return {code: by_sex(table) for code, table in cells.groupby("country") if code not in IN_THE_REFERENCE}
 
 
 def by_sex(cells: pd.DataFrame) -> Sexes:
@@ -136,22 +173,31 @@ def rate_at(age: int, source: Surface) -> pd.DataFrame:
 
 
 def backtest(code: str, both: Sexes, ensemble: mb.Ensemble, paths: int) -> pd.DataFrame:
-    """Every forecast has the last 30 years, or as many as there are, but at least 20."""
-    years = both["male"].years
-    last = min(years[-1], LAST_OUTCOME)
+    last = min(both["male"].years[-1], LAST_OUTCOME)
     data = {sex: table.select(years=(None, last)) for sex, table in both.items()}
-    # The last rate holds beyond the last age, so that no fitted curve stands between forecast and outcome.
-    indicators = {f"e{age}": partial(mb.life_expectancy, age=age, closure="open") for age in (0, 65)}
-    indicators |= {f"m{age:02}": partial(rate_at, age) for age in SINGLE_AGES}
+    indicators = EXPECTANCIES | {f"m{age:02}": partial(rate_at, age) for age in SINGLE_AGES}
+    return forecasts(data, ensemble, paths, ORIGINS, HORIZONS, indicators).assign(country=code)
+
+
+def forecasts(
+    both: Sexes,
+    ensemble: mb.Ensemble,
+    paths: int,
+    origins: Sequence[int],
+    horizons: Sequence[int],
+    indicators: Mapping[str, Callable[..., object]],
+) -> pd.DataFrame:
+    """Every forecast has the last 30 years, or as many as there are, but at least 20; and ten years to come."""
+    years = both["male"].years
     models = {
         "Textbook": mb.Forecaster("lc", {"drift_uncertainty": False}),
         "Plain": PLAIN,
         "Ensemble": ensemble,
     }
-    origins = [origin for origin in ORIGINS if years[0] + FEWEST_YEARS - 1 <= origin <= last - HORIZONS[0]]
+    origins = [origin for origin in origins if years[0] + FEWEST_YEARS - 1 <= origin <= years[-1] - DECADE]
     short = [origin for origin in origins if origin < years[0] + WINDOW - 1]
-    run = partial(mb.backtest, models, data, horizon=HORIZONS, indicators=indicators, paths=paths, seed=1)
-    return pd.concat([run(short), run(origins[len(short) :], window=WINDOW)]).assign(country=code)
+    run = partial(mb.backtest, models, both, horizon=horizons, indicators=indicators, paths=paths, seed=1)
+    return pd.concat([run(short), run(origins[len(short) :], window=WINDOW)])
 
 
 def through_covid(model: mb.Ensemble, data: mb.MortalityData) -> Iterator[dict[str, object]]:
@@ -167,7 +213,7 @@ def through_covid(model: mb.Ensemble, data: mb.MortalityData) -> Iterator[dict[s
 
 
 def card(results: pd.DataFrame, by: tuple[str, ...] = ("indicator", "horizon")) -> pd.DataFrame:
-    scores = mb.score(results, ["count", "coverage_80", "coverage_95", "CRPS", "bias"], ["model", *by])
+    scores = mb.score(results, MEASURES, ["model", *by])
     return scores.assign(**{"below textbook": 1 - scores["CRPS"] / scores["CRPS"]["Textbook"]})
 
 
@@ -183,6 +229,10 @@ def report(results: pd.DataFrame, rows: str | None) -> None:
 
 def show(title: str, table: pd.DataFrame) -> None:
     click.echo(f"\n{title}\n{table.round(3).to_string()}")
+
+
+def write(name: str, table: pd.DataFrame) -> None:
+    table.round(4).to_csv(SAVED / f"{name}.csv", encoding="utf-8", lineterminator="\n")
 
 
 if __name__ == "__main__":

@@ -4,6 +4,8 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import pandas as pd
+
 from mortbook.errors import DataError
 
 PARTS = ("_config.yml", "_toc.yml", "book", "notebooks")
@@ -12,6 +14,11 @@ PARTS = ("_config.yml", "_toc.yml", "book", "notebooks")
 def book_sources() -> Path:
     package = Path(__file__).resolve().parents[1]
     return package / "_sources" if (package / "_sources").is_dir() else package.parent
+
+
+def saved_backtest(name: str, index: str | list[str]) -> pd.DataFrame:
+    """A table that a script in ``benchmarks`` wrote for the book."""
+    return pd.read_csv(book_sources() / "book" / "backtests" / f"{name}.csv", index_col=index)
 
 
 def copy_parts(origin: Path, target: Path, parts: tuple[str, ...] = PARTS) -> None:
