@@ -171,3 +171,14 @@ def test_a_year_that_has_been_refitted_can_still_travel_to_a_worker(both, scheme
     here = year.refit(1, np.random.default_rng(0))["male"]
     there = pickle.loads(cloudpickle.dumps(year)).refit(1, np.random.default_rng(0))["male"]
     np.testing.assert_allclose(there.forecast(5).values, here.forecast(5).values)
+
+
+@pytest.mark.parametrize("together", [True, False])
+def test_workers_give_a_tied_scheme_the_same_one_year_values(both, scheme, together):
+    earlier = {sex: data.select(years=(None, 2010)) for sex, data in both.items()}
+    model = mb.model("relative", reference=earlier)
+    fit = model.fit(scheme) if together else {sex: model.fit(data) for sex, data in scheme.items()}
+    here, there = (
+        life.one_year_values(fit, COUPLE, n=26, seed=1, n_jobs=workers, closure="open") for workers in (1, 2)
+    )
+    pd.testing.assert_series_equal(there, here)
