@@ -18,6 +18,7 @@ from mortbook import evaluation, life
 from mortbook.data import MortalityData, load_denmark, read, read_hmd, read_policies
 from mortbook.errors import DataError, MortalityWarning
 from mortbook.evaluation import Forecaster, backtest, rank_models, score
+from mortbook.jobs.value import Valuation, value
 from mortbook.life import annuity, life_expectancy, life_table
 from mortbook.life.experience import actual_to_expected
 from mortbook.models import AgePeriodCohort, Ensemble, KeyAge, LeeCarter, QuantileLeeCarter, model
@@ -34,6 +35,7 @@ __all__ = [
     "MortalityData",
     "MortalityWarning",
     "QuantileLeeCarter",
+    "Valuation",
     "actual_to_expected",
     "annuity",
     "auto_arima",
@@ -49,6 +51,7 @@ __all__ = [
     "read_hmd",
     "read_policies",
     "score",
+    "value",
 ]
 
 

@@ -32,6 +32,10 @@ KEYWORD = re.compile(
 class Commands(click.Group):
     """Bad input ends in one message and no traceback; warnings wait until the command has worked."""
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        ctx.meta["mortbook.command"] = " ".join(map(_for_a_shell, ["mortbook", *args]))
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         with gathered() as found, spelled(partial(_as_flag, ctx)):
             try:
@@ -45,6 +49,11 @@ class Commands(click.Group):
         for warning in found:
             click.echo(f"Warning: {with_flags(str(warning))}", err=True)
         return result
+
+
+def command_line() -> str:
+    """The running command, as it could be typed again."""
+    return str(click.get_current_context().meta["mortbook.command"])
 
 
 def _as_flag(root: Any, name: str, value: Any) -> str | None:

@@ -6,6 +6,8 @@ from typing import Any
 import click
 
 from mortbook.cli.arguments import pairs, together
+from mortbook.data.policies.classes import CLASSES
+from mortbook.data.policies.headings import PERIODS, ROLES
 
 
 def _pairs_option(flag: str, metavar: str, help: str) -> Any:
@@ -68,8 +70,18 @@ policy_options: Any = together(
     _pairs_option(
         "--columns",
         "ROLE=NAME",
-        "Name a column, as in birth=DOB. Roles: birth, entry, exit, death, status, sex, amount.",
+        "Name a column, as in birth=DOB. Roles: " + ", ".join(ROLES) + ".",
     ),
+    click.option(
+        "--ignore", multiple=True, callback=_listed, metavar="COLUMN", help="Do not use this column."
+    ),
+    _pairs_option("--status", "STATUS=CLASS", f"What a status means. Classes: {', '.join(CLASSES)}."),
+    click.option(
+        "--amount-per",
+        type=click.Choice([*PERIODS, "payment"]),
+        help="Default: as the heading says, or year.",
+    ),
+    click.option("--amount-unit", type=float, help="Such as 1000. Default: as the heading says, or 1."),
     click.option(
         "--period",
         callback=_period,

@@ -1,6 +1,6 @@
 """``mortbook value``."""
 
-from dataclasses import replace
+import re
 from pathlib import Path
 from typing import Any
 
@@ -14,71 +14,101 @@ from mortbook.cli.arguments import (
     closure_option,
     given,
     hmd_option,
+    long_term_option,
     seed_option,
     shocks_option,
-    taken,
 )
-from mortbook.cli.messages import with_flags
+from mortbook.cli.messages import command_line
 from mortbook.cli.reading import policy_options
 from mortbook.data.mortality import SEXES
-from mortbook.data.policies import read_records
-from mortbook.errors import gathered, warn
 from mortbook.files import atomically
-from mortbook.jobs.export import write_workbook
-from mortbook.jobs.value import Basis, value_scheme
+from mortbook.jobs.value import value as value_scheme
+
+
+def _rate_or_file(ctx: click.Context, param: click.Parameter, text: str | None) -> float | str | None:
+    return text if text is None or not re.fullmatch(r"[-+.,\d%eE]+", text) else RATE(text, param, ctx)
+
+
+def _ratios(
+    ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]
+) -> float | dict[str, float] | None:
+    ratios = {
+        sex.lower(): click.FLOAT(ratio, param, ctx)
+        for sex, _, ratio in (text.rpartition("=") for text in texts)
+    }
+    if len(ratios) < len(texts) or ("" in ratios and len(ratios) > 1):
+        raise click.BadParameter("Give one ratio for everyone, or one for each sex, as in male=0.95.")
+    return ratios.get("", ratios or None)
 
 
 @click.command()
 @click.argument("file")
+@click.option("--date", metavar="YYYY-MM-DD", help="The valuation date. Default: the end of the study.")
+@click.option("--reference", metavar="SOURCE", help="denmark, an HMD code, or a table of a large population.")
 @click.option(
-    "--reference",
-    required=True,
-    metavar="SOURCE",
-    help="denmark, an HMD code, or a table of a large population.",
+    "--table", metavar="FILE", help="In place of a reference: q by age and sex, and perhaps by year."
+)
+@click.option("--base-year", type=int, help="The year that the table is for.")
+@click.option(
+    "--improvement", callback=_rate_or_file, metavar="RATE|FILE", help="The yearly fall in the table's q."
+)
+@click.option(
+    "--ratio",
+    multiple=True,
+    callback=_ratios,
+    metavar="[SEX=]RATIO",
+    help="A stated factor on q, such as 0.9.",
 )
 @click.option("-o", "--output", type=OUTPUT, default="valuation.html", help="The report to write.")
-@click.option(
-    "--workbook", type=OUTPUT, help="The cash flows to write. Default: beside the report, as .xlsx."
-)
+@click.option("--workbook", type=OUTPUT, help="The tables to write. Default: beside the report, as .xlsx.")
 @click.option("--sex", type=click.Choice([*SEXES, "both"]), help="Default: every sex in the file.")
 @click.option("--by", type=click.Choice(["lives", "amounts"]), help="Default: amounts, if the file has them.")
-@click.option("--interest", type=RATE, default=0.02, help="The yearly rate of discount.")
+@click.option(
+    "--interest",
+    type=str,
+    default=0.02,
+    callback=_rate_or_file,
+    metavar="RATE|FILE",
+    help="The yearly rate of discount, or spot rates by maturity.",
+)
 @click.option("--frequency", type=click.IntRange(1, 52), default=12, help="Payments a year.")
 @click.option("--timing", type=click.Choice(["advance", "arrears"]), default="advance")
 @click.option("--escalation", type=RATE, default=0.0, help="The yearly rise of pensions in payment.")
 @click.option(
     "--reversion", type=click.FloatRange(0, 1), default=0.0, help="The share that a spouse inherits."
 )
+@click.option("--pension-age", type=click.IntRange(1, 100), help="When deferred pensions start.")
 @click.option(
-    "--pension-age", type=click.IntRange(1, 100), help="Younger members' pensions start at this age."
+    "--paths",
+    type=click.IntRange(0),
+    default=1000,
+    help="Simulations behind each value at risk: 200 or more, or 0.",
 )
-@click.option(
-    "--paths", type=click.IntRange(200), default=1000, help="Simulations behind each value at risk."
-)
+@long_term_option
 @shocks_option
 @closure_option
 @seed_option
 @hmd_option
 @policy_options
 def value(file: str, output: Path, workbook: Path | None, **options: Any) -> None:
-    """Value a pension scheme: write a report, and a workbook of the cash flows.
+    """Value a pension scheme: write a report, and a workbook of its tables.
 
-    FILE has a row for each member, with dates of birth, entry and death or exit, and perhaps sex and amount.
+    FILE has a row for each member, with sex, amount, and a date of birth or an age. With dates of entry and
+    death too, it gives an experience.
     """
     from mortbook.publish.site.valuation import valuation_page
 
-    basis, workbook = taken(Basis, options), workbook or output.with_suffix(".xlsx")
-    check_output(output, HTML, file, basis.reference)
-    check_output(workbook, (".xlsx",), file, basis.reference)
-    with gathered() as found:
-        records = read_records(file, **given(options))
-        valuation = value_scheme(replace(records, notes=tuple(map(with_flags, records.notes))), basis)
-    for warning in found:
-        warn(warning)
+    workbook = workbook or output.with_suffix(".xlsx")
+    inputs = [
+        options[name]
+        for name in ("reference", "table", "improvement", "interest")
+        if isinstance(options[name], str)
+    ]
+    check_output(output, HTML, file, *inputs)
+    check_output(workbook, (".xlsx",), file, *inputs)
+    valuation = value_scheme(file, shocks=options.pop("shocks"), **given(options))
+    valuation.about["command"] = command_line()
     with atomically(output) as partial:  # if the workbook fails, there is no report either
-        partial.write_text(valuation_page(valuation, [with_flags(str(one)) for one in found]), "utf-8")
-        write_workbook(valuation.sheets(), workbook)
-    click.echo(f"{valuation.members['lives'].sum():,.0f} lives in force.")
-    for measure, liability, _, share in valuation.capital.itertuples():
-        click.echo(f"{measure.capitalize()}: {liability:,.0f}" + f" ({share:+.1%})" * bool(share))
-    click.echo(f"Wrote {output} and {workbook}")
+        partial.write_text(valuation_page(valuation), "utf-8")
+        valuation.to_excel(workbook)
+    click.echo(f"{valuation}\nWrote {output} and {workbook}")

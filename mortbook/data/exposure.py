@@ -1,5 +1,8 @@
 """Exact time lived, by age last birthday and calendar year."""
 
+import calendar
+import datetime
+
 import numpy as np
 import pandas as pd
 
@@ -12,6 +15,13 @@ def decimal_years(dates: pd.Series) -> Array:
     """The start of each day. Every year gets a 29 February, so that a birthday is at the same point of each."""
     day = dates.dt.day_of_year + ((dates.dt.month > 2) & ~dates.dt.is_leap_year)
     return (dates.dt.year + (day - 1) * DAY).to_numpy(dtype=float)
+
+
+def calendar_day(moment: float, back: float = DAY / 2) -> datetime.date:
+    """The day that ends at a moment; or with ``back=0``, the day that starts at it."""
+    year, part = divmod(moment - back + 1e-9, 1)
+    day = datetime.date(2000, 1, 1) + datetime.timedelta(int(part / DAY))  # 2000 had a 29 February
+    return datetime.date(int(year), day.month, min(day.day, calendar.monthrange(int(year), day.month)[1]))
 
 
 def time_lived(

@@ -1,21 +1,18 @@
 """Survival along a cohort, and the value of payments that depend on it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from numbers import Real
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from mortbook.arrays import Array
 from mortbook.data.surface import Surface
 from mortbook.errors import DataError, check_choice, check_count
 from mortbook.life.closure import Closure
 from mortbook.life.cohorts import END_OF_LIFE, Cohorts
-
-Interest: TypeAlias = float | Mapping[float, float] | pd.Series
-TIMINGS = ("arrears", "advance")
-MOST_PAYMENTS = 366  # a year
+from mortbook.life.interest import Interest
+from mortbook.life.policies import MOST_PAYMENTS, TIMINGS, Policies
+from mortbook.life.portfolio import expected_payments
 
 
 def cohort_survival(
@@ -40,7 +37,7 @@ def cohort_survival(
     term = max(END_OF_LIFE - age, 1) if term is None else term
     check_count("The term", term)
     cohorts = Cohorts(source, closure, age)
-    survival = survival_at(cohorts, age, np.arange(term + 1.0), cohorts.first_year(year))
+    survival = cohorts.survival(age, np.arange(term + 1.0), cohorts.first_year(year))
     cohorts.closed.warn(age + term)
     return cohorts.closed.labelled(survival, pd.RangeIndex(term + 1, name="duration"), "survival")
 
@@ -86,10 +83,16 @@ def annuity(
 
     Returns:
         A number, or a Series by path. Several ages give a Series by age, or ages by paths.
+
+    Example:
+        >>> import mortbook as mb
+        >>> forecast = mb.model("lc").fit(mb.load_denmark("male").select(ages=(60, 98))).forecast(40)
+        >>> round(mb.annuity(forecast, 65, interest=0.02, frequency=12), 1)
+        14.9
     """
     if term is not None and to_age is not None:
         raise DataError("Give either term or to_age, not both.")
-    _check_terms(timing, frequency, deferred, escalation, reversion)
+    check_terms(timing, frequency, deferred, escalation, reversion)
     if not reversion and (spouse is not None or spouse_age is not None):
         raise DataError("Say what share the spouse gets, as in reversion=0.5.")
     ages = _whole_ages("age", age)
@@ -100,21 +103,39 @@ def annuity(
     spouses = Cohorts(source if spouse is None else spouse, closure, min(spouse_ages)) if reversion else None
     if spouses and spouses.source.values.shape[2:] != source.values.shape[2:]:
         raise DataError("source and spouse must be two forecasts, or have the same number of paths.")
-    year, values = members.first_year(year), []
+    year, lives, values = members.first_year(year), [members, spouses] if spouses else [members], []
+    terms = {
+        "frequency": frequency,
+        "advance": timing == "advance",
+        "deferred": deferred,
+        "escalation": escalation,
+        "reversion": reversion,
+    }
     for own, other in zip(ages, spouse_ages * (len(ages) // len(spouse_ages)), strict=True):
         years = term if to_age is None else to_age - own - deferred
         if years is None:
             years = max(END_OF_LIFE - (min(own, other) if spouses else own) - deferred, 1)
         check_count("The term", years)
-        payment = np.arange(years * frequency)
-        times = deferred + (payment + (timing == "arrears")) / frequency
-        amounts = (1 + escalation) ** (payment // frequency) / frequency
-        paid = survival_at(members, own, times, year)
-        if spouses:
-            paid += reversion * (1 - paid) * survival_at(spouses, other, times, year)
-            spouses.closed.warn(other + deferred + years)
-        members.closed.warn(own + deferred + years)
-        values.append((amounts * discount_factors(interest, times)) @ paid)
+        # An annuity is a portfolio of one, on one life or on two.
+        count, end = len(lives), deferred + years
+        policy = terms | {
+            "amount": 1.0,
+            "lives": 1,
+            "cover": False,
+            "member": 0,
+            "spouse": count - 1,
+            "end": end,
+        }
+        policies = Policies(
+            pd.DataFrame([policy]),
+            lives,
+            year,
+            np.arange(count),
+            np.array([own, other][:count]),
+            np.full(count, end),
+        )
+        value = expected_payments(policies.checked(), interest)[1].sum(axis=0)
+        values.append(value.reshape(source.values.shape[2:]))
     if np.ndim(age):
         return members.closed.labelled(np.array(values), pd.Index(age, name="age"), "annuity")
     if np.ndim(values[0]):
@@ -122,7 +143,7 @@ def annuity(
     return float(values[0])
 
 
-def _check_terms(timing: str, frequency: int, deferred: int, escalation: float, reversion: float) -> None:
+def check_terms(timing: str, frequency: int, deferred: int, escalation: float, reversion: float) -> None:
     check_choice("timing", timing, TIMINGS)
     check_count("frequency", frequency)
     if frequency > MOST_PAYMENTS:
@@ -134,25 +155,6 @@ def _check_terms(timing: str, frequency: int, deferred: int, escalation: float, 
         raise DataError(f"escalation must be a rate such as 0.02 for 2%, not {escalation!r}.")
     if not (isinstance(reversion, Real) and 0 <= reversion <= 1):
         raise DataError(f"reversion must be a share from 0 to 1, such as 0.5, not {reversion!r}.")
-
-
-def discount_factors(interest: Interest, times: Array) -> Array:
-    """For payments after these numbers of years."""
-    curve = pd.Series({0: interest} if isinstance(interest, Real) else interest)
-    if curve.empty or not pd.api.types.is_numeric_dtype(curve) or not ((curve > -1) & (curve < 1)).all():
-        raise DataError(
-            "interest must be a rate between -1 and 1, such as 0.02 for 2%, or such rates by maturity."
-        )
-    curve = curve.sort_index()
-    return (1 + np.interp(times, curve.index.to_numpy(dtype=float), curve.to_numpy(dtype=float))) ** -times
-
-
-def survival_at(cohorts: Cohorts, age: int, times: Array, year: int) -> Array:
-    """The chance of being alive after each of some rising numbers of years."""
-    rates = cohorts.follow(age, max(int(np.ceil(times[-1])), 1), year)
-    whole = np.minimum(times.astype(int), len(rates) - 1)
-    before = np.concatenate([np.zeros_like(rates[:1]), np.cumsum(rates[:-1], axis=0)])
-    return np.exp(-before[whole] - ((times - whole) * rates[whole].T).T)
 
 
 def _whole_ages(name: str, given: int | Sequence[int]) -> list[int]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,9 @@ import pandas as pd
 from mortbook.arrays import Array
 from mortbook.data.kannisto import LAST_AGE
 from mortbook.errors import DataError, check_count, gathered, warn
-from mortbook.life.annuities import Interest
 from mortbook.life.closure import Closure
-from mortbook.life.policies import Policies, match_policies, policy_table
+from mortbook.life.interest import Interest
+from mortbook.life.policies import Policies, Terms, match_policies, policy_table
 from mortbook.life.portfolio import expected_payments, portfolio_values
 from mortbook.life.risk import check_enough_paths
 from mortbook.models.core.base import Fit
@@ -39,7 +39,7 @@ def one_year_values(
     options: Mapping[str, Any] | None = None,
     n_jobs: int = -1,
     progress: bool = True,
-    **terms: Any,
+    **terms: Unpack[Terms],
 ) -> pd.Series:
     """A portfolio's value today, as it would be judged in a year's time (Richards, Currie and Ritchie, 2014).
 
@@ -78,7 +78,7 @@ def longevity_capital(
     options: Mapping[str, Any] | None = None,
     n_jobs: int = -1,
     progress: bool = True,
-    **terms: Any,
+    **terms: Unpack[Terms],
 ) -> pd.DataFrame:
     """A portfolio's best estimate, and three measures of the capital to hold above it.
 
@@ -166,7 +166,7 @@ def _seeds(fits: Mapping[Name, Fit], seed: int) -> dict[Name, int]:
     }
 
 
-def _horizon(fits: Mapping[Name, Fit], portfolio: pd.DataFrame, terms: dict[str, Any]) -> int:
+def _horizon(fits: Mapping[Name, Fit], portfolio: pd.DataFrame, terms: Mapping[str, Any]) -> int:
     """Until the last payment, or until the youngest life has passed the oldest age."""
     table, oldest = policy_table(portfolio, terms), max(LAST_AGE, *(fit.ages[-1] for fit in fits.values()))
     return int(max(min(table["end"].max(), oldest + 1 - table[["age", "spouse_age"]].min().min()), 2))

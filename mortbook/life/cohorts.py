@@ -57,6 +57,13 @@ class Cohorts:
             )
         return rates
 
+    def survival(self, age: int, times: Array, year: int) -> Array:
+        """The chance of being alive after each of some rising numbers of years."""
+        rates = self.follow(age, max(int(np.ceil(times[-1])), 1), year)
+        whole = np.minimum(times.astype(int), len(rates) - 1)
+        before = np.concatenate([np.zeros_like(rates[:1]), np.cumsum(rates[:-1], axis=0)])
+        return np.exp(-before[whole] - ((times - whole) * rates[whole].T).T)
+
     def first_year(self, year: int | None) -> int:
         year = int(self.source.years[0]) if year is None else year
         check_count("year", year, minimum=0)

@@ -1,16 +1,20 @@
 """Actual deaths against those that a standard expects."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv
 
-from mortbook.data.mortality import MortalityData
+from mortbook.data.mortality import BOTH, MortalityData
+from mortbook.data.reading.words import is_year_of_birth
 from mortbook.data.schedules import schedule_of
 from mortbook.data.surface import Surface
 from mortbook.errors import DataError, check_choice, check_count, listing, warn
+from mortbook.life.generational import GenerationalTable
+from mortbook.life.stated import stated_table
 from mortbook.models.core.future import tails
 from mortbook.models.core.group import members_of
 
@@ -32,11 +36,13 @@ class Experience(pd.DataFrame):
 
 def actual_to_expected(
     data: MortalityData | Mapping[str, MortalityData],
-    standard: Surface | pd.Series | pd.DataFrame | Mapping[str, Any],
+    standard: Surface | pd.Series | pd.DataFrame | str | Path | GenerationalTable | Mapping[str, Any],
     by: str | Sequence[str] = (),
     *,
     bands: int | Sequence[int] = 10,
     level: float = 0.95,
+    base_year: int | None = None,
+    improvement: float | str | Path | pd.DataFrame | None = None,
 ) -> Experience:
     """Compare a population's deaths with those that a standard expects of the same exposure.
 
@@ -46,16 +52,27 @@ def actual_to_expected(
     Args:
         data: Deaths and exposures, or a mapping of them by sex. If they were read by amounts, so is the result.
         standard: A population, a fit or a forecast; or death probabilities q, as a Series by age or a
-            table of ages by years. A mapping gives one for each sex.
+            table of ages by years; or any ``table`` that :func:`value` takes. A mapping gives one for each sex.
         by: ``"age"``, ``"year"`` or ``"sex"``, or several of them. By default there is one row.
         bands: The width of the age bands, or the first age of each.
         level: Of the interval.
+        base_year: The year that a table of q is for.
+        improvement: Its yearly fall, as in :func:`value`.
+
+    Example:
+        >>> import mortbook as mb
+        >>> men, women = mb.load_denmark("male"), mb.load_denmark("female")
+        >>> mb.actual_to_expected(men.select(ages=(60, 89)), women)["ratio"].round(1).tolist()
+        [1.6]
     """
     keys = [by] if isinstance(by, str) else list(dict.fromkeys(by or ()))
     for key in keys:
         check_choice("by", key, ("age", "year", "sex"))
     members = members_of(data) if isinstance(data, Mapping) else {None: data}
-    cells = pd.concat([_cells(name, one, standard) for name, one in members.items()], ignore_index=True)
+    stated = {"base_year": base_year, "improvement": improvement}
+    cells = pd.concat(
+        [_cells(name, one, standard, stated) for name, one in members.items()], ignore_index=True
+    )
     cells["age"] = _banded(cells, bands)
     groups = cells.assign(all="All").groupby(keys or "all", observed=True)
     totals = groups[["actual", "expected", "variance"]].sum().query("expected > 0")
@@ -70,7 +87,7 @@ def actual_to_expected(
     return Experience(totals if keys else totals.rename_axis(None))
 
 
-def _cells(name: str | None, data: MortalityData, standard: Any) -> pd.DataFrame:
+def _cells(name: str | None, data: MortalityData, standard: Any, stated: dict[str, Any]) -> pd.DataFrame:
     if not isinstance(data, MortalityData):
         raise DataError(
             f"Actual deaths come from MortalityData, not {type(data).__name__}. See read_policies."
@@ -84,6 +101,8 @@ def _cells(name: str | None, data: MortalityData, standard: Any) -> pd.DataFrame
                 "Give a standard for each sex, or a pandas Series of q by age."
             )
         standard = standard[name if name in standard else population.sex]
+    if _is_stated(standard) or any(one is not None for one in stated.values()):
+        standard = stated_table(standard, **stated).q(name if name in BOTH else population.sex, data.years)
     deaths, exposure = data.counts("Actual over expected")
     rates, exposed = _rates_for(data, standard), np.isfinite(data.values)
     rows, columns = np.nonzero(exposed & np.isfinite(rates))
@@ -96,8 +115,10 @@ def _cells(name: str | None, data: MortalityData, standard: Any) -> pd.DataFrame
         ages, years = data.ages[lacking.any(axis=1)], data.years[lacking.any(axis=0)]
         what = "deaths" if data.amount_scale is None else "effective deaths"
         warn(
-            f"{population.label}: the standard has no rate for {lacking.sum():,} cells, within ages {ages[0]}–"
-            f"{ages[-1]} and {years[0]}–{years[-1]}. They were left out, with {deaths[lacking].sum():,.0f} {what}."
+            f"the standard has no rate for {lacking.sum():,} cells, within ages {ages[0]}–{ages[-1]} and "
+            f"{years[0]}–{years[-1]}. They were left out, with {deaths[lacking].sum():,.0f} {what}.",
+            "cells left out",
+            about=population.label,
         )
     scale = 1.0 if data.amount_scale is None else data.amount_scale.loc[data.ages].to_numpy()[rows]
     expected = scale * (exposure * rates)[rows, columns]
@@ -112,6 +133,14 @@ def _cells(name: str | None, data: MortalityData, standard: Any) -> pd.DataFrame
             "variance": scale * expected,
         }
     )
+
+
+def _is_stated(standard: Any) -> bool:
+    """Whether it must be read first, not being rates or a plain table by age and calendar year."""
+    if isinstance(standard, pd.DataFrame):
+        by_birth = is_year_of_birth(str(standard.columns.name))
+        return by_birth or (standard.shape[1] > 1 and not all(str(one).isdigit() for one in standard.columns))
+    return isinstance(standard, str | Path | GenerationalTable)
 
 
 def _rates_for(data: MortalityData, standard: Any) -> np.ndarray:
@@ -140,11 +169,6 @@ def _rates_for(data: MortalityData, standard: Any) -> np.ndarray:
 
 def _from_probabilities(q: Any, data: MortalityData) -> MortalityData:
     if isinstance(q, pd.DataFrame) and not all(str(column).isdigit() for column in q.columns):
-        if q.shape[1] > 1:
-            raise DataError(
-                f"The standard's columns must be years, not {listing(q.columns)}. "
-                "For q by age, make age the index and pass one column."
-            )
         q = q.iloc[:, 0]
     if isinstance(q, pd.Series):
         q = pd.DataFrame(dict.fromkeys(data.years, q))
@@ -158,8 +182,9 @@ def _from_probabilities(q: Any, data: MortalityData) -> MortalityData:
     widths = schedule_of(forces).spans
     if data.population.single_ages and (widths > 1).any():
         warn(
-            "The standard skips ages, so each q is taken as the chance of dying before the next age listed. "
-            "If they are for one year, give every age."
+            "The standard skips ages, so each q is taken as the chance of dying before the next age listed.",
+            "grouped standard",
+            "If they are for one year, give every age.",
         )
     return forces._with_cells(forces.values / widths[:, None])
 

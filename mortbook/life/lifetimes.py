@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array, IntArray
-from mortbook.life.annuities import Interest, discount_factors
+from mortbook.life.interest import Interest, discount_factors
 from mortbook.life.policies import Policies
 
 FEW_ROWS = 1000

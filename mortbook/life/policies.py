@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,6 @@ import pandas as pd
 from mortbook.arrays import Array, IntArray, Mask
 from mortbook.data.surface import Surface
 from mortbook.errors import DataError, listing
-from mortbook.life.annuities import MOST_PAYMENTS, TIMINGS
 from mortbook.life.closure import Closure
 from mortbook.life.cohorts import END_OF_LIFE, Cohorts
 
@@ -18,6 +17,8 @@ Sources: TypeAlias = Surface | Mapping[Any, Surface]
 
 OPPOSITE = {"female": "male", "male": "female"}
 KINDS = ("annuity", "life")
+TIMINGS = ("arrears", "advance")
+MOST_PAYMENTS = 366  # a year
 # Each numeric column: its default, least and greatest values, and whether it must be whole.
 NUMBERS = {
     "age": (np.nan, 0, END_OF_LIFE, True),
@@ -31,7 +32,27 @@ NUMBERS = {
     "spouse_age": (np.nan, 0, END_OF_LIFE, True),
 }
 NEVER_EMPTY = ("age", "amount", "lives")
-COLUMNS = (*NUMBERS, "kind", "timing", "sex", "spouse_sex")
+
+
+class Terms(TypedDict, total=False):
+    """A column of a portfolio, as one value for all its rows."""
+
+    age: int
+    sex: str
+    kind: str
+    amount: float
+    lives: int
+    term: int | None
+    timing: str
+    frequency: int
+    deferred: int
+    escalation: float
+    reversion: float
+    spouse_age: int
+    spouse_sex: str
+
+
+COLUMNS = tuple(Terms.__annotations__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +81,14 @@ class Policies:
     def n_paths(self) -> int:
         return int(np.prod(self.cohorts[0].source.values.shape[2:]))
 
+    def checked(self) -> "Policies":
+        """Refuse an age or a year that the rates do not cover, and warn if the value rests on a closure."""
+        for life in range(len(self.ages)):
+            self.rates_of(life)
+        for sex, one in enumerate(self.cohorts):
+            one.closed.warn((self.ages + self.spans).max(where=self.sexes == sex, initial=0))
+        return self
+
     def rates_of(self, life: int) -> Array:
         """Years by paths."""
         rates = self.cohorts[self.sexes[life]].follow(self.ages[life], self.spans[life], self.first_year)
@@ -77,7 +106,7 @@ class Policies:
 
 
 def match_policies(
-    source: Sources, portfolio: pd.DataFrame, terms: dict[str, Any], year: int | None, closure: Closure
+    source: Sources, portfolio: pd.DataFrame, terms: Mapping[str, Any], year: int | None, closure: Closure
 ) -> Policies:
     table = policy_table(portfolio, terms)
     sources = dict(source) if isinstance(source, Mapping) else {None: source}
@@ -98,17 +127,12 @@ def match_policies(
     number, lives = np.argsort(order), order[: np.count_nonzero(spans)]
     table = table.drop(columns=["age", "spouse_age", "sex", "spouse_sex"], errors="ignore")
     table["member"], table["spouse"] = number[member], number[spouse]
-    policies = Policies(
+    return Policies(
         table, cohorts, cohorts[0].first_year(year), lives // width, lives % width, spans[lives]
-    )
-    for life in range(len(lives)):
-        policies.rates_of(life)  # refuses an age or a year that the rates do not cover
-    for sex, one in enumerate(cohorts):
-        one.closed.warn((policies.ages + policies.spans).max(where=policies.sexes == sex, initial=0))
-    return policies
+    ).checked()
 
 
-def policy_table(portfolio: pd.DataFrame, terms: dict[str, Any]) -> pd.DataFrame:
+def policy_table(portfolio: pd.DataFrame, terms: Mapping[str, Any]) -> pd.DataFrame:
     """Every column filled in, with ``term`` turned into ``end``, and ``kind`` and ``timing`` into flags."""
     given = pd.DataFrame(portfolio)
     unknown = [name for name in [*given, *terms] if name not in COLUMNS]

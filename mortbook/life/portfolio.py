@@ -1,17 +1,17 @@
 """The payments of a portfolio, and their value."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array, one_blas_thread
 from mortbook.errors import DataError
-from mortbook.life.annuities import Interest, discount_factors
 from mortbook.life.closure import Closure
+from mortbook.life.interest import Interest, discount_factors
 from mortbook.life.lifetimes import drawn_values
-from mortbook.life.policies import Policies, Sources, match_policies
+from mortbook.life.policies import Policies, Sources, Terms, match_policies
 from mortbook.models.core.future import Simulation
 from mortbook.parallel import root_seed, stream
 
@@ -25,7 +25,7 @@ def portfolio_values(
     seed: int | None = None,
     year: int | None = None,
     closure: Closure = None,
-    **terms: Any,
+    **terms: Unpack[Terms],
 ) -> pd.Series:
     """The present value of all a portfolio's payments, on each simulated path.
 
@@ -67,7 +67,7 @@ def cash_flows(
     interest: Interest = 0.0,
     year: int | None = None,
     closure: Closure = None,
-    **terms: Any,
+    **terms: Unpack[Terms],
 ) -> pd.DataFrame:
     """A portfolio's expected ``payments`` in each calendar year, and their ``present value``.
 
@@ -90,10 +90,11 @@ def expected_payments(policies: Policies, interest: Interest) -> tuple[Array, Ar
     table = policies.table.assign(amount=policies.table["amount"] * policies.table["lives"])
     table["widowed"] = table["amount"] * table["reversion"]
     terms = ["cover", "frequency", "advance", "member", "spouse", "deferred", "end", "escalation"]
-    pooled = table.groupby(terms, sort=False)[["amount", "widowed"]].sum().reset_index()
+    if len(table) > 1:
+        table = table.groupby(terms, sort=False)[["amount", "widowed"]].sum().reset_index()
     paid, value = np.zeros((2, policies.spans[0], policies.n_paths))
     with one_blas_thread():
-        for (cover, frequency, advance), alike in pooled.groupby(terms[:3]):
+        for (cover, frequency, advance), alike in table.groupby(terms[:3]):
             times = np.arange(len(paid))[:, None] + (np.arange(frequency) + (not advance)) / frequency
             discount = discount_factors(interest, times)
             columns = {name: alike[name].to_numpy() for name in alike}
@@ -131,5 +132,7 @@ def _one_year(
     for date in range(frequency):
         before, alive = alive, alive * staying
         share = before - alive if cover else before if advance else alive
-        due[date] = single @ share - np.einsum("lp,lp->p", share[members], couples @ share[spouses])
+        due[date] = single @ share
+        if couples.size:
+            due[date] -= np.einsum("lp,lp->p", share[members], couples @ share[spouses])
     return due / frequency, alive

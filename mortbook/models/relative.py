@@ -179,6 +179,10 @@ class RelativeFit(PoissonFit):
     def _covariance(self) -> Array:
         return np.asarray(np.linalg.inv(self._precision + np.diag(self._fitted_deaths)), dtype=float)
 
+    def _ratio_errors(self, n: int, rng: np.random.Generator) -> Array:
+        """Draws of the error in the log ratio, ages by draws."""
+        return np.linalg.cholesky(self._covariance) @ rng.standard_normal((len(self.ages), n))
+
     @property
     def _fitted_deaths(self) -> Array:
         return self._expected.sum(axis=1) * np.exp(self._log_ratio)
@@ -298,8 +302,7 @@ class RelativeProjection(Projection):
         fit, gap = self.fit, self.fit._gap
         reference_rng = stream(fit.reference._seed(fit._reference_seed(rng)))
         rates = fit._at_own_ages(self.reference.paths(n, reference_rng))
-        draws = own_stream(rng, fit._member).standard_normal((len(rates), n))
-        error = np.linalg.cholesky(fit._covariance) @ draws
+        error = fit._ratio_errors(n, own_stream(rng, fit._member))
         log_ratio = fit._log_ratio[:, None] + self.options.drift_uncertainty * error
         # Had the reference run higher in the years that were forecast for it, the ratio would be lower.
         by_year = fit._expected.sum(axis=0)

@@ -1,3 +1,4 @@
+import hashlib
 import re
 
 import numpy as np
@@ -8,8 +9,7 @@ from openpyxl import load_workbook
 
 import mortbook as mb
 from mortbook.cli import main
-from mortbook.data.exposure import decimal_years
-from mortbook.jobs.value import _date
+from mortbook.data.exposure import DAY, calendar_day, decimal_years
 
 
 @pytest.fixture
@@ -46,24 +46,32 @@ def test_the_report_and_the_workbook_agree_with_the_package_and_name_nobody(memb
     assert result.exit_code == 0, result.output
     records = mb.data.read_records("members.csv", period=(2008, 2012))
     trend = mb.Ensemble(shocks=[2011])
-    model = mb.model("relative", reference=mb.load_denmark("male"), model=trend, ages=(85, 110))
-    forecast = model.fit(records.experience()).forecast(26)
+    model = mb.model("relative", reference=mb.load_denmark("male"), model=trend, ages=(65, 110))
+    forecast = model.fit(records.experience().select(ages=(None, 99))).forecast(26)
     ages = records.in_force()["age"].round().astype(int)
     each = mb.annuity(
         forecast, sorted(set(ages)), interest=0.03, frequency=12, timing="advance", closure="kannisto"
     )
-    liability = 1234 * each[ages].sum()
     sheets = pd.read_excel("valuation.xlsx", None)
-    assert sheets["Cash flows"]["present value"].sum() == pytest.approx(liability)
+    liability = sheets["Cash flows"]["present value"].sum()
+    assert liability == pytest.approx(1234 * each[ages].sum(), rel=0.002)  # whose ages are rounded
     assert sheets["Experience"]["actual"].sum() == members["Date of death"].count()
     capital = sheets["Capital"].set_index("measure")["capital"]
     assert sheets["Capital"]["liability"][0] == pytest.approx(liability)
     about = sheets["About"].set_index("item")["value"]
     assert about["shock years, male"].startswith("2011")
+    assert about["valuation date"] == "2012-12-31"
+    assert about["SHA-256 of members"] == hashlib.sha256((tmp_path / "members.csv").read_bytes()).hexdigest()
+    assert about["command"].startswith("mortbook value members.csv --period 2008-2012")
+    assert "Columns ignored: 'Name'" in about["reading"]
+    assert sheets["Reconciliation"]["rows"].iloc[-1] == len(members)
+    assert sheets["Experience by year"]["year"].tolist() == list(range(2008, 2013))
     assert "Kannisto" in about["old ages"]
     assert 0 < capital["one-year value at risk"] < capital["run-off value at risk"]
     page = (tmp_path / "valuation.html").read_text("utf-8")
     assert f"{liability:,.0f}" in page
+    assert all(text in page for text in (about["SHA-256 of members"], mb.__version__, "Reconciliation"))
+    assert f"Best estimate: {liability:,.0f}" in result.output
     assert page.count("<img") == 3
     assert not re.search(
         r"Secret|<b>|19[12]\d-\d\d|/19[12]\d", re.sub(r'src="[^"]*"', "", page) + result.output
@@ -78,6 +86,9 @@ def test_the_report_and_the_workbook_agree_with_the_package_and_name_nobody(memb
         (["--reference", "nowhere.csv"], "The reference cannot be used"),
         (["--reference", "denmark", "--sex", "female"], "has only male lives"),
         (["--reference", "denmark", "--workbook", "flows.csv"], "must end in .xlsx"),
+        (["--reference", "denmark", "--table", "base.csv"], "either --reference, a large population"),
+        (["--reference", "denmark", "--date", "2010-06-30"], "--period ends after --date"),
+        (["--reference", "denmark", "--ratio", "female=0.9"], "--ratio is given for female"),
     ],
 )
 def test_bad_input_writes_nothing(arguments, message, members, tmp_path):
@@ -95,7 +106,8 @@ def test_an_unclear_order_of_day_and_month_names_the_two_flags(members):
 
 def test_the_dates_of_the_study_are_those_that_were_given():
     days = pd.Series(pd.date_range("2011-01-01", "2012-12-31"))
-    assert [_date(year) for year in decimal_years(days)] == days.dt.date.tolist()
+    assert [calendar_day(year, 0) for year in decimal_years(days)] == days.dt.date.tolist()
+    assert [calendar_day(year + DAY) for year in decimal_years(days)] == days.dt.date.tolist()
 
 
 def test_both_sexes_need_a_column_of_sexes(members):
@@ -108,3 +120,19 @@ def test_sexes_whose_codes_are_unknown_can_be_valued_together(members):
     assert "--sex-codes" in value("--reference", "denmark").output
     result = value("--reference", "denmark", "--sex", "total")
     assert f"{members['Date of death'].isna().sum():,} lives in force" in result.output
+
+
+def test_a_snapshot_is_valued_on_a_stated_basis_and_its_warnings_name_flags(members, tmp_path):
+    snapshot = members[["Sex", "Date of birth", "Pension"]].head(50).assign(**{"=Extra pension": 5})
+    snapshot.to_csv("members.csv", index=False)
+    pd.DataFrame({"age": range(50, 121), "q": 0.1}).to_csv("base.csv", index=False)
+    basis = "--date 2012-06-30 --table base.csv --base-year 2010 --improvement 0.015 --ratio male=0.9"
+    result = CliRunner().invoke(main, ["value", "members.csv", *basis.split()])
+    same = {"date": "2012-06-30", "table": "base.csv", "base_year": 2010, "improvement": 0.015, "ratio": 0.9}
+    with pytest.warns(mb.MortalityWarning, match="ignore=") as caught:
+        assert f"Best estimate: {mb.value(snapshot, **same).best_estimate:,.0f}" in result.output
+    assert caught[0].filename == __file__
+    (kind, _, remedy), page = pd.read_excel("valuation.xlsx", "Warnings").iloc[0], tmp_path / "valuation.html"
+    assert (kind, remedy.endswith('--ignore "=Extra pension".')) == ("ignored columns", True)
+    assert remedy in result.output
+    assert "may change the pensions" in page.read_text("utf-8")

@@ -183,7 +183,11 @@ GOOD = "Ann Other,1951-07-23,2010-01-01,,2015-01-01\n"
             "before birth in row 3",
             {"missing": "1900-01-01"},
         ),
-        ("status,birth,entry,exit\nD,1951-07-23,2010-01-01,2015-01-01\n", "dead='D'", {"dead": "D"}),
+        (
+            "status,birth,entry,exit\nD,1951-07-23,2010-01-01,2015-01-01\n",
+            r"'D' \(1\).*status={'D': 'CLASS'}",
+            {"dead": "D"},
+        ),
         (
             "sex,birth,entry,death\n1,1951-07-23,2010-01-01,2015-01-01\n",
             "sex_codes=",

@@ -78,7 +78,7 @@ def test_a_table_of_q_that_could_be_misread_is_questioned(recent):
     q = pd.Series(0.05, range(60, 95))
     with pytest.warns(mb.MortalityWarning, match="skips ages"):
         mb.actual_to_expected(recent, q[::5])
-    with pytest.raises(mb.DataError, match="make age the index"):
-        mb.actual_to_expected(recent, q.rename("qx").rename_axis("age").reset_index())
+    in_columns = q.rename("qx").rename_axis("age").reset_index()
+    pd.testing.assert_frame_equal(mb.actual_to_expected(recent, in_columns), mb.actual_to_expected(recent, q))
     with pytest.raises(mb.DataError, match="bands must be a whole number"):
         mb.actual_to_expected(recent, q, "age", bands=2.5)

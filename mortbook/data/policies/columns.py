@@ -1,45 +1,37 @@
-"""Finds the columns of a file of lives, and keeps only those that a study needs."""
+"""Finds the columns of a file of lives. Each is used, or listed as ignored."""
 
 import datetime
 import re
 import sys
 from array import array
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from operator import itemgetter
-from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from mortbook.arrays import IntArray, Mask
-from mortbook.data.reading.options import FileOptions
-from mortbook.data.reading.sheets import MOST_TITLE_ROWS, Sheet, cell_at, check_one_sheet, load_sheets
-from mortbook.data.reading.table import each
-from mortbook.data.reading.words import BIRTH, dimension_of, meaning_in, plain, positions_of, same
-from mortbook.errors import DataError, listing, warn
-
-ROLES = ("birth", "entry", "exit", "death", "status", "sex", "amount")
-DEATH = (
-    r"deaths?|dead|died|deceased|dth|deces|decede|tod|tot|verstorben|gestorben|overleden|overlijden"
-    r"|fallecido|fallecimiento|defuncion|decesso|deceduto|obito"
+from mortbook.arrays import Array, IntArray, Mask
+from mortbook.data.policies.classes import class_named
+from mortbook.data.policies.headings import (
+    FURTHER_ROLES,
+    MAIN_ROLES,
+    further_role,
+    main_role,
+    may_change_money,
 )
+from mortbook.data.reading.numerals import MISSING
+from mortbook.data.reading.options import FileOptions
+from mortbook.data.reading.sheets import MOST_TITLE_ROWS, Sheet, Source, cell_at, check_one_sheet, load_sheets
+from mortbook.data.reading.table import each
+from mortbook.data.reading.words import plain, positions_of, same, sexes_of
+from mortbook.errors import DataError, MortalityWarning, listing, option, warn
 
-_NAMES = {
-    "birth": rf"{BIRTH}|d ?o ?b|dobth|geburts|geboorte",
-    "entry": r"entry|entered|start(ed)?|join(ed|ing)?|commence(ment|d)|issued?|inception|doe|entree|eintritts?"
-    r"|beginn|ingangs|alta|entrada",
-    "exit": r"exit(ed)?|end(ed)?|left|leaving|lapse|withdrawal|terminat(ion|ed)|cessation"
-    r"|dox|sortie|austritts?|ende|eind|baja|salida",
-    "death": rf"{DEATH}|dod|dodth|todes|sterbe|overlijdens|event",
-    "status": r"(exit |vital )?(status|reason)( exit| leaving)?|(cause|mode|type) exit|exit (cause|type)|statut"
-    r"|estado",
-    "amount": r"(annual )?(amount|pension|annuity|benefit)( amount)?( pa| p a)?|sum (assured|insured)|face amount"
-    r"|montant|rente|betrag|bedrag|importe",
-}
-_FILLERS = r"\b(date|dt|of|at|for|on|de|d|di|fecha|data|member|policy|is|flag|indicator)\b|datum\b"
 _DATE = r"\d\d?[-/. ]\w{1,9}[-/., ]+\d\d|[a-z]{3} \d\d?, \d{4}|\b(?:19|20)\d\d(?:\d{4}|[.,]\d+)?\b"
+_STARTS = ("birth", "entry", "age", "entry_age")
+_SAMPLE = 1000  # rows, from which an unknown column is judged
 
 
 class Options(FileOptions, total=False):
@@ -47,13 +39,20 @@ class Options(FileOptions, total=False):
 
     period: tuple[int | str | datetime.date | None, int | str | datetime.date | None] | None
     dead: object
+    status: Mapping[object, str] | None
+    ignore: str | Sequence[str] | None
+    amount_per: str | None
+    amount_unit: float | None
     day_first: bool | None
     century: int | None
 
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """The text of each role's column. Messages name rows and columns, and never quote a record."""
+    """The text of each role's column. Messages name rows and columns, and never quote a record.
+
+    A second column with a role has a key such as ``"amount 2"``.
+    """
 
     label: str
     stem: str
@@ -62,7 +61,17 @@ class Columns:
     texts: dict[str, np.ndarray]
     row_numbers: IntArray
     options: Options
+    title: str
+    filtered: int
+    """The number of records that ``where`` leaves out."""
+    fingerprints: IntArray
+    """Equal for rows that agree in every cell. Empty unless there are member numbers."""
     notes: list[str]
+    for_valuation: list[MortalityWarning] = field(default_factory=list)
+    """Warnings that concern only the money, and so wait until it is used."""
+
+    def keys(self, role: str) -> list[str]:
+        return [key for key in self.texts if key.split()[0] == role]
 
     def rows(self, chosen: Mask) -> str:
         numbers = self.row_numbers[chosen]
@@ -72,59 +81,96 @@ class Columns:
         if bad.any():
             raise DataError(f"{self.label}: {problem} in {self.rows(bad)}. {remedy}")
 
+    def warn(self, text: str, kind: str, remedy: str = "") -> None:
+        warn(text, kind, remedy, self.label)
 
-def read_columns(path: str | Path, options: Options) -> Columns:
+    def warn_when_valued(self, text: str, kind: str, remedy: str = "") -> None:
+        self.for_valuation.append(MortalityWarning(text, kind, remedy, self.label))
+
+    def small_numbers(self, key: str) -> tuple[Array, Mask]:
+        """Ages, durations and rates, which have no thousands: NaN where there is none, and which cells are text."""
+        codes, texts = pd.factorize(self.texts[key])
+        numbers = pd.to_numeric(pd.Series([text.replace(",", ".").rstrip(" %") for text in texts]), "coerce")
+        is_empty = np.array(
+            [text.lower() in MISSING or same(text, self.options["missing"]) for text in texts]
+        )
+        values = np.where(is_empty | np.isinf(numbers), np.nan, numbers)
+        return values[codes], (np.isnan(values) & ~is_empty)[codes]
+
+
+def read_columns(source: Source, options: Options) -> Columns:
     """The records of the one sheet that has any, less those that ``where`` leaves out."""
-    given, where = options["columns"] or {}, options["where"] or {}
-    sheets = load_sheets(path, options["sheet"], options["encoding"], "sheet")
+    given, where, ignore = options["columns"] or {}, options["where"] or {}, options["ignore"] or []
+    sheets = load_sheets(source, options["sheet"], options["encoding"], "sheet")
     sheet, heading, names = _find_header(sheets, given)
-    positions = _positions(sheet, names, given)
+    title, sample = _around(sheet, heading, names)
     filters = {_position(sheet, names, name, "where"): wanted for name, wanted in where.items()}
+    ignored = {_position(sheet, names, name, "ignore") for name in np.atleast_1d(ignore).tolist()}
+    positions = _positions(sheet, names, given, ignored, sample)
     used = list({*positions.values(), *filters})
-    cells, numbers = _body(sheet, heading, names, used)
+    cells, numbers, fingerprints = _body(sheet, heading, names, used, "id" in positions)
     column = dict(zip(used, cells.T, strict=True))
 
     def is_record(row: int) -> bool:
-        dates = (column[positions[role]][row] for role in ("birth", "entry"))
-        return any(re.match(r"(?i)'?([a-z]{3,9}\.? )?\d.{,32}$", date) for date in dates)
+        starts = (column[positions[role]][row] for role in _STARTS if role in positions)
+        sexes = sexes_of([column[positions["sex"]][row]] if "sex" in positions else []).values()
+        return any(re.match(r"(?i)'?([a-z]{3,9}\.? )?\d.{0,32}$", start) for start in starts) or bool(
+            {"female", "male"} & set(sexes)
+        )
 
     # A row of units may come before the records, and totals and footnotes after them.
     end = next((row + 1 for row in reversed(range(len(cells))) if is_record(row)), 0)
     if not end:
         raise DataError(f"{sheet.label} has column names but no records with dates.")
     kept = np.arange(len(cells)) < end
-    kept[0] = any(map(str.isdigit, "".join(cells[0])))
-    notes = list(sheet.notes)
+    kept[0] = is_record(0) or bool(re.search(r"[1-9]\d*[1-9]", "".join(cells[0])))
+    headings = {
+        key: f"{names[at]} {'' if kept[0] else column[at][0]}".strip() for key, at in positions.items()
+    }
+    notes, records = list(sheet.notes), kept.sum()
     if not kept.all():
         notes.append(
             f"Rows around the records, with no date of birth or entry, are left out: {listing(numbers[~kept])}."
         )
-    if "exit" not in positions:
-        _warn_of_other_dates(sheet, heading, names, used)
     for position, wanted in filters.items():
         kept &= each(partial(same, wanted), column[position]).astype(bool)
         if not kept.any():
             raise DataError(
-                f"{sheet.label}: no record has {wanted!r} under {names[position]!r}. Check where=."
+                f"{sheet.label}: no record has {wanted!r} under {names[position]!r}. Check {option('where')}."
             )
         notes.append(f"Only rows where {names[position]} is {wanted} are used.")
     if positions.get("sex") in filters and not options["sex_codes"]:
-        del positions["sex"]  # The user has chosen a code, and sex= says what it means.
-    headings = {role: names[position] for role, position in positions.items()}
-    texts = {role: column[position][kept] for role, position in positions.items()}
-    return Columns(sheet.label, sheet.stem, sheet.delimiter, headings, texts, numbers[kept], options, notes)
+        del positions["sex"], headings["sex"]  # The user has chosen a code, and sex= says what it means.
+    table = Columns(
+        sheet.label,
+        sheet.stem,
+        sheet.delimiter,
+        headings,
+        {key: column[position][kept] for key, position in positions.items()},
+        numbers[kept],
+        options,
+        title,
+        int(records - kept.sum()),
+        fingerprints[kept] if len(fingerprints) else fingerprints,
+        notes,
+    )
+    rest = {
+        at: names[at] or f"column {at + 1}" for at in sample if at not in used and (names[at] or sample[at])
+    }
+    notes.append(f"Columns used: {', '.join(f'{name!r} as {key}' for key, name in headings.items())}.")
+    if rest:
+        notes.append(f"Columns ignored: {', '.join(map(repr, rest.values()))}.")
+    _question(table, {name: sample[at] for at, name in rest.items() if at not in ignored})
+    return table
 
 
-def _role(name: str) -> str | None:
-    words = " ".join(re.sub(_FILLERS, " ", plain(re.sub(r"\([^()]*\)", "", name))).split())
-    if dimension_of(name) == "sex":
-        return "sex"
-    return meaning_in(_NAMES, words) or meaning_in(_NAMES, plain(name))
-
-
-def _find_header(sheets: list[Sheet], given: Mapping[str, str]) -> tuple[Sheet, int, list[str]]:
+def _find_header(sheets: list[Sheet], given: Mapping[str, object]) -> tuple[Sheet, int, list[str]]:
     def claims(row: list[str]) -> int:
-        count = sum(bool(_role(cell)) or any(same(cell, name) for name in given.values()) for cell in row)
+        count = sum(
+            bool(main_role(cell) or further_role(cell)) or any(same(cell, name) for name in given.values())
+            for cell in row
+            if not cell[:1].isdigit() or cell in given.values()
+        )
         # A record may hold words such as "Dead" too, and must not be quoted as the names.
         return 0 if count < 3 and any(re.search(_DATE, cell) for cell in row) else count
 
@@ -136,70 +182,141 @@ def _find_header(sheets: list[Sheet], given: Mapping[str, str]) -> tuple[Sheet, 
             found.append((sheet, rows.index(names) + 1, names))
     found = [entry for entry in found if claims(entry[2]) > 2] or found
     if not found:
+        example = {"birth": "DOB", "entry": "Joined", "exit": "Left", "death": "Died"}
         raise DataError(
             f"{sheets[0].path.name}: no row names the columns of birth, entry and exit. Name them as the file "
-            "does, as in columns={'birth': 'DOB', 'entry': 'Joined', 'exit': 'Left', 'death': 'Died'}."
+            f"does, as in {option('columns', example)}."
         )
-    check_one_sheet([sheet for sheet, _, _ in found], "records", "sheet")
-    return found[0]
+    dated = [entry for entry in found if "birth" in map(main_role, entry[2])] or found
+    check_one_sheet([sheet for sheet, _, _ in dated], "records", "sheet")
+    return dated[0]
 
 
-def _position(sheet: Sheet, names: list[str], name: str, option: str) -> int:
+def _around(sheet: Sheet, heading: int, names: list[str]) -> tuple[str, dict[int, list[str]]]:
+    """The text above the headings, and some of the filled cells of each column."""
+    rows = list(islice(sheet.stream(), heading + _SAMPLE))
+    body = [row for row in rows[heading:] if row != names]
+    sample = {at: [cell for row in body if (cell := cell_at(row, at))] for at in range(len(names))}
+    return " ".join(map(" ".join, rows[: heading - 1])), sample
+
+
+def _position(sheet: Sheet, names: list[str], name: str, keyword: str) -> int:
     matches = positions_of(name, names)
     if len(matches) != 1:
         raise DataError(
-            f"{sheet.label} has {len(matches) or 'no'} columns called {name!r}, which {option}= names. "
+            f"{sheet.label} has {len(matches) or 'no'} columns called {name!r}, which {option(keyword)} names. "
             f"It has {listing(map(repr, filter(None, names)), 20)}."
         )
     return matches[0]
 
 
-def _positions(sheet: Sheet, names: list[str], given: Mapping[str, str]) -> dict[str, int]:
-    positions = {role: _position(sheet, names, name, "columns") for role, name in given.items()}
-    free = {
-        position: _role(name) for position, name in enumerate(names) if position not in positions.values()
-    }
-    for role in [role for role in ROLES if role not in given]:
-        rivals = [position for position, own in free.items() if own == role]
-        if len(rivals) > 1:
+def _positions(
+    sheet: Sheet, names: list[str], given: Mapping[str, str], ignored: set[int], sample: dict[int, list[str]]
+) -> dict[str, int]:
+    positions = {}
+    for role, name in given.items():
+        is_sum = role == "amount" and not positions_of(name, names)
+        for number, part in enumerate(str(name).split("+") if is_sum else [name], 1):
+            positions[f"{role} {number}".removesuffix(" 1")] = _position(sheet, names, part, "columns")
+
+    def claim(role: str, by: Callable[[str], str | None]) -> list[int]:
+        free = (at for at in range(len(names)) if at not in {*positions.values(), *ignored})
+        return [] if role in positions else [at for at in free if by(names[at]) == role]
+
+    for role in (*MAIN_ROLES, "sex"):
+        if len(rivals := claim(role, main_role)) > 1:
+            total = f", or add them up with {option('columns', {role: '+'.join(names[at] for at in rivals)})}"
             raise DataError(
-                f"{sheet.label}: each of the columns {listing(repr(names[at]) for at in rivals)} may hold "
-                f"the {role}. Choose one, as in columns={{{role!r}: {names[rivals[0]]!r}}}."
+                f"{sheet.label}: each of the columns {listing(repr(names[at]) for at in rivals)} may hold the "
+                f"{role}. Choose one, as in {option('columns', {role: names[rivals[0]]})}{total * (role == 'amount')}."
             )
-        if rivals:
+        positions |= dict(zip([role], rivals, strict=False))
+    for role in ("id", *FURTHER_ROLES):
+        rivals = sorted(claim(role, further_role), key=lambda at: len(set(sample[at])))
+        if (
+            role == "id"
+        ):  # of a member's number and a policy's, the one that repeats more; a scheme's repeats too much
+            rivals = [at for at in rivals if len(set(sample[at])) > len(sample[at]) / 200 + 1][:1]
+        if len(rivals) == 1 and not _is_needless(role, positions):
             positions[role] = rivals[0]
-    absent = [role for role in ("birth", "entry") if role not in positions]
-    absent += [] if positions.keys() & {"death", "status"} else ["death"]
-    if absent:
-        example = ", ".join(f"{role!r}: NAME" for role in absent)
-        status = " With a status at exit in place of a date of death, name 'status'." * ("death" in absent)
+    for at in claim("class", lambda name: "class"):
+        labels = {label: class_named(label) for label in set(sample[at])}
+        known = sum(labels[label] not in (None, "in force") for label in sample[at])
+        if known > len(sample[at]) / 2 and not re.search(
+            "spouse|partner|marit|marri|civil", plain(names[at])
+        ):
+            positions[f"status {at + 2}" if "status" in positions else "status"] = at
+    if not positions.keys() & {"birth", "age", "entry_age"}:
         raise DataError(
             f"{sheet.label}: none of the columns {listing(map(repr, filter(None, names)), 20)} is known to hold "
-            f"the date of {' or '.join(absent)}. Give columns={{{example}}}.{status}"
+            f"the date of birth, or an age. Give {option('columns', {'birth': 'NAME'})}."
         )
     return positions
 
 
-def _warn_of_other_dates(sheet: Sheet, heading: int, names: list[str], used: list[int]) -> None:
-    """With no column of exits, a life that has left would count as exposed for ever."""
-    sample = list(islice(sheet.stream(), heading, heading + 1000))
-    dated = []
-    for position, name in enumerate(names):
-        cells = [cell for row in sample if re.search(r"\d", cell := cell_at(row, position))]
-        dates = [cell for cell in cells if re.match(rf"{_DATE}|\d{{4}}-", cell, re.IGNORECASE)]
-        if position not in used and 2 * len(dates) > len(cells):
-            dated.append(repr(name))
-    if dated:
-        warn(
-            f"{sheet.label} has no known column of exits, so lives leave only by death. If {listing(dated)} "
-            "holds dates of leaving, give columns={'exit': NAME}."
+def _is_needless(role: str, positions: dict[str, int]) -> bool:
+    """Ages and durations stand in only for dates that the file lacks."""
+    has = positions.__contains__
+    return {
+        "age": has("birth") or has("entry_age"),
+        "entry_age": has("birth") and has("entry"),
+        "exit_age": has("exit"),
+        "death_age": has("death"),
+        "duration": has("exit") or has("exit_age") or not (has("entry") or has("entry_age")),
+        "reversion": has("spouse_amount"),
+        "spouse_age": has("spouse_birth"),
+    }.get(role, False)
+
+
+def _question(table: Columns, unused: dict[str, list[str]]) -> None:
+    """Warn of the ignored columns that look as if they matter."""
+
+    def mostly(form: str, cells: list[str]) -> bool:
+        cells = [cell for cell in cells if re.search(r"\d", cell)]
+        return 2 * sum(bool(re.match(form, cell, re.IGNORECASE)) for cell in cells) > len(cells)
+
+    exits, money = [], []
+    for name, cells in unused.items():
+        if mostly(rf"{_DATE}|\d{{4}}-", cells):
+            if re.search(r"\bn[pr]d\b|normal|due|guarantee", plain(name)):
+                money.append(name)
+            elif not re.search("service|employ|spouse|partner|birth", plain(name)):
+                exits.append(name)
+        elif cells and not re.search(r"salar|earn|contrib|(?<!pension )(?<!retirement )\bage\b", plain(name)):
+            looks_like_money = mostly(r"[£$€]|\d[\d,. ]{2,}[.,]\d\d$", cells)
+            money += [name] * (
+                may_change_money(name) or looks_like_money or main_role(name) in ("amount", "status")
+            )
+    if exits and not table.texts.keys() & {"exit", "exit_age", "duration"} and "death" in table.texts:
+        table.warn(
+            "There is no known column of exits, so lives leave only by death.",
+            "ignored dates",
+            f"If {listing(map(repr, exits))} holds dates of leaving, give {option('columns', {'exit': 'NAME'})}. "
+            f"If not, give {option('ignore', exits)}.",
+        )
+    elif exits and "death" not in table.texts:
+        table.warn_when_valued(
+            f"The dates under {listing(map(repr, exits))} are not used.",
+            "ignored dates",
+            f"If they end a pension, give {option('columns', {'death': 'NAME'})} or "
+            f"{option('columns', {'exit': 'NAME'})}. If not, give {option('ignore', exits)}.",
+        )
+    if money:
+        total = f"{table.names['amount']}+NAME" if "amount" in table.names else "NAME"
+        table.warn_when_valued(
+            f"{listing(map(repr, money), 20)} may change the pensions, but {'are' if money[1:] else 'is'} not used.",
+            "ignored columns",
+            f"Give a column its role with {option('columns')}, as in {option('columns', {'amount': total})}, or "
+            f"confirm with {option('ignore', money)}.",
         )
 
 
-def _body(sheet: Sheet, heading: int, names: list[str], used: list[int]) -> tuple[np.ndarray, IntArray]:
-    width, pick = len(names), itemgetter(*used)
+def _body(
+    sheet: Sheet, heading: int, names: list[str], used: list[int], has_ids: bool
+) -> tuple[np.ndarray, IntArray, IntArray]:
+    width, pick = len(names), itemgetter(*used, used[0])
     cells: list[str] = []
-    numbers, ragged, is_short = array("q"), [], False
+    numbers, fingerprints, ragged, is_short = array("q"), array("q"), [], False
     for number, row in enumerate(islice(sheet.stream(), heading, None), heading + 1):
         if not any(row) or row == names:
             continue
@@ -212,6 +329,8 @@ def _body(sheet: Sheet, heading: int, names: list[str], used: list[int]) -> tupl
             row = row + [""] * width
         numbers.append(number)
         cells += map(sys.intern, pick(row))  # Dates repeat, so this saves most of the memory.
+        if has_ids:
+            fingerprints.append(hash(tuple(row[:width])))
     if is_short and sheet.ends_abruptly and any(map(str.isdigit, "".join(cells[-len(used) :]))):
         ragged.append(numbers[-1])
     if ragged:
@@ -219,4 +338,5 @@ def _body(sheet: Sheet, heading: int, names: list[str], used: list[int]) -> tupl
             f"{sheet.label}: row(s) {listing(ragged)} do not have {width} cells, one for each column name. "
             "A cell may hold the separator, or the file may be cut short."
         )
-    return np.array(cells, dtype=object).reshape(-1, len(used)), np.array(numbers, dtype=np.int64)
+    body = np.array(cells, dtype=object).reshape(-1, len(used) + 1)[:, :-1]
+    return body, np.array(numbers, dtype=np.int64), np.array(fingerprints, dtype=np.int64)

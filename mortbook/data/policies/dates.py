@@ -12,7 +12,7 @@ from mortbook.data.exposure import decimal_years
 from mortbook.data.policies.columns import Columns
 from mortbook.data.reading.numerals import MISSING
 from mortbook.data.reading.words import unaccented
-from mortbook.errors import DataError, warn
+from mortbook.errors import DataError, option
 
 NEVER = 2099
 """A date from this year on, such as 9999-12-31, marks something that has not happened."""
@@ -53,26 +53,25 @@ class _Written:
     """Day and month are both numbers, and are held as if the day came first."""
 
 
-def read_dates(columns: Columns) -> tuple[dict[str, Array], Mask]:
+def read_dates(columns: Columns, now: float | None) -> tuple[dict[str, Array], Mask]:
     """Each role's dates, NaN where there is none. Also the rows whose end is a day, not an instant."""
     options, notes, century = columns.options, columns.notes, columns.options["century"]
-    roles: list[str] = [role for role in ("birth", "entry", "exit", "death") if role in columns.texts]
-    if len(roles) < 3:
-        raise DataError(
-            f"{columns.label} has a status but no date of exit. Name it with columns={{'exit': NAME}}."
-        )
+    roles: list[str] = [
+        role for role in ("entry", "exit", "death", "birth", "spouse_birth") if role in columns.texts
+    ]
     written = {role: _take_apart(columns.texts[role], options["missing"]) for role in roles}
     is_day_first = _day_first(columns, written) if options["day_first"] is None else options["day_first"]
     dates: dict[str, Array] = {}
-    for role in sorted(roles, key="birth".__eq__):  # The century of a birth depends on the entry.
+    for role in roles:
         parts = written[role]
         swap = parts.may_swap & (not is_day_first)
         month, day = np.where(swap, parts.day, parts.month), np.where(swap, parts.month, parts.day)
         year, is_short = parts.year, (parts.year < 100) & (parts.month > 0)
         if is_short.any():
             first = datetime.date.today().year - 99
-            if role == "birth":
-                first = century or _century(columns, is_short[parts.codes], year[parts.codes], dates["entry"])
+            if role.endswith("birth"):
+                latest = dates.get("entry", now or first + 99)
+                first = century or _century(columns, is_short[parts.codes], year[parts.codes], latest)
             year = np.where(is_short, first + (year - first) % 100, year)
             notes.append(f"Two-digit years of {role} are taken as {first}–{first + 99}.")
         values = parts.decimal.copy()
@@ -83,13 +82,14 @@ def read_dates(columns: Columns) -> tuple[dict[str, Array], Mask]:
         columns.refuse(
             (np.isnan(values) & ~is_never & ~parts.is_empty)[parts.codes],
             f"cannot read the date under {columns.names[role]!r}",
-            "Write dates like 1950-12-31, check day_first=, or give missing= the sign that means no date.",
+            f"Write dates like 1950-12-31, check {option('day_first')}, or give {option('missing')} the sign "
+            "that means no date.",
         )
         dates[role] = np.where(is_never, np.nan, values)[parts.codes]
         numbers = parts.decimal[parts.decimal < NEVER]
         if len(numbers) > 10 and not (numbers % 1).any():
             notes.append(f"{columns.names[role]!r} holds whole years, which are taken as 1 January.")
-            warn(f"{columns.label}: {notes[-1]} For the middle of the year, add 0.5.")
+            columns.warn(notes[-1], "whole years", "For the middle of the year, add 0.5.")
     ends = [written[role] for role in roles if role in ("exit", "death")]
     return dates, np.any([(parts.month > 0)[parts.codes] for parts in ends], axis=0)
 
@@ -149,12 +149,12 @@ def _day_first(columns: Columns, written: dict[str, _Written]) -> bool:
                 is_fixed[parts.codes],
                 f"a spreadsheet seems to have swapped day and month under {columns.names[role]!r}",
                 "It converted only the days up to 12, and left the rest as text. Export the file again or, "
-                "if the dates are right, give day_first= for those that are text.",
+                f"if the dates are right, give {option('day_first')} for those that are text.",
             )
     if by_day.any() and by_month.any():
         raise DataError(
             f"{columns.label} has the day first in {columns.rows(by_day)}, but the month first in "
-            f"{columns.rows(by_month)}. Use one order throughout: day_first= applies to the whole file."
+            f"{columns.rows(by_month)}. Use one order throughout: {option('day_first')} applies to the whole file."
         )
     if by_day.any() or by_month.any():
         columns.notes.append(f"Dates have the {'day' if by_day.any() else 'month'} first.")
@@ -162,15 +162,15 @@ def _day_first(columns: Columns, written: dict[str, _Written]) -> bool:
         columns.refuse(
             either,
             "the day or the month may come first",
-            "Give day_first=True for 31/12, or day_first=False for 12/31.",
+            f"Give {option('day_first', True)} for 31/12, or {option('day_first', False)} for 12/31.",
         )
     return not by_month.any()
 
 
-def _century(columns: Columns, is_short: Mask, year: np.ndarray, entry: Array) -> int:
+def _century(columns: Columns, is_short: Mask, year: np.ndarray, latest: Array | float) -> int:
     columns.refuse(
-        is_short & (2000 + year <= entry),
+        is_short & (2000 + year <= latest),
         "the year of birth has two digits and could be of either century",
-        "Give century=1900 for births in 1900–1999, or another first year, such as century=1925 for 1925–2024.",
+        f"Give {option('century', 1900)} for births in 1900–1999, or another first year, such as 1925 for 1925–2024.",
     )
     return 1900

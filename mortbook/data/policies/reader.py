@@ -2,10 +2,8 @@
 
 import datetime
 import re
-from collections.abc import Iterable
 from dataclasses import replace
-from numbers import Integral
-from pathlib import Path
+from numbers import Integral, Real
 from typing import Any, Literal, Unpack, overload
 
 import numpy as np
@@ -15,38 +13,39 @@ from mortbook.arrays import Array, Mask
 from mortbook.data.exposure import DAY, decimal_years
 from mortbook.data.grid import OLDEST_AGE
 from mortbook.data.mortality import MortalityData
-from mortbook.data.policies.columns import DEATH, ROLES, Columns, Options, read_columns
+from mortbook.data.policies.columns import Columns, Options, read_columns
 from mortbook.data.policies.dates import read_dates
+from mortbook.data.policies.durations import from_ages
+from mortbook.data.policies.headings import PERIODS, ROLES
 from mortbook.data.policies.records import Records
+from mortbook.data.policies.repeats import find_repeats
+from mortbook.data.policies.status import Statuses, ask, read_statuses, with_flags_as_status
 from mortbook.data.reading.options import checked
-from mortbook.data.reading.table import each
-from mortbook.data.reading.words import plain
-from mortbook.errors import DataError, listing, warn
+from mortbook.data.reading.sheets import Source
+from mortbook.errors import DataError, check_choice, option
 
-_YES = {"1", "1 0", "y", "yes", "true", "t", "ja", "oui", "si"}
-_NO = {"0", "0 0", "n", "no", "false", "f", "nein", "nee", "non", "", "na"}
-_LEFT = r"^(lapsed?|surrender(ed)?|withdraw(n|al)|transferred out|cancell?ed|matured|expired|commuted)$"
 _HARDLY_ANYONE = 115
 
 
 @overload
 def read_policies(  # type: ignore[overload-overlap]
-    path: str | Path, *, sex: Literal["both"], by: str = "lives", **options: Unpack[Options]
+    path: Source, *, sex: Literal["both"], by: str = "lives", **options: Unpack[Options]
 ) -> dict[str, MortalityData]: ...
 @overload
 def read_policies(
-    path: str | Path, *, sex: str | None = None, by: str = "lives", **options: Unpack[Options]
+    path: Source, *, sex: str | None = None, by: str = "lives", **options: Unpack[Options]
 ) -> MortalityData: ...
 def read_policies(
-    path: str | Path, *, sex: str | None = None, by: str = "lives", **options: Unpack[Options]
+    path: Source, *, sex: str | None = None, by: str = "lives", **options: Unpack[Options]
 ) -> MortalityData | dict[str, MortalityData]:
     """Deaths and exact exposure, by age last birthday and calendar year, from a row for each life.
 
-    A record needs dates of birth and entry, and a date of death or else a date and a status of exit. A life
-    with no exit is in force. No record's details reach the result or a message: rows are named by number.
+    A record needs dates of birth and entry, and a date of death or else a date and a status of exit. Ages and
+    durations may stand in for all but one of the dates. A life with no exit is in force. No record's details
+    reach the result or a message: rows are named by number.
 
     Args:
-        path: A text file or a workbook, as for ``read``.
+        path: A text file, a workbook or a DataFrame, as for ``read``.
         sex: ``"female"``, ``"male"``, ``"total"``, or ``"both"`` for a dictionary of females and males.
         by: ``"lives"``, or ``"amounts"`` to weight each life by its amount. Deaths and exposure are then
             effective numbers, so that intervals stay honest; ``amount_scale`` turns them into money.
@@ -54,69 +53,131 @@ def read_policies(
             ``decimal`` and ``encoding`` as for ``read``.
 
     Keyword Args:
-        columns: Names of columns by role, such as ``{"birth": "DOB"}``. The roles are ``birth``, ``entry``,
-            ``exit``, ``death``, ``status``, ``sex`` and ``amount``.
+        columns: Names of columns by role, such as ``{"birth": "DOB"}``. The main roles are ``birth``, ``entry``,
+            ``exit``, ``death``, ``status``, ``sex``, ``amount`` and ``id``.
+        ignore: The names of columns that are not to be used, or warned of.
         period: The first and last year of the study, or its first and last day, such as ``"2019-06-30"``.
             By default it runs from the first entry to the last date in the file.
-        dead: The status that means death, or a list of them, such as ``"D"``.
+        status: The class of each status, such as ``{"D": "deferred", "X": "died"}``. The classes are
+            pensioner, dependant, deferred, active, died and left.
+        dead: The status that means death, or a list of them.
+        amount_per: The period of the amounts, such as ``"month"``; or ``"payment"``, with a column of frequencies.
+        amount_unit: Their unit, such as 1000.
         day_first: Whether 01/02/2000 is 1 February, for a file whose dates do not show it.
         century: The first of the hundred years that two-digit years of birth lie in, such as 1900.
 
     Raises:
         DataError: Dates are ambiguous or impossible. The message names the rows, and the option to give.
+
+    Example:
+        >>> import mortbook as mb, pandas as pd
+        >>> lives = pd.DataFrame({"birth": ["1950-01-01"], "entry": ["2015-01-01"], "death": ["2017-07-02"]})
+        >>> mb.read_policies(lives).exposure.sum().round(1).to_dict()
+        {2015: 1.0, 2016: 1.0, 2017: 0.5}
     """
     return read_records(path, **options).experience(sex, by)
 
 
-def read_records(path: str | Path, **options: Unpack[Options]) -> Records:
+def read_records(path: Source, **options: Unpack[Options]) -> Records:
     """Read a file of lives once, for its experience and its lives in force. See ``read_policies``."""
-    options = checked(options, Options, ROLES, {"birth": "DOB"})
-    start, end = _period(options["period"])
-    table = _with_flags_as_status(read_columns(path, options))
-    dates, ends_on_a_day = read_dates(table)
-    left, died = _exits(table, dates)
-    birth, entry = dates["birth"], dates["entry"]
+    records = read_members(path, None, options)
+    if records._no_experience:
+        raise DataError(records._no_experience)
+    return records
+
+
+def read_members(source: Source, date: Any, given: Options) -> Records:
+    """As ``read_records``, but the file may be a snapshot, and ``date`` says when lives are in force."""
+    options = checked(given, Options, ROLES, {"birth": "DOB"})
+    _check_unit(options["amount_per"], options["amount_unit"])
+    (start, end), date = _period(options["period"]), None if date is None else _valuation_date(date)
+    if date and end and date < end - DAY / 2:
+        raise DataError(
+            f"{option('period')} ends after {option('date')}, and deaths that come later cannot be known."
+        )
+    table = with_flags_as_status(read_columns(source, options))
+    statuses = read_statuses(table)
+    dates, ends_on_a_day = read_dates(table, date)
+    dates, slack = from_ages(table, dates, date or end)
+    birth, entry, exit, death = (
+        dates.get(role, np.full(len(table.row_numbers), np.nan))
+        for role in ("birth", "entry", "exit", "death")
+    )
+    no_experience = _what_a_study_lacks(table, dates, statuses)
+    if "birth" in dates:
+        table.refuse(np.isnan(birth), f"there is no date of birth under {table.names.get('birth')!r}")
+    if not no_experience:
+        table.refuse(np.isnan(entry), f"there is no date of entry under {table.names.get('entry')!r}")
+    repeats = find_repeats(
+        table, birth, entry, exit, np.where(statuses.are("died"), np.fmax(death, exit), death)
+    )
+    left, died = _exits(table, statuses, (birth, entry, exit, death), repeats.is_continued, not no_experience)
     if count := int((left == entry).sum()):
         table.notes.append(
             f"Records that end as they start are left out: {count:,}, with {(died & (left == entry)).sum():,} deaths."
         )
     # Death is at noon, so that one on a birthday or on 1 January has some exposure in its own cell.
     left = left + DAY / 2 * (died & ends_on_a_day & (left > entry))
-
-    start = float(entry.min()) if start is None else start
     if end is None:
-        # An exit that is still to come is the planned end of a policy, and says nothing about the study.
-        has_happened = died | (left < datetime.date.today().year + 1)
-        end = float(max(entry.max(), left.max(where=has_happened, initial=0)))
-        if not has_happened.all():
-            table.notes.append(
-                f"The study ends on the last entry, exit or death in the file, in {int(end)}; period= sets another end."
-            )
-    age = np.where(entry < end, np.minimum(left, end) - birth, 0)
+        end = date if no_experience else min(_last_date(table, entry, left, died, slack), date or np.inf)
+    date = date or end or np.nan
+    left = np.where(~died & (abs(left - date) < slack), date, left)
+    age = np.where(entry >= date, 0, np.minimum(left, date) - birth)
     table.refuse(age >= OLDEST_AGE, f"the life reaches an age over {OLDEST_AGE}")
     if (is_old := age > _HARDLY_ANYONE).any():
-        warn(
-            f"{table.label}: the life passes age {_HARDLY_ANYONE} in {table.rows(is_old)}. "
-            "Check the date of birth, and whether a death was missed."
+        table.warn(
+            f"the life passes age {_HARDLY_ANYONE} in {table.rows(is_old)}.",
+            "extreme age",
+            "Check the date of birth, and whether a death was missed.",
         )
     # From here on, only the dates as numbers are needed.
-    kept = {role: texts for role, texts in table.texts.items() if role not in dates}
-    name = options["name"] or table.stem
-    return Records(birth, entry, left, died, start, end, name, tuple(table.notes), replace(table, texts=kept))
+    kept = {key: texts for key, texts in table.texts.items() if key not in (*dates, "id")}
+    return Records(
+        start=start or float(np.nanmin(entry, initial=np.inf)),
+        end=end or np.nan,
+        name=options["name"] or table.stem,
+        _date=date,
+        _birth=birth,
+        _entry=entry,
+        _exit=left,
+        _died=died,
+        _spouse_birth=dates.get("spouse_birth"),
+        _statuses=statuses,
+        _repeats=repeats,
+        _no_experience=no_experience,
+        _columns=replace(table, texts=kept),
+    )
+
+
+def _check_unit(per: Any, unit: Any) -> None:
+    if per is not None:
+        check_choice(option("amount_per"), per, (*PERIODS, "payment"))
+    if unit is not None and not (isinstance(unit, Real) and 0 < float(unit) < np.inf):
+        raise DataError(f"{option('amount_unit')} must be a positive number, such as 1000, not {unit!r}.")
+
+
+def _instant(edge: Any, is_last: bool) -> float:
+    """The start of a year or a day, or its end."""
+    if isinstance(edge, Integral) or re.fullmatch(r"\d{4}", str(edge)):
+        return float(int(edge) + is_last)
+    day = datetime.date.fromisoformat(str(edge)[:10]) + datetime.timedelta(days=is_last)
+    return float(decimal_years(pd.Series([pd.Timestamp(day)]))[0])
+
+
+def _valuation_date(date: Any) -> float:
+    try:
+        if not re.fullmatch(r"\d{4}", str(date)):
+            return _instant(date, True)
+    except (ValueError, OverflowError):
+        pass
+    raise DataError(f"{option('date')} must be a day, written like 2025-06-30, not {date!r}.")
 
 
 def _period(period: Any) -> tuple[float | None, float | None]:
-    def instant(edge: Any, is_last: bool) -> float | None:
-        if edge is None:
-            return None
-        if isinstance(edge, Integral) or re.fullmatch(r"\d{4}", str(edge)):
-            return float(int(edge) + is_last)
-        day = datetime.date.fromisoformat(str(edge)[:10]) + datetime.timedelta(days=is_last)
-        return float(decimal_years(pd.Series([pd.Timestamp(day)]))[0])
-
     try:
         first, last = period or (None, None)
-        start, end = instant(first, False), instant(last, True)
+        start = None if first is None else _instant(first, False)
+        end = None if last is None else _instant(last, True)
         if start is None or end is None or start < end:
             return start, end
     except (TypeError, ValueError, OverflowError):
@@ -127,81 +188,78 @@ def _period(period: Any) -> tuple[float | None, float | None]:
     )
 
 
-def _with_flags_as_status(table: Columns) -> Columns:
-    """A column called Died may hold yes and no in place of dates."""
-    labels = pd.unique(table.texts.get("death", np.array([])))
-    words = {plain(label) for label in labels[:20]}
-    if not words & _YES or not words <= _YES | _NO:
-        return table
-    texts = table.texts | {
-        "status": each(lambda text: "dead" if plain(text) in _YES else "alive", table.texts["death"])
-    }
-    del texts["death"]
-    return replace(table, texts=texts, names=table.names | {"status": table.names["death"]})
+def _what_a_study_lacks(table: Columns, dates: dict[str, Array], statuses: Statuses) -> str:
+    """Why the file gives no experience, as a message. It is empty if the file does."""
+    if not statuses.tells_deaths and statuses.are("open").any():
+        unknown = f"{table.label}: no status is known to mean death. {ask(table, statuses.are('open'))}"
+        if any(len(set(table.texts[key])) > 1 for key in table.keys("status")):
+            raise DataError(unknown)  # not even a snapshot can do with these
+        return unknown
+    absent = ["entry"] * ("entry" not in dates) + ["death"] * (not statuses.tells_deaths)
+    if absent:
+        return (
+            f"{table.label}: no column is known to hold the date of {' or '.join(absent)}, so there is no experience. "
+            f"If one does, give {option('columns', dict.fromkeys(absent, 'NAME'))}."
+        )
+    if "birth" not in dates:
+        return (
+            f"{table.label}: it is not known when the lives had the age under {table.names['age']!r}. "
+            f"If at entry, give {option('columns', {'entry_age': table.names['age']})}."
+        )
+    if not dates.keys() & {"exit", "death"}:
+        return f"{table.label} has a status but no date of exit. Name it with {option('columns', {'exit': 'NAME'})}."
+    return ""
 
 
-def _exits(table: Columns, dates: dict[str, Array]) -> tuple[Array, Mask]:
-    """When each life left, and whether by death."""
-    birth, entry = dates["birth"], dates["entry"]
-    exit, death = (dates.get(role, np.full(len(birth), np.nan)) for role in ("exit", "death"))
-    table.refuse(np.isnan(birth), f"there is no date of birth under {table.names['birth']!r}")
-    table.refuse(np.isnan(entry), f"there is no date of entry under {table.names['entry']!r}")
+def _exits(
+    table: Columns, statuses: Statuses, dates: tuple[Array, ...], is_continued: Mask, is_study: bool
+) -> tuple[Array, Mask]:
+    """When each life left, and whether by death. One that left at an unknown date did so before all others."""
+    birth, entry, exit, death = dates
+    # The date of leaving of a member who is still owed a pension is the end of employment.
+    stays = statuses.are("deferred") | (statuses.are("pensioner", "dependant", "active") & statuses.is_stated)
+    exit = np.where(stays & ~is_continued, np.nan, exit)
+    is_dead = statuses.are("died") & ~is_continued
+    death = np.where(is_continued, np.nan, np.where(is_dead & np.isnan(death), exit, death))
     for problem, bad in (
         ("death is before birth", death < birth),
         ("entry is before birth", entry < birth),
-        ("exit is before entry", exit < entry),
+        ("exit is before entry", (exit < entry) & ~(death > exit)),
         ("death is before entry", death < entry),
     ):
-        table.refuse(bad, problem, "Correct or remove them, or give missing= a date that stands for none.")
-    is_dead = _dead_by_status(table)
-    death = np.where(is_dead & np.isnan(death), exit, death)
-    table.refuse(is_dead & np.isnan(death), "the status is death, but there is no date for it")
-    if "status" in table.texts:
-        has_left = each(lambda text: bool(re.search(_LEFT, plain(text))), table.texts["status"]).astype(bool)
         table.refuse(
-            has_left & np.isnan(exit) & np.isnan(death),
-            "the status is that of a life that has left, but there is no date of exit",
+            bad, problem, f"Correct or remove them, or give {option('missing')} a date that stands for none."
         )
+    is_undated = (is_dead | (statuses.are("left") & ~is_continued)) & np.isnan(exit) & np.isnan(death)
+    if is_study:
+        table.refuse(is_undated & is_dead, "the status is death, but there is no date for it")
+        if "exit" in table.texts:
+            table.refuse(
+                is_undated, "the status is that of a life that has left, but there is no date of exit"
+            )
+        elif is_undated.any():
+            table.warn(
+                f"{is_undated.sum():,} lives have left, but there is no date for it: {table.rows(is_undated)}. "
+                "They have no pension, and their time in the scheme is not counted, so death rates "
+                "come out a little high.",
+                "undated exits",
+                f"If a column has the dates, give {option('columns', {'exit': 'NAME'})}.",
+            )
     is_later = (death > exit) & ~is_dead
     if is_later.any():
         table.notes.append(f"Deaths after the life had left are not counted: {is_later.sum():,}.")
-    died = np.isfinite(death) & ~is_later
-    return np.where(died, death, np.nan_to_num(exit, nan=np.inf)), died
+    died = (np.isfinite(death) & ~is_later) | is_dead
+    return np.where(is_undated, -np.inf, np.where(died, death, np.nan_to_num(exit, nan=np.inf))), died
 
 
-def _dead_by_status(table: Columns) -> Mask:
-    dead, has_dates = table.options["dead"], "death" in table.texts
-    if "status" not in table.texts:
-        if dead is not None:
-            raise DataError(
-                f"{table.label} has no known column for dead=. Name it with columns={{'status': NAME}}."
-            )
-        return np.zeros(len(table.row_numbers), dtype=bool)
-    texts, name = table.texts["status"], table.names["status"]
-    counts = pd.Series(texts).value_counts()
-    if dead is None:
-        # "Spouse's death" or "not dead" is no death of this life.
-        form = rf"(?!.*\b(not?|non|spouses?|partner|widow)\b).*\b({DEATH})\b"
-        deaths = [label for label in counts.index if re.match(form, plain(label))]
-    else:
-        wanted = {
-            plain(str(one))
-            for one in (dead if isinstance(dead, Iterable) and not isinstance(dead, str) else [dead])
-        }
-        deaths = [label for label in counts.index if plain(label) in wanted]
-
-    def quoted(labels: Iterable[str]) -> str:
-        # A text that few rows share may be a name or a remark, and not a code.
-        shown = [repr(label) for label in labels if len(label) <= 3 or counts[label] >= 3]
-        return listing(shown, 12) or "rare labels"
-
-    if not deaths and (dead is not None or not has_dates):
-        raise DataError(
-            f"{table.label}: no status under {name!r} ({quoted(counts.index)}) is known to mean death. "
-            "Say which does, as in dead='D' or dead=1."
-        )
-    if deaths and not has_dates:
+def _last_date(table: Columns, entry: Array, left: Array, died: Mask, slack: float) -> float:
+    """An entry or an exit that is still to come is only planned, and says nothing about the study."""
+    today = datetime.date.today().year + 1
+    has_happened = died | (left < today)
+    if not has_happened.all() and np.isfinite(left[~has_happened]).any():
         table.notes.append(
-            f"Under {name!r}, death is {quoted(deaths)}, and not {quoted(counts.index.difference(deaths))}."
+            f"Exits that are still to come do not set the end of the study. {option('period')} does."
         )
-    return each(set(deaths).__contains__, texts).astype(bool)
+    last = max(entry.max(where=entry < today, initial=entry.min()), left.max(where=has_happened, initial=0))
+    closing = left[~died & (abs(left - last) < 2 * slack)]  # rounded durations scatter around the true end
+    return float(np.median(closing) if len(closing) > 2 else last)

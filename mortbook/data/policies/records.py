@@ -1,7 +1,6 @@
 """Cleaned records of lives, and the two things that a study takes from them."""
 
 import math
-import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, overload
@@ -13,13 +12,13 @@ from mortbook.arrays import Array, Mask, frozen
 from mortbook.data.exposure import DAY, time_lived
 from mortbook.data.grid import OLDEST_AGE
 from mortbook.data.mortality import BOTH, SEXES, MortalityData
+from mortbook.data.policies.amounts import read_amounts
 from mortbook.data.policies.columns import Columns
-from mortbook.data.reading.numerals import decimal_mark, parse_numbers
+from mortbook.data.policies.repeats import Repeats
+from mortbook.data.policies.status import Statuses
 from mortbook.data.reading.table import each
 from mortbook.data.reading.words import sexes_in_column
-from mortbook.errors import DataError, check_choice, listing, warn
-
-_CURRENCY = re.compile(r"^(?:[£$€¥]|[A-Z]{3})\s*(?=\d)|(?<=\d)\s*(?:[£$€¥]|[A-Z]{3}|kr\.?)$")
+from mortbook.errors import DataError, check_choice, listing, option, warn
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,18 +28,29 @@ class Records:
     ``read_records`` makes it. Sexes and amounts are checked only when they are used.
     """
 
-    _birth: Array
-    _entry: Array
-    _exit: Array
-    """Infinite for a life that has not left."""
-    _died: Mask
     start: float
     """The start of the study, as a decimal year."""
     end: float
     """The end of the study, as a decimal year: 2020.0 is the end of 2019."""
     name: str
-    notes: tuple[str, ...]
+    _date: float
+    """When the lives in force are counted: the end of the study, unless a valuation is later."""
+    _birth: Array
+    _entry: Array
+    _exit: Array
+    """Infinite for a life that has not left."""
+    _died: Mask
+    _spouse_birth: Array | None
+    _statuses: Statuses
+    _repeats: Repeats
+    _no_experience: str
+    """For a snapshot, why it has none."""
     _columns: Columns
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How the file was understood: the columns used and ignored, and the like."""
+        return tuple(self._columns.notes)
 
     def __len__(self) -> int:
         return len(self._birth)
@@ -49,6 +59,13 @@ class Records:
     def has_amounts(self) -> bool:
         """Whether the file has a column of amounts."""
         return "amount" in self._columns.texts
+
+    @property
+    def has_deaths(self) -> bool:
+        """Whether the study has any."""
+        return not self._no_experience and bool(
+            (self._died & (self._exit > self.start) & (self._exit <= self.end)).any()
+        )
 
     @property
     def sexes(self) -> list[str]:
@@ -68,16 +85,16 @@ class Records:
         label = self._columns.label
         if by == "amounts" and not self.has_amounts:
             raise DataError(
-                f"{label} has no known column of amounts. Name it with columns={{'amount': NAME}}."
+                f"{label} has no known column of amounts. Name it with {option('columns', {'amount': 'NAME'})}."
             )
         if sex is None and len(self.sexes) > 1:
-            choices = " or ".join(f"sex={one!r}" for one in (*SEXES, "both"))
+            choices = " or ".join(option("sex", one) for one in (*SEXES, "both"))
             raise DataError(f"{label} holds several sexes. Choose {choices}.")
         sex = sex or next(iter(self.sexes), None)
         groups = {one: self._observed(one) for one in BOTH} if sex == "both" else {sex: self._observed(sex)}
         if sex == "both" and not self.sexes:
             raise DataError(
-                f"sex='both' needs a column of sexes in {label}. Name it with columns={{'sex': NAME}}."
+                f"{label} has no column of sexes. Name it with {option('columns', {'sex': 'NAME'})}."
             )
         anyone = np.any(list(groups.values()), axis=0)
         first, last = self._span(anyone)
@@ -93,13 +110,16 @@ class Records:
 
         With ``by_sex=False`` the file's sexes are not read, and everyone's is ``"total"``.
         """
-        # Many files close the lives in force on the last day of the study.
-        rows = (self._entry <= self.end) & np.where(
-            self._died, self._exit > self.end, self._exit > self.end - 1.5 * DAY
-        )
-        amount = self._amounts(rows) if self.has_amounts else 1.0
+        rows = self._is_in_force
         sex = self._sex[rows] if by_sex else "total"
-        return pd.DataFrame({"sex": sex, "age": self.end - self._birth[rows], "amount": amount})
+        amount = self._amounts(rows) if self.has_amounts else 1.0
+        return pd.DataFrame({"sex": sex, "age": self._date - self._birth[rows], "amount": amount})
+
+    @cached_property
+    def _is_in_force(self) -> Mask:
+        # Many files close the lives in force on the last day of the study.
+        last_day = np.where(self._died | self._repeats.is_continued, self._date, self._date - 1.5 * DAY)
+        return ~(self._entry > self._date) & (self._exit > last_day) & ~self._repeats.is_copy
 
     def _span(self, rows: Mask | slice) -> tuple[Array, Array]:
         """When these lives come under observation, and when they leave it."""
@@ -107,12 +127,13 @@ class Records:
 
     def _observed(self, sex: str | None) -> Mask:
         first, last = self._span(slice(None))
-        rows = last > first + 1e-8
+        rows = (last > first + 1e-8) & ~self._repeats.is_copy
         if sex in BOTH and self.sexes:
             rows &= self._sex == sex
         if not rows.any():
             raise DataError(
-                f"{self._columns.label} has no {f'{sex} ' * (sex in BOTH)}lives in the period. Check sex= and period=."
+                f"{self._columns.label} has no {f'{sex} ' * (sex in BOTH)}lives in the period. "
+                f"Check {option('sex')} and {option('period')}."
             )
         return rows
 
@@ -122,13 +143,17 @@ class Records:
         birth = self._birth[rows]
         first, last = self._span(rows)
         died = (self._died & (self._exit <= self.end))[rows]
-        amounts = self._amounts(rows) if by == "amounts" else np.ones(len(birth))
+        life = self._repeats.life[rows]
+        amounts = self._amounts(rows) if by == "amounts" else _first_slices(life, first)
         exposure = time_lived(birth, first, last, years, OLDEST_AGE, amounts).loc[ages[0] : ages[1]]
         # A death at the very instant of a birthday or a new year belongs with the time that led up to it.
         age, year = (np.floor(moment[died] - 2e-9).astype(int) for moment in (last - birth, last))
         deaths = np.zeros(exposure.shape)
         np.add.at(deaths, (age - ages[0], year - years[0]), amounts[died])
-        notes = [*self.notes, f"Records in the period: {len(birth):,}. Deaths: {died.sum():,}."]
+        notes = [
+            *self.notes,
+            f"Records in the period: {len(birth):,}. Deaths: {len(np.unique(life[died])):,}.",
+        ]
         scale = np.ones(len(exposure))
         if by == "amounts":
             if died.any() and not amounts[died].any():
@@ -136,7 +161,8 @@ class Records:
                     f"{self._columns.label}: every death has an amount of 0. Give the amounts before death."
                 )
             # Divided by this, the amount that dies at an age has the variance of a Poisson count.
-            squares = time_lived(birth, first, last, years, OLDEST_AGE, amounts**2).loc[ages[0] : ages[1]]
+            squared = amounts * np.bincount(life, amounts)[life]
+            squares = time_lived(birth, first, last, years, OLDEST_AGE, squared).loc[ages[0] : ages[1]]
             scale = (squares.sum(axis=1) / exposure.sum(axis=1)).fillna(1.0).to_numpy()
             notes.append("Rates are weighted by amounts; deaths and exposure are effective numbers of lives.")
         exposure = exposure.div(scale, axis=0)
@@ -163,34 +189,30 @@ class Records:
         columns.refuse(
             (sexes != "female") & (sexes != "male"),
             f"cannot tell the sex under {name!r}",
-            "Say what the codes mean, as in sex_codes={'1': 'male', '2': 'female'}, or give sex='total'.",
+            f"Say what the codes mean, as in {option('sex_codes', {'1': 'male', '2': 'female'})}, or give "
+            f"{option('sex', 'total')}.",
         )
         return sexes
 
     @cached_property
-    def _amount(self) -> Array:
-        columns = self._columns
-        codes, texts = pd.factorize(columns.texts["amount"])
-        cells = np.array(
-            [
-                text if text[:1].isdigit() and text[-1].isdigit() else _CURRENCY.sub("", text)
-                for text in texts
-            ],
-            dtype=object,
-        )[:, None]
-        try:
-            decimal = columns.options["decimal"] or decimal_mark(cells, columns.delimiter, columns.label)
-        except DataError:  # Its message quotes an amount.
-            raise DataError(
-                f"{columns.label}: the amounts under {columns.names['amount']!r} do not show one decimal mark. "
-                "Give decimal='.' or decimal=','."
-            ) from None
-        return parse_numbers(cells, decimal, columns.options["missing"])[0][codes, 0]
+    def _terms(self) -> pd.DataFrame:
+        return read_amounts(self._columns)
 
     def _amounts(self, rows: Mask) -> Array:
+        """A pension that has ended may have been cleared."""
+        amount = self._terms["amount"].to_numpy()
+        is_cleared = (self._columns.texts["amount"] == "") & np.isnan(amount) & (self._exit <= self._date)
         problem = f"the amount under {self._columns.names['amount']!r} is empty, negative or no number"
-        self._columns.refuse(rows & ~(np.isfinite(self._amount) & (self._amount >= 0)), problem)
-        return self._amount[rows]
+        self._columns.refuse(rows & ~is_cleared & ~(np.isfinite(amount) & (amount >= 0)), problem)
+        return np.nan_to_num(amount[rows])
+
+
+def _first_slices(life: np.ndarray, start: Array) -> Array:
+    """1 for the earliest row of each life, and 0 for its others."""
+    if len(life) and np.bincount(life).max() == 1:
+        return np.ones(len(life))
+    order = np.argsort(start, kind="stable")
+    return np.bincount(order[np.unique(life[order], return_index=True)[1]], minlength=len(life)).astype(float)
 
 
 def _warn_of_years_without_deaths(data: MortalityData) -> None:
@@ -202,6 +224,8 @@ def _warn_of_years_without_deaths(data: MortalityData) -> None:
     expected = rates @ exposure[:, is_empty]
     if expected.sum() > 10 and expected.max() > 5:
         warn(
-            f"{data.population.label}: nobody dies in {listing(data.years[is_empty])}, where about "
-            f"{expected.sum():,.0f} deaths are expected. Give period= the years for which the file has every death."
+            f"nobody dies in {listing(data.years[is_empty])}, where about {expected.sum():,.0f} deaths are expected.",
+            "years without deaths",
+            f"Give {option('period')} the years for which the file has every death.",
+            data.population.label,
         )

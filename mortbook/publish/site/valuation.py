@@ -1,75 +1,100 @@
 """A valuation as a report."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
-
-import pandas as pd
 
 from mortbook.jobs.value import Valuation
 from mortbook.plots import lines
 from mortbook.publish.outputs import Output, as_caption, as_image, as_markdown, as_note, as_table, plain
 from mortbook.publish.site.page import as_page
 
-
-def valuation_page(valuation: Valuation, cautions: Sequence[str]) -> str:
-    return as_page(f"Valuation: {valuation.name}", _outputs(valuation, cautions))
+_DIGITS = {"share": "+.1%"} | dict.fromkeys(("liability", "capital", "change", "actual", "expected"), 0)
 
 
-def _outputs(valuation: Valuation, cautions: Sequence[str]) -> Iterator[Output]:
-    capital = valuation.capital
+def valuation_page(valuation: Valuation) -> str:
+    return as_page(f"Valuation: {valuation.name}", _outputs(valuation))
+
+
+def _outputs(valuation: Valuation) -> Iterator[Output]:
+    about, run_off = valuation.about, valuation.capital["share"].get("run-off value at risk")
+    margin = (
+        ""
+        if run_off is None
+        else f"To cover all but one in 200 futures, until the last pension is paid, takes {run_off:.1%} more."
+    )
     yield as_markdown(f"""
         # Valuation: {plain(valuation.name)}
 
-        > The pensions of {valuation.members["lives"].sum():,.0f} lives have a best-estimate value of
-        > **{capital.loc["best estimate", "liability"]:,.0f}**. To cover all but one in 200 futures, until the last
-        > pension is paid, takes {capital.loc["run-off value at risk", "share"]:.1%} more.
+        > On {about["valuation date"]}, the pensions of {valuation.lives:,} lives have a best-estimate value of
+        > **{valuation.best_estimate:,.0f}**. {margin}
+
+        ## Warnings
+
+        {"" if valuation.warnings else "There are none."}
     """)
-    yield from map(as_note, cautions)
-    yield as_table(valuation.members, "In force at the valuation date.", 0)
-    yield as_markdown("""
+    yield from (as_note(str(warning)) for warning in valuation.warnings)
+    yield as_markdown("## From the file to the lives valued\n\nEach row of the file is in one class.")
+    yield as_table(valuation.reconciliation, "Reconciliation.", 0)
+    if valuation.experience is not None:
+        yield from _experience(valuation)
+    yield as_markdown("## The liability")
+    yield from _figure(
+        valuation.plot(),
+        "Expected payments, and their value today. The liability is the area under the present values.",
+    )
+    yield as_table(valuation.annuities, "Cohort life expectancy, and the value of 1 a year on a single life.")
+    yield as_markdown(f"""
+        ## If the basis were different
+
+        The duration, which is the mean time to the payments by their present values, is {valuation.duration:.1f} years.
+    """)
+    yield as_table(valuation.sensitivities, "Sensitivities: one change at a time.", _DIGITS)
+    yield as_table(valuation.life_expectancy, "Cohort life expectancy, as accounts disclose it.", 1)
+    yield as_markdown(f"""
+        ## Its risk
+
+        A value at risk is the loss that one future in 200 exceeds. The run-off one follows every future to its end.
+        The one-year one counts next year's deaths and the new assumption that they lead to. The standard formula
+        lowers all death rates by 20%. {"Not given: " + plain(about["not given"]) if "not given" in about else ""}
+    """)
+    yield as_table(valuation.capital, "Longevity capital.", _DIGITS)
+    yield as_table(
+        valuation.risk,
+        "Each source of risk alone. They seldom strike at once, so they do not add up.",
+        _DIGITS,
+    )
+    yield as_markdown("## The basis, and how it was made")
+    yield as_table(about.rename(None), "")
+
+
+def _experience(valuation: Any) -> Iterator[Output]:
+    yield as_markdown(f"""
         ## The experience
 
-        Expected deaths are those that the reference population's rates give for the same ages and years. A ratio
-        below 1 means that members live longer than the reference.
+        Expected deaths are those that the reference or the table gives for the same ages and years, before any ratio.
+        A ratio below 1 means that members live longer. Years left out of the overall ratio:
+        {valuation.about["years left out of the ratio"]}.
     """)
-    digits = {"actual": 0, "expected": 0}
-    yield as_table(valuation.experience, "Actual over expected deaths, with 95% intervals.", digits)
+    yield as_table(valuation.experience, "Actual over expected deaths, with 95% intervals.", _DIGITS)
     yield from _figure(
         valuation.by_age.plot(), "By lives and age band. A short bar has many deaths behind it."
     )
-    yield as_markdown("""
-        ## The assumption
-
-        Each rate is the reference population's forecast, times a smooth ratio by age that is taken to last.
-    """)
-    ratios = valuation.ratios
-    bands = {sex: (table["lower"], table["upper"]) for sex, table in ratios.items()}
-    yield from _figure(
-        lines(
-            {sex: table["ratio"] for sex, table in ratios.items()},
-            "Rate over the reference's",
-            bands=bands,
-            level=1,
-        ),
-        "The ratio, with 95% limits. They widen at ages where the scheme has few deaths.",
+    yield as_table(
+        valuation.by_year, "By lives and calendar year. A step can show purged or unreported deaths.", _DIGITS
     )
-    yield as_table(valuation.factors, "Cohort life expectancy, and the value of 1 a year on a single life.")
-    yield as_markdown("## The liability")
-    yield from _figure(
-        lines(valuation.cash_flows.rename(columns=str.capitalize), "A year"),
-        "Expected payments, and their value today. The liability is the area under the present values.",
-    )
-    yield as_markdown("""
-        ## Its risk
+    if valuation.ratios is not None:
+        yield as_markdown("""
+            ## The assumption
 
-        The one-year value at risk is the 99.5% loss from next year's deaths and the new assumption that they lead to.
-        The run-off one follows every future to its end. The standard formula lowers all death rates by 20%.
-        The values at risk allow for error in the trend and in the ratio. None allows for the chance of which members
-        die, which matters in a small scheme or one with a few large pensions.
-    """)
-    yield as_table(capital, "Longevity capital.", {"liability": 0, "capital": 0, "share": ".1%"})
-    yield as_markdown("## How it was made")
-    yield as_table(pd.Series(valuation.about), "")
+            Each rate is the reference population's forecast, times a smooth ratio by age that is taken to last.
+        """)
+        tables = {sex: table.droplevel("sex") for sex, table in valuation.ratios.groupby("sex")}
+        bands = {sex: (table["lower"], table["upper"]) for sex, table in tables.items()}
+        curves = {sex: table["ratio"] for sex, table in tables.items()}
+        yield from _figure(
+            lines(curves, "Rate over the reference's", bands=bands, level=1),
+            "The ratio, with 95% limits. They widen at ages where the scheme has few deaths.",
+        )
 
 
 def _figure(figure: Any, caption: str) -> list[Output]:
