@@ -6,7 +6,6 @@ from typing import Any
 import click
 
 from mortbook.cli.arguments import OUTPUT, check_output, selection, selection_options, taken, typed_pairs
-from mortbook.cli.messages import with_flags
 from mortbook.cli.reading import reading_options
 from mortbook.jobs.forecast import SUFFIXES, run_forecast
 from mortbook.jobs.project import ForecastRequest
@@ -42,4 +41,4 @@ def forecast(file: str, output: Path, **options: Any) -> None:
     check_output(output, SUFFIXES, file, options["exposure"], options["reference"])
     request = taken(ForecastRequest, options)
     account = run_forecast(selection(file, options), request, output)
-    click.echo("\n".join([*map(with_flags, account), f"Wrote {output}"]))
+    click.echo("\n".join([*account, f"Wrote {output}"]))

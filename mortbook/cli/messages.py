@@ -12,21 +12,9 @@ from mortbook.errors import DataError, gathered, spelled
 from mortbook.models.catalogue import CATALOGUE
 from mortbook.models.core.options import Options
 
-# Remedies in Python that are not keywords, and how a command with that option spells them.
-REMEDIES = (
-    ("leave_out", r"data\.exclude\b", "--leave-out"),
-    ("ages", r"data\.(?:pool\(|select\(ages=\(None, )(\d+)\)+", r"--ages FIRST-\1"),
-    ("ages", r"data\.select\(ages=\((\d+), None\)\)", r"--ages \1-LAST"),
-    ("ages", r"\buse read_policies", "use `mortbook value`"),
-    ("expectancy_at", r"with age=\.", "with --expectancy-at."),
-)
 # The keywords that are given as NAME=VALUE after another option.
 PASSED_ON = {name: "model_option" for build in CATALOGUE.values() for name in signature(build).parameters}
 PASSED_ON |= dict.fromkeys(signature(Options).parameters, "forecast_option")
-TEXT = "'[^']*'|\"[^\"]*\""
-KEYWORD = re.compile(
-    rf"(?<![\w=/\"])(?<!-option )(?<!-columns )(?<!-ratio )(\w+)=(\{{[^{{}}]+\}}|{TEXT}|[^\s.,;]*)"
-)
 
 
 class Commands(click.Group):
@@ -41,13 +29,13 @@ class Commands(click.Group):
             try:
                 result = super().invoke(ctx)
             except DataError as error:
-                raise click.ClickException(with_flags(str(error))) from None
+                raise click.ClickException(str(error)) from None
             except OSError as error:
                 raise click.ClickException(
                     f"{error.strerror or error}: {error.filename or ''}".rstrip(": ")
                 ) from None
         for warning in found:
-            click.echo(f"Warning: {with_flags(str(warning))}", err=True)
+            click.echo(f"Warning: {warning}", err=True)
         return result
 
 
@@ -81,33 +69,3 @@ def _as_flag(root: Any, name: str, value: Any) -> str | None:
 def _for_a_shell(text: str) -> str:
     """Double quotes work on Windows too, but do not keep every sign from a shell."""
     return f'"{text}"' if re.fullmatch(r"[\w=.,'()-]*[ '()][\w=.,'() -]*", text) else shlex.quote(text)
-
-
-def with_flags(message: str) -> str:
-    """The package's messages name keywords; here the same options are flags."""
-    root: Any = click.get_current_context().find_root()
-    command = root.command.commands[root.invoked_subcommand]
-    flags = {param.name: param for param in command.params if isinstance(param, click.Option)}
-    for flag, python, typed in REMEDIES:
-        if flag in flags:
-            message = re.sub(python, typed, message)
-    return KEYWORD.sub(lambda found: _as_typed(found[1], found[2], flags), message)
-
-
-def _as_typed(name: str, value: str, flags: dict[Any, click.Option]) -> str:
-    if name not in flags:
-        if PASSED_ON.get(name) in flags:
-            return f"{flags[PASSED_ON[name]].opts[-1]} {name}={_unquoted(value)}"
-        return f"{name}={value}"
-    flag = flags[name].opts[-1]
-    if switches := flags[name].secondary_opts:
-        return {"True": flag, "False": switches[0]}.get(value, f"{flag} or {switches[0]}")
-    if value.startswith("{"):  # each entry of a dictionary is one use of the option
-        pairs = re.findall(rf"({TEXT}|[^\s,:]+): ({TEXT}|[^,]+)", value[1:-1])
-        return " ".join(f"{flag} {_unquoted(key)}={entry}" for key, entry in pairs)
-    return f"{flag} {_unquoted(value)}".rstrip()
-
-
-def _unquoted(text: str) -> str:
-    """Quotes stay only where a shell needs them, or a reader does."""
-    return re.sub(r"""^(['"])(\w[\w-]*)\1$""", r"\2", text)

@@ -102,7 +102,9 @@ def _cells(name: str | None, data: MortalityData, standard: Any, stated: dict[st
             )
         standard = standard[name if name in standard else population.sex]
     if _is_stated(standard) or any(one is not None for one in stated.values()):
-        standard = stated_table(standard, **stated).q(name if name in BOTH else population.sex, data.years)
+        standard = stated_table(standard, **stated).as_printed(
+            name if name in BOTH else population.sex, data.years
+        )
     deaths, exposure = data.counts("Actual over expected")
     rates, exposed = _rates_for(data, standard), np.isfinite(data.values)
     rows, columns = np.nonzero(exposed & np.isfinite(rates))

@@ -31,6 +31,12 @@ class StatedTable:
     def is_projected(self) -> bool:
         return any(table.shape[1] > 1 for table in self.tables.values())
 
+    def as_printed(self, sex: str | None, years: IntArray) -> pd.DataFrame:
+        """As :meth:`q`, but NaN where a projected table has no rate."""
+        if self.is_projected:
+            return _of_sex(self.tables, sex, self.label).reindex(columns=years)
+        return self.q(sex, years)
+
     def q(self, sex: str | None, years: IntArray, faster: float = 0.0) -> pd.DataFrame:
         """Ages by years. The last year of a table, or of its improvements, holds thereafter."""
         table = _of_sex(self.tables, sex, self.label)

@@ -47,7 +47,7 @@ def test_the_report_and_the_workbook_agree_with_the_package_and_name_nobody(memb
     records = mb.data.read_records("members.csv", period=(2008, 2012))
     trend = mb.Ensemble(shocks=[2011])
     model = mb.model("relative", reference=mb.load_denmark("male"), model=trend, ages=(65, 110))
-    forecast = model.fit(records.experience().select(ages=(None, 99))).forecast(26)
+    forecast = model.fit(records.experience().select(ages=(None, 99)).exclude([2011])).forecast(26)
     ages = records.in_force()["age"].round().astype(int)
     each = mb.annuity(
         forecast, sorted(set(ages)), interest=0.03, frequency=12, timing="advance", closure="kannisto"
@@ -73,9 +73,8 @@ def test_the_report_and_the_workbook_agree_with_the_package_and_name_nobody(memb
     assert all(text in page for text in (about["SHA-256 of members"], mb.__version__, "Reconciliation"))
     assert f"Best estimate: {liability:,.0f}" in result.output
     assert page.count("<img") == 3
-    assert not re.search(
-        r"Secret|<b>|19[12]\d-\d\d|/19[12]\d", re.sub(r'src="[^"]*"', "", page) + result.output
-    )
+    assert "<b>" not in page
+    assert not re.search(r"Secret|19[12]\d-\d\d|/19[12]\d", re.sub(r'src="[^"]*"', "", page) + result.output)
     scheme = load_workbook("valuation.xlsx")["About"]["B2"]
     assert (scheme.value, scheme.data_type) == (name, "s")
 

@@ -161,12 +161,14 @@ def test_our_own_generational_table_is_used_as_it_stands(name, tmp_path):
     terms = {"interest": 0.03, "frequency": 12, "timing": "advance", "year": 2020, "closure": "kannisto"}
     assert valuation.best_estimate == pytest.approx(mb.annuity(fit.forecast(70), 65, **terms), rel=1e-4)
     later = mb.MortalityData(
-        *(part.loc[60:90, [2012]].set_axis([2030], axis=1) for part in (men.deaths, men.exposure)), sex="male"
+        *(part.loc[70:90, [2012]].set_axis([2030], axis=1) for part in (men.deaths, men.exposure)), sex="male"
     )
     ratios = [
         mb.actual_to_expected(later, one)["ratio"].iloc[0] for one in (tmp_path / name, fit.forecast(20))
     ]
     assert ratios[0] == pytest.approx(ratios[1], rel=1e-4)
+    with pytest.warns(mb.MortalityWarning, match="last year or generation"):
+        mb.value(man.assign(age=52), date="2029-12-31", table=tmp_path / name)
 
 
 def test_an_experience_stands_beside_the_stated_ratio(base, scheme):

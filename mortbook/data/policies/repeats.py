@@ -27,13 +27,12 @@ class Repeats:
 
 def find_repeats(table: Columns, birth: Array, entry: Array, exit: Array, death: Array) -> Repeats:
     count = len(birth)
-    alone = Repeats(np.arange(count), np.zeros(count, dtype=bool), np.zeros(count, dtype=bool))
-    number = count + alone.life
+    number = count + np.arange(count)
     if "id" in table.texts:
         number = np.where(table.texts["id"] == "", number, pd.factorize(table.texts["id"])[0])
     if not pd.Series(number).duplicated().any():
-        _compare_with_chance(table, birth, entry, exit, death)
-        return alone
+        is_continued = _compare_with_chance(table, birth, entry, exit, death)
+        return Repeats(np.arange(count), np.zeros(count, dtype=bool), is_continued)
     name, person = table.names["id"], _numbered(table.texts.get("sex", np.zeros(count)), birth)
     life = _numbered(number, person)
     is_copy = pd.Series(table.fingerprints).duplicated().to_numpy() & (number < count)
@@ -70,8 +69,11 @@ def find_repeats(table: Columns, birth: Array, entry: Array, exit: Array, death:
     return Repeats(_numbered(life, np.where(is_continued, exit, 0)), is_copy, is_continued)
 
 
-def _compare_with_chance(table: Columns, birth: Array, entry: Array, exit: Array, death: Array) -> None:
-    """Strangers share dates too. So matches count only if they far outnumber those of births a week apart."""
+def _compare_with_chance(table: Columns, birth: Array, entry: Array, exit: Array, death: Array) -> Mask:
+    """Warn of rows that look like one life's, and give those that look like its earlier spells.
+
+    Strangers share dates too. So matches count only if they far outnumber those of births a week apart.
+    """
     absent = np.zeros(len(birth))
     sex, amount, status = (
         pd.factorize(table.texts.get(role, absent))[0] for role in ("sex", "amount", "status")
@@ -127,7 +129,8 @@ def _compare_with_chance(table: Columns, birth: Array, entry: Array, exit: Array
                 kind,
                 f"If they are not, merge or remove them{numbers * ('id' not in table.texts)}.",
             )
-            return
+            return chosen & (rows is ended) & ~dead
+    return np.zeros(len(birth), dtype=bool)
 
 
 def _numbered(first: np.ndarray, second: np.ndarray) -> IntArray:

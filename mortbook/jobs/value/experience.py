@@ -82,7 +82,7 @@ def study(
             records.name,
         )
     is_sound = "amounts" in tables and not _has_frozen_amounts(
-        records, rows, totals["amounts"] / totals["lives"]["ratio"], by
+        records, rows, lives, totals["amounts"] / totals["lives"]["ratio"], by
     )
     by = by or ("amounts" if is_sound else "lives")
     return Study(
@@ -157,7 +157,9 @@ def _has_cleared_amounts(records: Records, rows: pd.DataFrame, by: str | None) -
     return True
 
 
-def _has_frozen_amounts(records: Records, rows: pd.DataFrame, gap: pd.Series, by: str | None) -> bool:
+def _has_frozen_amounts(
+    records: Records, rows: pd.DataFrame, lives: Mapping[str, MortalityData], gap: pd.Series, by: str | None
+) -> bool:
     """The rich do live longer, so a gap proves nothing. Frozen amounts are also the smaller, the older the death."""
     rows = rows[
         (rows["amount"] > 0) & (rows["exit"] >= records.start) & ~rows["class"].isin(["outside the study"])
@@ -166,7 +168,9 @@ def _has_frozen_amounts(records: Records, rows: pd.DataFrame, gap: pd.Series, by
     if is_dead.sum() < 20 or gap["ratio"] > 0.97:
         return False
     age, since = (rows["age"].to_numpy() - 75) / 10, np.where(is_dead, records.end - rows["exit"], 0)
-    design = np.column_stack([since, is_dead, np.ones(len(rows)), age, age**2, rows["sex"] == "male"])
+    # If the poor die first, a cohort grows richer as it thins out, and its earlier dead look poorer for that alone.
+    poorer = is_dead * (1 + _hazard_between(lives, rows["age"].to_numpy() - since, rows["age"].to_numpy()))
+    design = np.column_stack([since, poorer, np.ones(len(rows)), age, age**2, rows["sex"] == "male"])
     inverse, size = np.linalg.pinv(design.T @ design), np.log(rows["amount"].to_numpy())
     effects = inverse @ (design.T @ size)
     fall, error = -effects[0], np.sqrt(inverse[0, 0]) * np.std(size - design @ effects)
@@ -182,6 +186,16 @@ def _has_frozen_amounts(records: Records, rows: pd.DataFrame, gap: pd.Series, by
         by,
     )
     return True
+
+
+def _hazard_between(lives: Mapping[str, MortalityData], first: Array, last: Array) -> Array:
+    """The scheme's own cumulative hazard between two ages."""
+    deaths, exposure = (
+        pd.concat([getattr(data, part) for data in lives.values()], axis=1).sum(axis=1).sort_index()
+        for part in ("deaths", "exposure")
+    )
+    hazard = (deaths / exposure.clip(lower=10)).cumsum()
+    return np.diff(np.interp([first, last], hazard.index + 1, hazard), axis=0)[0]
 
 
 def _distrust(records: Records, text: str, kind: str, by: str | None) -> None:

@@ -111,9 +111,8 @@ class OnTable(Mortality):
                 Population(self.table.label, None, q.index, np.ones(1)), q.index[0], years[0], forces
             )
             is_whole = q.index[-1] >= END_OF_LIFE - 1 or q.iloc[-1, 0] == 1
-            found[sex] = self._dated(
-                sex, source, self.basis.closure or (0 if is_whole else self.basis.closure)
-            )
+            closure = self.basis.closure
+            found[sex] = self._dated(sex, source, 0 if is_whole and closure is None else closure)
         return found
 
 
@@ -314,9 +313,11 @@ def _check_years(table: StatedTable, date: float, youngest: float) -> None:
             f"{table.label} ends in {last}, before the valuation date. If its columns are years of birth, say so above "
             f"them. Otherwise keep one year, and give {option('improvement')}."
         )
-    if table.is_projected and last < date + 90 - youngest:
+    year = np.array([int(date + max(90 - youngest, 0))])
+    if any(table.as_printed(sex, year).loc[:90].iloc[-1].isna().all() for sex in table.tables):
         warn(
-            f"it ends in {last}, before the youngest member is 90, and mortality stops improving then.",
+            f"it has no rate for {year[0]} at age 90, when the youngest member is that old. "
+            "At each age, mortality stops improving after the table's last year or generation.",
             "short table",
             about=table.label,
         )

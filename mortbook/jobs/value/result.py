@@ -39,6 +39,14 @@ class Valuation:
         ratios: The fitted ratio by sex and age, with its limits. None if the basis states one.
         about: The date, the whole basis, how the file was read, its SHA-256, the version and the call.
         warnings: Every warning, each with a ``kind``, a ``text`` and a ``remedy``.
+
+    Example:
+        >>> import mortbook as mb, pandas as pd
+        >>> members = pd.DataFrame({"sex": ["F", "M"], "age": [70.5, 58.2], "pension": [9000, 4000]})
+        >>> q = pd.Series({age: min(0.01 * 1.1 ** (age - 65), 1) for age in range(50, 121)})
+        >>> valuation = mb.value(members, date="2025-06-30", table=q, pension_age=65)
+        >>> valuation.reconciliation["pensions a year"]["total valued"].item()
+        13000.0
     """
 
     name: str
