@@ -21,7 +21,7 @@ class Commands(click.Group):
     """Bad input ends in one message and no traceback; warnings wait until the command has worked."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        ctx.meta["mortbook.command"] = " ".join(map(_for_a_shell, ["mortbook", *args]))
+        ctx.meta["mortbook.command"] = " ".join(_for_a_shell(str(word)) for word in ["mortbook", *args])
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mortbook.arrays import Array, Mask
 from mortbook.data.mortality import MortalityData
-from mortbook.errors import DataError, check_choice, check_count
+from mortbook.errors import DataError, check_choice, check_count, option
 from mortbook.models.core.bilinear import BilinearFit, BilinearModel, clip_cohorts, require_single_ages
 from mortbook.models.core.links import LINKS, Link
 from mortbook.models.core.observations import as_counts
@@ -64,7 +64,9 @@ class AgePeriodCohort(BilinearModel):
         if self.cohort is not None and not callable(self.cohort):
             raise DataError("cohort must be a function of age, or None.")
         if not self.cohort_trend and (self.cohort is None or ESTIMATED not in self.period):
-            raise DataError("cohort_trend=False needs a cohort effect and an estimated loading.")
+            raise DataError(
+                f"{option('cohort_trend', False)} needs a cohort effect and an estimated loading."
+            )
 
     def __str__(self) -> str:
         return f"{self.name} ({'Poisson' if self.link == 'log' else 'binomial'})"

@@ -8,6 +8,7 @@ from click.testing import CliRunner
 
 import mortbook as mb
 from mortbook.cli import main
+from mortbook.errors import option
 from mortbook.jobs.export import write_csv, write_workbook
 from mortbook.jobs.forecast import Selection
 
@@ -131,29 +132,26 @@ def test_text_stays_text_in_any_cell_or_heading(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("python", "typed"),
+    ("name", "value", "typed"),
     [
-        ("sex_codes={'1': 'male', '2': 'female'}.", "--sex-codes 1='male' --sex-codes 2='female'."),
-        ("columns={'deaths': NAME, 'age': 'X, y'}", "--columns deaths=NAME --columns age='X, y'"),
-        ("where={'Marital status': 'All'}", "--where 'Marital status'='All'"),
-        ("or use jump_off='observed'.", "or use --forecast-option jump_off=observed."),
-        ("ones with data.exclude.", "ones with --leave-out."),
-        ("Give sex='male', or sex=\"total\".", "Give --sex male, or --sex total."),
-        ("give check=False; or set encoding=.", "give --no-check; or set --encoding."),
-        ("decimal='.' or per=0.5.", "--decimal '.' or --per 0.5."),
-        ("such as xc=110.", "such as --model-option xc=110."),
-        ("Use index='random-walk', or", "Use --forecast-option index=random-walk, or"),
-        ("Use data.pool(95).", "Use --ages FIRST-95."),
-        ("Use data.select(ages=(20, None)).", "Use --ages 20-LAST."),
-        ("in data/sex=male/a=b.csv", "in data/sex=male/a=b.csv"),
+        ("sex_codes", {"1": "male", "2": "female"}, "--sex-codes 1=male --sex-codes 2=female"),
+        ("where", {"Marital status": "All"}, '--where "Marital status=All"'),
+        ("where", {"Place": "$HOME; ls"}, "--where 'Place=$HOME; ls'"),
+        ("jump_off", "observed", "--forecast-option jump_off=observed"),
+        ("xc", 110, "--model-option xc=110"),
+        ("check", False, "--no-check"),
+        ("encoding", ..., "--encoding"),
+        ("ages", (None, 95), "--ages FIRST-95"),
+        ("ages", (20, None), "--ages 20-LAST"),
     ],
 )
-def test_a_remedy_is_given_as_it_is_typed(python, typed, monkeypatch):
+def test_a_remedy_is_given_as_it_is_typed(name, value, typed, monkeypatch):
     def refuse(*_):
-        raise mb.DataError(python)
+        raise mb.DataError(f"data/sex=male/a.csv: give {option(name, value)}.")
 
     monkeypatch.setattr(Selection, "load", refuse)
-    assert CliRunner().invoke(main, ["forecast", "denmark"]).output == f"Error: {typed}\n"
+    said = CliRunner().invoke(main, ["forecast", "denmark"]).output
+    assert said == f"Error: data/sex=male/a.csv: give {typed}.\n"
 
 
 @pytest.mark.parametrize("tied", [[], ["--reference", "denmark"]])

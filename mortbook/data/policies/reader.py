@@ -70,7 +70,8 @@ def read_policies(
         DataError: Dates are ambiguous or impossible. The message names the rows, and the option to give.
 
     Example:
-        >>> import mortbook as mb, pandas as pd
+        >>> import mortbook as mb
+        >>> import pandas as pd
         >>> lives = pd.DataFrame({"birth": ["1950-01-01"], "entry": ["2015-01-01"], "death": ["2017-07-02"]})
         >>> mb.read_policies(lives).exposure.sum().round(1).to_dict()
         {2015: 1.0, 2016: 1.0, 2017: 0.5}

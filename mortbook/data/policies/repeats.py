@@ -83,12 +83,14 @@ def _compare_with_chance(table: Columns, birth: Array, entry: Array, exit: Array
     )
     person, rng = sex * _DAYS + born, np.random.default_rng(0)
 
-    def matches(own: Array, shuffled: Array, others: Array | None = None) -> tuple[Mask, int]:
+    def matches(own: Array, unrelated: Array, others: Array | None = None) -> tuple[Mask, int]:
         """The rows whose key is another's; and their number by chance, also where dates are rounded."""
         if others is None:
             twice = pd.Series(own).duplicated().to_numpy()
-            return twice, max(pd.Series(own + 7).isin(own).sum() // 2, pd.Series(shuffled).duplicated().sum())
-        found, *by_chance = (pd.Series(keys).isin(others).to_numpy() for keys in (own, own + 7, shuffled))
+            return twice, max(
+                pd.Series(own + 7).isin(own).sum() // 2, pd.Series(unrelated).duplicated().sum()
+            )
+        found, *by_chance = (pd.Series(keys).isin(others).to_numpy() for keys in (own, own + 7, unrelated))
         return found, max(map(np.sum, by_chance))
 
     def key(facts: np.ndarray, people: Array) -> Array:
@@ -97,12 +99,12 @@ def _compare_with_chance(table: Columns, birth: Array, entry: Array, exit: Array
     dead, ended = np.isfinite(death), exit > entry + 2 * _TOUCHING
     starts = np.concatenate([key(entered - day, person) for day in (0, 1)]) if ended.any() else absent
     facts = _numbered(entered, status)
+    # Where each life has a row a year, shuffled rows would match too. Births four years later round alike.
+    leap_later = sex * _DAYS + np.round((np.nan_to_num(birth) + 4) / DAY)
     for rows, (found, by_chance), kind, text in (
         (
             ended,
-            matches(
-                key(left[ended], person[ended]), key(left[ended], rng.permutation(person[ended])), starts
-            ),
+            matches(key(left[ended], person[ended]), key(left[ended], leap_later[ended]), starts),
             "many rows for one life",
             "end where another row with the same birth starts",
         ),

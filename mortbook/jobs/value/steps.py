@@ -86,7 +86,8 @@ def value(
         **options: How to read the members, as in :func:`read_policies`.
 
     Example:
-        >>> import mortbook as mb, pandas as pd
+        >>> import mortbook as mb
+        >>> import pandas as pd
         >>> members = pd.DataFrame({"sex": ["F", "M"], "age": [70.5, 58.2], "pension": [9000, 4000]})
         >>> q = pd.Series({age: min(0.01 * 1.1 ** (age - 65), 1) for age in range(50, 121)})
         >>> valuation = mb.value(members, date="2025-06-30", table=q, ratio=0.9, pension_age=65)
