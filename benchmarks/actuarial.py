@@ -23,6 +23,12 @@ def rows() -> Iterator[Row]:
             path = Path(folder, f"{size}.csv")
             _records(size).to_csv(path, index=False)
             yield cost(f"`read_policies`, {size:,} records", partial(mb.read_policies, path, sex="both"))
+        path = Path(folder, "members.csv")
+        _members(SIZES[-1]).to_csv(path, index=False)
+        table = pd.Series(np.minimum(0.01 * 1.1 ** (np.arange(121) - 65), 1))
+        basis = {"table": table, "base_year": 2020, "improvement": 0.015, "ratio": 0.9}
+        work = partial(mb.value, path, date="2025-06-30", pension_age=65, reversion=0.5, **basis)
+        yield cost(f"`value`, {SIZES[-1]:,} members on a stated table", work)
     pensioners = {sex: data.select(ages=(55, None)) for sex, data in denmark().items()}
     paths = mb.LeeCarter().fit(pensioners).simulate(50, 1000, seed=1)
     for size in SIZES:
@@ -42,6 +48,18 @@ def _records(size: int) -> pd.DataFrame:
         "entry": dates[entry],
         "exit": np.where(fate < 2, end, ""),
         "death": np.where(fate == 0, end, ""),
+    }
+    return pd.DataFrame(columns)
+
+
+def _members(size: int) -> pd.DataFrame:
+    rng = np.random.default_rng(1)
+    columns = {
+        "member": np.arange(size),
+        "sex": rng.choice(["F", "M"], size),
+        "birth": rng.choice(pd.date_range("1925", "1995").strftime("%Y-%m-%d"), size),
+        "pension": rng.lognormal(9, 1, size).round(2),
+        "increases": rng.choice([0, 0.025], size),
     }
     return pd.DataFrame(columns)
 
