@@ -270,6 +270,16 @@ def test_a_unit_counts_when_the_column_is_named_and_an_option_counts_once(scheme
         understood(renamed("Pension (per shift)", 1)(members))
 
 
+@pytest.mark.parametrize("written", ["12,500", "12,500.00", "£12,500", "12 500,0", "50%", "0.5", "50"])
+def test_a_spouses_pension_is_money_or_a_share_however_it_is_written(written, tmp_path):
+    members = pd.DataFrame({"Sex": "male", "Age": [70, 80], "Pension": 25_000, "Spouse's pension": written})
+    members.to_csv(tmp_path / "members.csv", index=False)
+    table = pd.DataFrame({"age": range(50, 111), "qx": [*np.geomspace(0.002, 0.5, 60), 1]})
+    basis = {"table": table, "base_year": 2020, "improvement": 0, "date": "2025-06-30"}
+    halves = mb.value(members.drop(columns="Spouse's pension"), reversion=0.5, **basis)
+    assert mb.value(tmp_path / "members.csv", **basis).best_estimate == pytest.approx(halves.best_estimate)
+
+
 def test_leaving_service_ends_no_pension_and_a_dependant_leaves_none(scheme):
     members = with_status(scheme(300, 1), "Pensioner")
     others = {

@@ -37,11 +37,10 @@ def read_amounts(table: Columns) -> pd.DataFrame:
 
 def _spouse(table: Columns, own: Array, unit: tuple[Array | float, float]) -> dict[str, Array]:
     """A column called "Spouse's pension" may hold shares."""
-    shares = table.small_numbers("spouse_amount")[0]
-    has_signs = any("%" in text for text in table.texts["spouse_amount"][:1000])
-    if has_signs or (np.nanmax(shares, initial=0) <= 100 < np.nanmedian(own / unit[0] / unit[1]) / 10):
-        return {"reversion": _term(table, "reversion", "spouse_amount")}
     amount, is_text = _money(table, "spouse_amount")
+    has_signs = any("%" in text for text in table.texts["spouse_amount"][:1000])
+    if has_signs or (np.nanmax(amount, initial=0) <= 100 < np.nanmedian(own / unit[0] / unit[1]) / 10):
+        return {"reversion": _term(table, "reversion", "spouse_amount")}
     times, scale = _unit(table, "spouse_amount", amount, None, unit)
     amount = amount * times * scale
     _gaps(table, "spouse_amount", is_text | (amount < 0))
