@@ -244,3 +244,18 @@ def test_the_luck_of_who_dies_is_exceeded_once_in_200(base, q, lives, spread):
         < valuation.risk["capital"]["one year", "who dies"]
         < valuation.risk["capital"]["run-off", "who dies"]
     )
+
+
+def test_the_trend_and_the_luck_together_are_exceeded_once_in_200():
+    rng, men, futures = np.random.default_rng(4), mb.load_denmark("male").select(ages=(60, 99)), 4000
+    members = pd.DataFrame({"Sex": "male", "Exact age": rng.integers(65, 90, 200)})
+    members["Pension"] = rng.lognormal(9, 0.5, 200).round()
+    terms = {"interest": 0.03, "frequency": 1, "timing": "arrears", "closure": "open"}
+    risk = mb.value(members, date="2012-12-31", reference=men, ratio=1, paths=1000, **terms).risk["liability"]
+    rates = mb.model("ensemble").fit(men).simulate(55, n=futures, seed=99).values
+    years, costs = np.arange(55), np.zeros((5, futures))
+    for age, pension in zip(members["Exact age"], members["Pension"], strict=True):
+        hazards = rates[np.minimum(age + years, 99) - 60, years].cumsum(axis=0).T
+        costs += pension * (hazards < rng.exponential(size=(5, futures, 1))) @ 1.03 ** -(years + 1.0)
+    assert 0.003 < np.mean(costs > risk["run-off", "together"]) < 0.0075
+    assert np.mean(costs > risk["run-off", "trend"]) > 0.02
