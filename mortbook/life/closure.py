@@ -25,6 +25,7 @@ HELD_FROM = 98  # holding the rate of this age adds some 0.2% to an annuity at 6
 # Against a curve, as a share of its years: a group that starts from 80 is doubted, and one year's is replaced.
 DOUBTFUL_EXCESS = 0.1
 IMPOSSIBLE_EXCESS = 1.0
+STRAY_PATHS = 0.05  # so few with an impossible last rate are mended, but are no fault of the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,7 +193,7 @@ def _held_by_default(schedule: Schedule, source: Surface, spread_before: int) ->
             f"The group {schedule.ages[-1]}+ is spread along a Kannisto curve that keeps its life expectancy."
         )
         closed = Closed(kannisto.spread_open_group(closed.schedule), words, closed.end)
-    if not (short | endless).any():
+    if not short.any() and endless.reshape(len(source.years), -1).mean(axis=1).max() <= STRAY_PATHS:
         return replace(closed, caution=open_group_warning(source, is_held=True), shortest=closed.end - 1)
     causes = {f"The rates stop before age {VERY_OLD}": short, "The oldest ages have too few deaths": endless}
     filled = " ".join(

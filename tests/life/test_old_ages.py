@@ -253,6 +253,18 @@ def test_an_open_group_with_hardly_a_death_in_one_year(start, count):
     assert town[2012] == pytest.approx(mb.life_expectancy(whole, 80)[2012], abs=0.4)
 
 
+@pytest.mark.parametrize(("strays", "kinds"), [(1, []), (20, ["oldest ages filled"])])
+def test_a_stray_path_is_mended_without_a_warning(strays, kinds):
+    fit = mb.LeeCarter().fit(mb.load_denmark("male"))
+    paths = fit.simulate(5, n=100, seed=1)
+    values = paths.values.copy()
+    values[-1, -1, :strays] = 1e-4
+    with gathered() as found:
+        mended = mb.life_expectancy(type(paths)(fit, values, {}), 80)
+    assert [one.kind for one in found] == kinds
+    np.testing.assert_allclose(mended, mb.life_expectancy(paths, 80), atol=0.2)
+
+
 @quiet
 @pytest.mark.parametrize("counts", [True, False])
 @pytest.mark.parametrize(
