@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from types import EllipsisType
 
 import numpy as np
 
-from mortbook.arrays import Array, IntArray
+from mortbook.arrays import Array, IntArray, Mask
 from mortbook.data.mortality import MortalityData
 from mortbook.data.surface import Surface
 from mortbook.errors import DataError, offers, option
@@ -28,9 +29,9 @@ class Schedule:
         """Shape one value per age so that it broadcasts against the rates."""
         return by_age.reshape(-1, *[1] * (self.rates.ndim - 1))
 
-    def rows(self, rows: slice) -> "Schedule":
+    def rows(self, rows: slice, columns: Mask | EllipsisType = ...) -> "Schedule":
         tables = (self.rates, self.deaths, self.exposure)
-        rates, *counts = (table[rows] for table in tables if table is not None)
+        rates, *counts = (table[rows, columns] for table in tables if table is not None)
         return Schedule(self.ages[rows], self.widths[rows], rates, *counts)
 
     def from_age(self, age: int) -> "Schedule":

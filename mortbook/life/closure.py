@@ -212,13 +212,15 @@ def _too_few_deaths(schedule: Schedule, held: Schedule) -> Mask:
     suspect: Mask = held.rates[-1] < 0.15
     if not suspect.any() or len(held.ages) < 2 or held.ages[-1] < OLD:
         return np.zeros_like(suspect)
+    schedule, held = (one.rows(slice(None), suspect) for one in (schedule, held))
     start = min(VERY_OLD, int(schedule.ages[-1]))
     below = held.rates[held.ages < start][-ANCHOR_AGES:]
     # Rates that are low but do not fall, such as a constant hazard, are meant as they stand.
-    suspect &= held.rates[-1] < below.max(axis=0, initial=0) - NO_RATE
-    curve = kannisto.fill(_without_oldest(schedule, suspect), suspect)
+    falls = held.rates[-1] < below.max(axis=0, initial=0) - NO_RATE
+    curve = kannisto.fill(_without_oldest(schedule, falls), falls)
     is_far = held.expectancy(start) > (1 + IMPOSSIBLE_EXCESS) * curve.expectancy(start)
-    return suspect & is_far & (held.expectancy(OLD) > curve.expectancy(OLD) + 0.75)
+    suspect[suspect] = falls & is_far & (held.expectancy(OLD) > curve.expectancy(OLD) + 0.75)
+    return suspect
 
 
 def _without_oldest(schedule: Schedule, columns: Mask) -> Schedule:
