@@ -68,6 +68,8 @@ def flags(command):
     found = {}
     for one in command.params:
         default = one.default if isinstance(one.default, int | float | str | Path) else None
+        if default is False and not one.secondary_opts:
+            default = None  # Only older versions of click spell out that a plain switch is off.
         shape = "a switch" if getattr(one, "is_flag", False) else f"takes {one.nargs}"
         text = f"{shape}{', repeatable' * one.multiple}, default {default}{', required' * one.required}"
         found |= dict.fromkeys(one.opts + one.secondary_opts, text)

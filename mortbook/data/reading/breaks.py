@@ -67,6 +67,8 @@ def _exposure_jumps(deaths: pd.DataFrame, exposure: pd.DataFrame, level: pd.Seri
 def _lasting_steps(level: pd.Series) -> Iterator[tuple[int, str]]:
     """Wars and pandemics pass. A step in the rates that stays is a change in which deaths are counted."""
     logs, span = np.log(level[level > 0]), LONGER_THAN_A_WAR
+    if len(logs) < 2 * span:
+        return
     steady = logs.to_numpy() - logs.diff().median() * np.arange(len(logs))
     for at in range(span, len(steady) - span + 1):
         before, after = steady[at - span : at], steady[at : at + span]
