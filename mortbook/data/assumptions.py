@@ -140,7 +140,7 @@ def _whole(sheet: Sheet, name: str, texts: list[str]) -> np.ndarray:
 
 
 def _numbers(sheet: Sheet, name: str, texts: list[str]) -> Array:
-    """These have no thousands. A spreadsheet holds 3% as 0.03, so a heading's unit counts only for large numbers."""
+    """A spreadsheet holds 3% as 0.03, so a heading's unit counts only for large numbers."""
     cells = np.array([text.replace(",", ".").replace("−", "-").rstrip(" %") for text in texts], dtype=object)
     numbers = np.asarray(pd.to_numeric(cells, errors="coerce"), dtype=float)
     if odd := [
@@ -149,7 +149,16 @@ def _numbers(sheet: Sheet, name: str, texts: list[str]) -> Array:
         if not np.isfinite(number) and text.lower() not in MISSING
     ]:
         raise DataError(f"{sheet.label}: {odd[0]!r} under {name!r} is no number.")
-    if any(text.endswith("%") for text in texts):
+    has_sign = np.array([text.endswith("%") for text in texts], dtype=bool)
+    if has_sign.any():
+        if (is_bare := ~has_sign & (np.abs(numbers) > 0)).any():
+            raise DataError(
+                f"{sheet.label}: {texts[is_bare.argmax()]!r} under {name!r} has no % sign, but other cells do. "
+                "Write them all alike."
+            )
         return numbers / 100
     per, largest = meaning_of_title(name).per, np.nanmax(np.abs(numbers), initial=0)
+    # Old ages run to thousands on such a base, so if none seems to, a separator was taken for a decimal mark.
+    if per and per > 1000 > largest and any(re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text) for text in texts):
+        raise DataError(f"{sheet.label}: write the numbers under {name!r} without thousands separators.")
     return numbers / per if per and (per > 100 or largest > 1) else numbers

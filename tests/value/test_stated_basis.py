@@ -217,6 +217,11 @@ def test_a_stated_ratio_to_a_reference_scales_its_forecast():
         (lambda base: {"ratio": 90}, "0.9 for 90%"),
         (lambda base: {"ratio": {"male": 0.9}}, "female members"),
         (lambda base: {"interest": pd.DataFrame({"term": [1, 2], "rate": [2.5, 3]})}, "per cent"),
+        (lambda base: {"interest": pd.DataFrame({"term": [1, 2], "rate": ["2%", "0.03"]})}, "no % sign"),
+        (
+            lambda base: {"table": pd.DataFrame({"age": [70, 71], "qx per 100,000": ["950", "1,062"]})},
+            "thousands separators",
+        ),
         (lambda base: {"date": None}, "date="),
         (lambda base: {"date": "30/06/2025"}, "written like"),
         (lambda base: {"members": pd.DataFrame({"sex": ["F"], "dob": ["2026-01-01"]})}, "birth comes after"),
