@@ -20,9 +20,9 @@ import numpy as np
 import pandas as pd
 
 import mortbook as mb
-from mortbook.data.hmd import has_hmd
-from mortbook.data.surface import Surface
 from mortbook.models.ensemble.reference import COUNTRIES, FIRST_YEAR, Reference
+from mortbook.readers.hmd import has_hmd
+from mortbook.tables.surface import Surface
 
 Sexes = Mapping[str, mb.MortalityData]
 

@@ -8,9 +8,9 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.measure import Row, rounded, seconds
-from mortbook.data.hmd import has_hmd
 from mortbook.publish.chapters import CHAPTERS
 from mortbook.publish.sources import init_book
+from mortbook.readers.hmd import has_hmd
 
 TITLE = "Publishing"
 HEADER = "| Work | Time |\n|---|--:|"

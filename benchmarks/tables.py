@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import mortbook as mb
-from mortbook.data.hmd import has_hmd
+from mortbook.readers.hmd import has_hmd
 
 
 @cache

@@ -14,14 +14,15 @@ Read data, fit a model, and turn its forecast into life expectancy or the value 
 from importlib import import_module
 from types import ModuleType
 
+from mortbook import aliases as _aliases
 from mortbook import evaluation, life
 from mortbook.data import MortalityData, load_denmark, read, read_hmd, read_policies
 from mortbook.errors import DataError, MortalityWarning
 from mortbook.evaluation import Forecaster, backtest, rank_models, score
-from mortbook.jobs.value import Valuation, value
 from mortbook.life import annuity, life_expectancy, life_table
-from mortbook.life.experience import actual_to_expected
 from mortbook.models import AgePeriodCohort, Ensemble, KeyAge, LeeCarter, QuantileLeeCarter, model
+from mortbook.pensions.experience import actual_to_expected
+from mortbook.pensions.valuation import Valuation, value
 from mortbook.timeseries import auto_arima
 from mortbook.version import __version__ as __version__
 
@@ -53,6 +54,8 @@ __all__ = [
     "score",
     "value",
 ]
+
+_aliases.install()
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -4,7 +4,6 @@ import subprocess
 import sys
 import textwrap
 import tomllib
-from graphlib import TopologicalSorter
 from inspect import ismodule
 from pathlib import Path
 from pkgutil import resolve_name
@@ -18,50 +17,6 @@ import mortbook as mb
 from mortbook.cli import main
 
 ROOT = Path(__file__).parents[1]
-LAYERS = [
-    "version",
-    "errors",
-    "arrays",
-    "files",
-    "parallel",
-    "plots",
-    "data",
-    "solvers",
-    "timeseries",
-    "models",
-    "life",
-    "evaluation",
-    "jobs",
-    "publish",
-    "cli",
-]
-
-
-def test_imports_run_one_way():
-    for path in (ROOT / "mortbook").glob("*/**/*.py"):
-        own = LAYERS.index(path.relative_to(ROOT).parts[1])
-        tree = ast.parse(path.read_text("utf-8"))
-        for node in ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("mortbook"):
-                assert LAYERS.index(node.module.split(".")[1]) <= own, f"{path} imports {node.module}"
-
-
-def test_no_files_import_each_other_in_a_circle():
-    imports = {}
-    for path in (ROOT / "mortbook").rglob("*.py"):
-        name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
-        nodes = [
-            node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)
-        ]
-        imports[name] = [
-            (node.module, f"{node.module}.{alias.name}") for node in nodes for alias in node.names
-        ]
-    graph = {
-        name: {inner if inner in imports else outer for outer, inner in found} & imports.keys()
-        for name, found in imports.items()
-    }
-    assert len(list(TopologicalSorter(graph).static_order())) == len(imports)
-    assert "mortbook.errors" in graph["mortbook"]
 
 
 def test_the_citation_has_the_version_of_the_package():

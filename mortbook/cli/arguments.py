@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 import click
 import yaml
 
-from mortbook.data.mortality import SEXES
 from mortbook.errors import DataError
 from mortbook.jobs.forecast import Selection
+from mortbook.tables.mortality import SEXES
 
 OUTPUT = click.Path(dir_okay=False, path_type=Path)
 HTML = (".html", ".htm")

@@ -7,8 +7,8 @@ import click
 
 from mortbook.cli.arguments import given, hmd_option
 from mortbook.cli.reading import reading_options
-from mortbook.data.mortality import SEXES
 from mortbook.errors import DataError
+from mortbook.tables.mortality import SEXES
 
 
 @click.command()

@@ -6,9 +6,9 @@ from pathlib import Path
 import click
 
 from mortbook.cli.arguments import OUTPUT, check_output, hmd_option
-from mortbook.data.download import fetch_hmd
-from mortbook.data.eurostat import check_eurostat_code, fetch_eurostat
-from mortbook.data.hmd import check_hmd_code
+from mortbook.readers.download import fetch_hmd
+from mortbook.readers.eurostat import check_eurostat_code, fetch_eurostat
+from mortbook.readers.hmd import check_hmd_code
 
 
 @click.command()

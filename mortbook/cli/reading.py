@@ -6,8 +6,8 @@ from typing import Any
 import click
 
 from mortbook.cli.arguments import pairs, together
-from mortbook.data.policies.classes import CLASSES
-from mortbook.data.policies.headings import PERIODS, ROLES
+from mortbook.pensions.members.classes import CLASSES
+from mortbook.pensions.members.headings import PERIODS, ROLES
 
 
 def _pairs_option(flag: str, metavar: str, help: str) -> Any:

@@ -5,9 +5,9 @@ from pathlib import Path
 import click
 
 from mortbook.cli.arguments import OUTPUT, check_output, hmd_option
-from mortbook.data.hmd import read_hmd
 from mortbook.errors import DataError
 from mortbook.models.ensemble.reference import COUNTRIES, FIRST_YEAR, Reference
+from mortbook.readers.hmd import read_hmd
 
 
 @click.command()

@@ -20,9 +20,9 @@ from mortbook.cli.arguments import (
 )
 from mortbook.cli.messages import command_line
 from mortbook.cli.reading import policy_options
-from mortbook.data.mortality import SEXES
 from mortbook.files import atomically
-from mortbook.jobs.value import value as value_scheme
+from mortbook.pensions.valuation import value as value_scheme
+from mortbook.tables.mortality import SEXES
 
 
 def _rate_or_file(ctx: click.Context, param: click.Parameter, text: str | None) -> float | str | None:

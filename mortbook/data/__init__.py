@@ -1,13 +1,13 @@
-"""Mortality data, and the ways to get it."""
+"""The public names for getting mortality data. The code is in ``tables``, ``readers`` and ``pensions``."""
 
-from mortbook.data.denmark import load_denmark
-from mortbook.data.download import fetch_hmd
-from mortbook.data.eurostat import fetch_eurostat
-from mortbook.data.hmd import read_hmd
-from mortbook.data.mortality import MortalityData
-from mortbook.data.policies import Records, read_policies, read_records
-from mortbook.data.reading import read
-from mortbook.data.together import on_common_grid
+from mortbook.pensions.members import Records, read_policies, read_records
+from mortbook.readers.download import fetch_hmd
+from mortbook.readers.eurostat import fetch_eurostat
+from mortbook.readers.hmd import read_hmd
+from mortbook.readers.reading import read
+from mortbook.tables.denmark import load_denmark
+from mortbook.tables.mortality import MortalityData
+from mortbook.tables.together import on_common_grid
 
 __all__ = [
     "MortalityData",

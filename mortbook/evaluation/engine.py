@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, MortalityWarning, check_count, listing, warn
 from mortbook.evaluation.task import Forecaster, Indicator, Member, Task, run_task
 from mortbook.models.catalogue import model as named_model
 from mortbook.models.core.base import Model
 from mortbook.models.core.group import label, members_of
 from mortbook.parallel import root_seed, run_tasks
+from mortbook.tables.mortality import MortalityData
 
 Entrant = Model | str | Forecaster
 

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, check_choice, check_count, listing, warn
 from mortbook.evaluation.checkpoints import records_of
 from mortbook.evaluation.one_index import Expectancy
 from mortbook.evaluation.scenarios import BLOCK, VARIANTS, World
 from mortbook.models.lee_carter import LeeCarter
 from mortbook.parallel import root_seed
+from mortbook.tables.mortality import MortalityData
 from mortbook.timeseries.walk import RandomWalk
 
 if TYPE_CHECKING:

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array, IntArray
-from mortbook.data.mortality import MortalityData
-from mortbook.data.surface import Surface
 from mortbook.errors import MortalityWarning, gathered
 from mortbook.evaluation.density import describe_paths
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.future import Future, Simulation
 from mortbook.parallel import stream
+from mortbook.tables.mortality import MortalityData
+from mortbook.tables.surface import Surface
 
 Indicator = Callable[[Surface], pd.Series | pd.DataFrame]
 

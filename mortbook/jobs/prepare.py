@@ -6,15 +6,15 @@ from typing import TypeAlias
 import numpy as np
 
 from mortbook.arrays import IntArray
-from mortbook.data.kannisto import OLD, VERY_OLD
-from mortbook.data.mortality import MortalityData
-from mortbook.data.schedules import schedule_of
 from mortbook.errors import MortalityWarning, listing, warn
 from mortbook.jobs.read import BySex
 from mortbook.life.closure import default_closure, known_ages, open_group_warning
 from mortbook.models.core.base import Model
 from mortbook.models.ensemble import Ensemble
 from mortbook.models.relative import Relative
+from mortbook.tables.kannisto import OLD, VERY_OLD
+from mortbook.tables.mortality import MortalityData
+from mortbook.tables.schedules import schedule_of
 
 Span: TypeAlias = tuple[int | None, int | None] | None
 

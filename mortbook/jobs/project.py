@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortbook.data.schedules import schedule_of
 from mortbook.errors import DataError
 from mortbook.life.closure import Closure, closing_rules, default_closure
 from mortbook.life.generational import generational_table
@@ -15,6 +14,7 @@ from mortbook.life.indicators import life_expectancy
 from mortbook.models.core.base import Fit
 from mortbook.models.core.future import Forecast, Simulation, tails
 from mortbook.models.core.options import Options
+from mortbook.tables.schedules import schedule_of
 
 
 @dataclass(frozen=True)

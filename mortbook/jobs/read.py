@@ -4,9 +4,9 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from mortbook.data.mortality import BOTH, MortalityData
-from mortbook.data.source import load, sexes_of
 from mortbook.errors import DataError
+from mortbook.readers.source import load, sexes_of
+from mortbook.tables.mortality import BOTH, MortalityData
 
 BySex: TypeAlias = dict[str | None, MortalityData]
 

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from mortbook.data.mortality import MortalityData
 from mortbook.jobs.fit import assumptions, choose_model, fit_sexes
 from mortbook.jobs.forecast import Selection
 from mortbook.jobs.prepare import Span, sex_warnings
 from mortbook.life.closure import Closure, default_closure
 from mortbook.models.core.base import Fit, Model
+from mortbook.tables.mortality import MortalityData
 
 
 @dataclass(frozen=True, eq=False)

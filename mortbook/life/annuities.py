@@ -6,13 +6,13 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from mortbook.data.surface import Surface
 from mortbook.errors import DataError, check_choice, check_count
 from mortbook.life.closure import Closure
 from mortbook.life.cohorts import END_OF_LIFE, Cohorts
 from mortbook.life.interest import Interest
 from mortbook.life.policies import MOST_PAYMENTS, TIMINGS, Policies
 from mortbook.life.portfolio import expected_payments
+from mortbook.tables.surface import Surface
 
 
 def cohort_survival(

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array
-from mortbook.data.kannisto import LAST_AGE
 from mortbook.errors import DataError, check_count, gathered, warn
 from mortbook.life.closure import Closure
 from mortbook.life.interest import Interest
@@ -21,6 +20,7 @@ from mortbook.models.core.future import Forecast, Simulation
 from mortbook.models.core.group import Name
 from mortbook.models.core.next_year import NextYear, group_of, name_of
 from mortbook.parallel import root_seed, run_tasks, stream
+from mortbook.tables.kannisto import LAST_AGE
 
 Fits: TypeAlias = Fit | Mapping[Any, Fit]
 

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array, IntArray, Mask
-from mortbook.data import kannisto
-from mortbook.data.kannisto import ANCHOR_AGES, NO_RATE, OLD, VERY_OLD
-from mortbook.data.mortality import MortalityData
-from mortbook.data.schedules import Schedule, schedule_of
-from mortbook.data.surface import Surface
 from mortbook.errors import DataError, MortalityWarning, check_choice, listing, option, warn
+from mortbook.tables import kannisto
+from mortbook.tables.kannisto import ANCHOR_AGES, NO_RATE, OLD, VERY_OLD
+from mortbook.tables.mortality import MortalityData
+from mortbook.tables.schedules import Schedule, schedule_of
+from mortbook.tables.surface import Surface
 
 Closure: TypeAlias = str | float | None
 CLOSURES = ("open", "kannisto", "hmd")

@@ -3,11 +3,11 @@
 import numpy as np
 
 from mortbook.arrays import Array, IntArray
-from mortbook.data.kannisto import VERY_OLD
-from mortbook.data.schedules import Schedule, no_such_age
-from mortbook.data.surface import Surface
 from mortbook.errors import DataError, check_count
 from mortbook.life.closure import Closure, close
+from mortbook.tables.kannisto import VERY_OLD
+from mortbook.tables.schedules import Schedule, no_such_age
+from mortbook.tables.surface import Surface
 
 END_OF_LIFE = 120
 INSTANT = 1e-9  # years left to those whom the closure gives none

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortbook.data.schedules import schedule_of
-from mortbook.data.surface import Surface
 from mortbook.errors import DataError
 from mortbook.life.closure import HELD_FROM, Closure, default_closure
 from mortbook.life.cohorts import END_OF_LIFE, Cohorts
 from mortbook.models.core.base import Fit
+from mortbook.tables.schedules import schedule_of
+from mortbook.tables.surface import Surface
 
 OLDEST_SOUND_GROUP = 100
 

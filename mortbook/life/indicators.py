@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array
-from mortbook.data.schedules import schedule_of
-from mortbook.data.surface import Surface
 from mortbook.errors import DataError, check_choice, check_count, check_probability
 from mortbook.life.table import LifeTable, Rules, life_table
+from mortbook.tables.schedules import schedule_of
+from mortbook.tables.surface import Surface
 
 Source = Surface | LifeTable
 ByYear: TypeAlias = pd.Series | pd.DataFrame

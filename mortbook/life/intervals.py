@@ -3,7 +3,7 @@
 import numpy as np
 
 from mortbook.arrays import Array
-from mortbook.data.schedules import GOMPERTZ_SLOPE, constant_hazard_time
+from mortbook.tables.schedules import GOMPERTZ_SLOPE, constant_hazard_time
 
 CONVERSIONS = ("linear", "exponential", "constant-hazard")
 

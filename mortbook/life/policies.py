@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array, IntArray, Mask
-from mortbook.data.surface import Surface
 from mortbook.errors import DataError, listing
 from mortbook.life.closure import Closure
 from mortbook.life.cohorts import END_OF_LIFE, Cohorts
+from mortbook.tables.surface import Surface
 
 Sources: TypeAlias = Surface | Mapping[Any, Surface]
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array
-from mortbook.data.exposure import DAY, decimal_years, time_lived
-from mortbook.data.grid import as_grid
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, listing, warn
+from mortbook.tables.exposure import DAY, decimal_years, time_lived
+from mortbook.tables.grid import as_grid
+from mortbook.tables.mortality import MortalityData
 
 
 class CrudeRates(NamedTuple):

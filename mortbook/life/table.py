@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array, IntArray
-from mortbook.data.mortality import MortalityData
-from mortbook.data.schedules import no_such_age, schedule_of
-from mortbook.data.surface import Surface, by_age_and_year
 from mortbook.errors import DataError, check_choice, option, warn
 from mortbook.life.closure import Closed, Closure, close, years_where
 from mortbook.life.cohorts import Cohorts, cohort_schedule
 from mortbook.life.intervals import CONVERSIONS, INFANT_RULES, interval
+from mortbook.tables.mortality import MortalityData
+from mortbook.tables.schedules import no_such_age, schedule_of
+from mortbook.tables.surface import Surface, by_age_and_year
 
 COLUMNS = ("m", "q", "a", "l", "d", "L", "T", "e")
 RADIX = 100_000

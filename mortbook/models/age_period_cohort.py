@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mortbook.arrays import Array, Mask
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, check_choice, check_count, option
 from mortbook.models.core.bilinear import BilinearFit, BilinearModel, clip_cohorts, require_single_ages
 from mortbook.models.core.links import LINKS, Link
@@ -16,6 +15,7 @@ from mortbook.solvers.families import Family
 from mortbook.solvers.newton import Solution, maximise, maximise_from_best
 from mortbook.solvers.predictor import Predictor, cohort_of_cell
 from mortbook.solvers.start import starting_predictor
+from mortbook.tables.mortality import MortalityData
 
 AgeFunction = Callable[[Array], Array]
 ESTIMATED = "estimated"

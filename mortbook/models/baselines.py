@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 
 from mortbook.arrays import Array
-from mortbook.data.mortality import MortalityData
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.changes import ChangeFit, observed_log_rates
 from mortbook.models.core.observations import check_zero_deaths
+from mortbook.tables.mortality import MortalityData
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from functools import partial
 from inspect import signature
 from typing import Any, Literal, TypedDict, Unpack
 
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, check_choice
 from mortbook.models import named
 from mortbook.models.baselines import Baseline
@@ -20,6 +19,7 @@ from mortbook.models.product_ratio import ProductRatio
 from mortbook.models.quantile import QuantileLeeCarter
 from mortbook.models.relative import Relative
 from mortbook.models.whittaker import Whittaker
+from mortbook.tables.mortality import MortalityData
 
 CATALOGUE: dict[str, Callable[..., Model]] = {
     "lc": LeeCarter,

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array, frozen
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import MortalityWarning, check_choice, check_count, listing
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.components import SMOOTHERS, Components, Curves, smooth_curves
 from mortbook.models.core.links import from_link
 from mortbook.models.core.options import Options
 from mortbook.models.core.projection import AgeNoise, LinearProjection
+from mortbook.tables.mortality import MortalityData
 from mortbook.timeseries.process import fit_process
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mortbook.arrays import Array, Mask
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, MortalityWarning, check_choice, check_count, listing, option
 from mortbook.models.core.bilinear import BilinearFit, BilinearModel, clip_cohorts
 from mortbook.models.core.links import LINKS, Link, from_link
@@ -15,6 +14,7 @@ from mortbook.solvers.families import Counts, Family
 from mortbook.solvers.newton import Solution, maximise
 from mortbook.solvers.predictor import Predictor
 from mortbook.solvers.start import starting_predictor
+from mortbook.tables.mortality import MortalityData
 
 _METHODS = {"likelihood": "", "svd": "SVD", "gaussian": "Gaussian", "lognormal": "lognormal"}
 

@@ -7,7 +7,6 @@ from numbers import Real
 import numpy as np
 
 from mortbook.arrays import Array
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, MortalityWarning, check_choice, option
 from mortbook.models.age_period_cohort import ESTIMATED, AgePeriodCohort
 from mortbook.models.core.bilinear import BilinearFit
@@ -15,6 +14,7 @@ from mortbook.models.core.links import Link
 from mortbook.solvers.families import Family
 from mortbook.solvers.newton import Solution, maximise
 from mortbook.solvers.predictor import Predictor
+from mortbook.tables.mortality import MortalityData
 
 
 def constant(ages: Array) -> Array:

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array, frozen, one_blas_thread
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, MortalityWarning, listing, option, warn
 from mortbook.models.core.base import Fit, JointModel, Model
 from mortbook.models.core.bilinear import require_single_ages
@@ -23,6 +22,7 @@ from mortbook.models.core.regrouping import at_ages, middle_ages, widened
 from mortbook.models.ensemble import Ensemble
 from mortbook.parallel import stream
 from mortbook.solvers.penalised import as_bands, maximise_penalised
+from mortbook.tables.mortality import MortalityData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,7 +9,7 @@ from openpyxl import load_workbook
 
 import mortbook as mb
 from mortbook.cli import main
-from mortbook.data.exposure import DAY, calendar_day, decimal_years
+from mortbook.tables.exposure import DAY, calendar_day, decimal_years
 
 
 @pytest.fixture

@@ -23,7 +23,7 @@ RESULTS = {"Model", "Fit", "Forecast", "Simulation", "Bootstrap", "Arima", "Life
 RESULTS |= {"Records", "GenerationalTable", "GroupFit", "GroupForecast", "GroupSimulation", "GroupBootstrap"}
 
 
-@pytest.fixture(params=["interface.json", "342920a/interface.json"])
+@pytest.fixture(params=["interface.json", "342920a/interface.json", "cc372d4/interface.json"])
 def released(request):
     return json.loads((HERE / request.param).read_text("utf-8")).__getitem__
 
@@ -80,7 +80,8 @@ def notebook_parameters(path):
     cells = json.loads(path.read_text("utf-8"))["cells"]
     tagged = [cell for cell in cells if "parameters" in cell["metadata"].get("tags", [])]
     lines = ast.parse("".join(line for cell in tagged for line in cell["source"])).body
-    return {line.targets[0].id: ast.unparse(line.value) for line in lines}
+    names = [line.target if isinstance(line, ast.AnnAssign) else line.targets[0] for line in lines]
+    return {name.id: ast.unparse(line.value) for name, line in zip(names, lines, strict=True)}
 
 
 def test_every_name_and_signature_is_kept(released):

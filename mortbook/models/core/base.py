@@ -11,12 +11,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mortbook.arrays import Array, frozen, one_blas_thread
-from mortbook.data.mortality import MortalityData
-from mortbook.data.together import on_common_grid
 from mortbook.errors import DataError, listing, warn
 from mortbook.models.core.fit import Fit, GroupFit
 from mortbook.models.core.fitted import Place
 from mortbook.models.core.group import Name, Populations, flattened, label, members_of
+from mortbook.tables.mortality import MortalityData
+from mortbook.tables.together import on_common_grid
 
 __all__ = ["Fit", "GroupFit", "JointModel", "Model"]
 

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array, Mask, frozen, one_blas_thread
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, MortalityWarning, option
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.fitted import numbered
@@ -23,6 +22,7 @@ from mortbook.solvers.families import Counts, Family
 from mortbook.solvers.information import Information, free_parameters
 from mortbook.solvers.newton import Solution, maximise_nearby
 from mortbook.solvers.predictor import Predictor, cohort_of_cell
+from mortbook.tables.mortality import MortalityData
 from mortbook.timeseries.process import fit_process
 
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array, IntArray, one_blas_thread
-from mortbook.data.surface import Population, Surface
 from mortbook.errors import DataError, check_choice, check_count, warn
 from mortbook.models.core.fitted import Fitted
 from mortbook.models.core.future import Interval, Simulation, check_size, path_quantiles, tails
 from mortbook.models.core.options import PathOptions
 from mortbook.models.core.plausibility import warn_if_implausible
 from mortbook.parallel import root_seed, run_tasks, stream
+from mortbook.tables.surface import Population, Surface
 
 KINDS = ("semiparametric", "residual", "link-residual")
 SAMPLES_PER_TASK = (50, 250)  # the fewest and the most: each task carries the data there and back

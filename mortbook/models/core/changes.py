@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array, frozen
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, MortalityWarning, listing
 from mortbook.models.core.base import Fit
 from mortbook.models.core.fitted import numbered
@@ -18,6 +17,7 @@ from mortbook.models.core.links import from_link
 from mortbook.models.core.observations import as_link_rates, zero_cell_cautions
 from mortbook.models.core.options import Options
 from mortbook.models.core.projection import AgeNoise, LinearProjection
+from mortbook.tables.mortality import MortalityData
 from mortbook.timeseries.process import fit_process
 
 

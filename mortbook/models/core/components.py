@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, listing, option
 from mortbook.solvers.splines import least_squares_curves, poisson_curves
+from mortbook.tables.mortality import MortalityData
 
 SMOOTHERS = {"least-squares": least_squares_curves, "poisson": poisson_curves}
 # Least squares on log rates adds about half a death to each cell: with this many, about 0.5%.

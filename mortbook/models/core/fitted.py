@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array, IntArray
-from mortbook.data.mortality import MortalityData
-from mortbook.data.surface import Population, Surface
 from mortbook.errors import DataError, MortalityWarning, listing
 from mortbook.models.core.links import Link, from_link, to_link
 from mortbook.models.core.options import Options
 from mortbook.models.core.projection import Projection
 from mortbook.parallel import root_seed, stream
 from mortbook.solvers.families import Gaussian
+from mortbook.tables.mortality import MortalityData
+from mortbook.tables.surface import Population, Surface
 from mortbook.timeseries.arima import Arima
 from mortbook.timeseries.auto import remembered
 

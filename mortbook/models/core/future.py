@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.special import ndtri
 
 from mortbook.arrays import Array, IntArray, frozen, one_blas_thread
-from mortbook.data.surface import Population, Surface
 from mortbook.errors import DataError, check_choice, check_count, check_probability
 from mortbook.models.core.fitted import Fitted
 from mortbook.models.core.projection import Projection
+from mortbook.tables.surface import Population, Surface
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

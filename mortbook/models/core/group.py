@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 import pandas as pd
 
-from mortbook.data.mortality import MortalityData
-from mortbook.data.surface import Surface
-from mortbook.data.together import stacked
 from mortbook.errors import DataError, listing
 from mortbook.models.core.bootstrap import Bootstrap
 from mortbook.models.core.future import Future, Simulation, check_size
 from mortbook.models.core.options import PathOptions
 from mortbook.parallel import root_seed
+from mortbook.tables.mortality import MortalityData
+from mortbook.tables.surface import Surface
+from mortbook.tables.together import stacked
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array
-from mortbook.data.mortality import MortalityData
 from mortbook.models.core.group import Name
+from mortbook.tables.mortality import MortalityData
 
 Refit: TypeAlias = Callable[[int, np.random.Generator], Mapping[Name, Any]]
 """From the number of a draw, and random numbers of its own, to the fits that have seen that year."""

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from mortbook.arrays import Array
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, MortalityWarning, option
 from mortbook.models.core.links import Link, to_link
 from mortbook.solvers.families import Binomial, Counts, Gaussian, Poisson
+from mortbook.tables.mortality import MortalityData
 
 
 def as_counts(data: MortalityData, weights: Array, link: Link, who: str) -> Counts:

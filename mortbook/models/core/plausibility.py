@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from mortbook.arrays import Array, Mask
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import offers, option, warn
 from mortbook.models.core.fitted import Fitted
 from mortbook.models.core.projection import Projection
 from mortbook.models.core.thin_ages import FEW_DEATHS, OLDEST, at_named_ages, thin_remedy
+from mortbook.tables.mortality import MortalityData
 
 # By age, in log rates a year, unless the data show more. It is about the fastest that any of the book's ten
 # countries has kept up for 30 years since 1950.

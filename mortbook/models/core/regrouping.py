@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array
-from mortbook.data import kannisto
-from mortbook.data.mortality import MortalityData
-from mortbook.data.schedules import Schedule
-from mortbook.data.surface import Population
 from mortbook.errors import DataError
+from mortbook.tables import kannisto
+from mortbook.tables.mortality import MortalityData
+from mortbook.tables.schedules import Schedule
+from mortbook.tables.surface import Population
 
 
 def middle_ages(population: Population) -> Array:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from mortbook.arrays import Mask
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import option
 from mortbook.solvers.families import Counts
 from mortbook.solvers.predictor import Predictor
+from mortbook.tables.mortality import MortalityData
 
 FEW_DEATHS = 20  # a year, at one age
 OLDEST = 100  # from here on deaths count as few, whatever their number

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from mortbook.arrays import Array, IntArray, frozen
-from mortbook.data.mortality import MortalityData
 from mortbook.models.ensemble.smoothing import ENOUGH_DEATHS, Smoothed, smooth_ratio
 from mortbook.models.ensemble.trends import LONG_WINDOW, median_slope, recent_when_older, robust_deviation
+from mortbook.tables.mortality import MortalityData
 
 JUMP_OFF_DEATHS = 20_000  # with so many, chance moves the starting level by under 1%
 MOST_JUMP_OFF_YEARS = 5  # older years would need the trend to be right

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from mortbook.arrays import Array
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, check_choice, check_count, option
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.group import Name, Populations
 from mortbook.models.ensemble import sexes
 from mortbook.models.ensemble.fit import EnsembleFit
 from mortbook.models.ensemble.reference import Reference, international
+from mortbook.tables.mortality import MortalityData
 
 
 @dataclass(frozen=True)

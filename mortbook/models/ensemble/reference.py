@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array
-from mortbook.data.mortality import BOTH, MortalityData
-from mortbook.data.surface import Population
 from mortbook.errors import DataError, listing
 from mortbook.files import atomically
 from mortbook.models.core.group import members_of
 from mortbook.models.core.regrouping import middle_ages
 from mortbook.models.ensemble.sexes import sex_of
+from mortbook.tables.mortality import BOTH, MortalityData
+from mortbook.tables.surface import Population
 
 KNOTS = np.array([0, 1, 5, 10, 15, 20, 25, 30, 40, 50, 60, 70, 80, 90, 100])  # closer where log rates bend
 FEWEST_DEATHS = 5  # around a knot in a year; the log of fewer is mostly chance

@@ -5,8 +5,8 @@ from collections import defaultdict
 import numpy as np
 
 from mortbook.arrays import Array, Mask
-from mortbook.data.mortality import BOTH, MortalityData
 from mortbook.models.core.group import Name, Populations
+from mortbook.tables.mortality import BOTH, MortalityData
 
 CORRELATION = 0.7  # as between the errors in women's and men's life expectancy in the backtests
 LEAST_GAP = 0.01  # in log rates, where men's usual excess happens to be missing at the start

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array, IntArray, one_blas_thread
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, check_choice, check_count, listing, option
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.changes import ChangeFit, observed_log_rates
@@ -23,6 +22,7 @@ from mortbook.models.key_age.heteroscedasticity import heteroscedasticity_tests
 from mortbook.models.key_age.regression import choose_keys, explanatory_power, regress
 from mortbook.parallel import root_seed, stream
 from mortbook.solvers.curves import smooth
+from mortbook.tables.mortality import MortalityData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array, frozen
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, MortalityWarning, check_choice
 from mortbook.models.core.base import Fit, JointModel
 from mortbook.models.core.counts import PoissonFit
@@ -21,6 +20,7 @@ from mortbook.models.core.projection import LinearProjection
 from mortbook.models.lee_carter import LeeCarter
 from mortbook.models.li_lee.trend import CommonTrend, common_trends
 from mortbook.parallel import stream
+from mortbook.tables.mortality import MortalityData
 from mortbook.timeseries.autoregression import Autoregressions, fit_walks_and_deviations
 
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array
-from mortbook.data.mortality import MortalityData
-from mortbook.data.together import on_common_grid
 from mortbook.errors import DataError, MortalityWarning, listing, option
 from mortbook.models.core.base import Fit
 from mortbook.models.core.group import Name, Populations, label
 from mortbook.models.lee_carter import LeeCarter
+from mortbook.tables.mortality import MortalityData
+from mortbook.tables.together import on_common_grid
 from mortbook.timeseries.walk import drift
 
 LONGEST_CARRY = 3  # years

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array
-from mortbook.data.mortality import MortalityData
-from mortbook.data.surface import Surface
 from mortbook.errors import DataError, check_choice, listing
 from mortbook.models.core.base import Fit
 from mortbook.models.core.future import Forecast
 from mortbook.models.core.group import Results
 from mortbook.models.core.options import ForecastOptions
+from mortbook.tables.mortality import MortalityData
+from mortbook.tables.surface import Surface
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

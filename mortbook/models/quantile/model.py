@@ -12,7 +12,6 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mortbook.arrays import Array
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, MortalityWarning, check_choice, check_probability, warn
 from mortbook.models.core.bilinear import BilinearFit, BilinearModel
 from mortbook.models.core.observations import as_link_rates, check_zero_deaths, zero_cell_cautions
@@ -23,6 +22,7 @@ from mortbook.solvers.newton import Solution, maximise
 from mortbook.solvers.predictor import Predictor
 from mortbook.solvers.quantile import check_loss, minimise_check_loss, total_loss
 from mortbook.solvers.start import starting_predictor
+from mortbook.tables.mortality import MortalityData
 
 # A longer path has had to find its way between local minima, so a second opinion is worth having.
 SMOOTH_PATH = 30

@@ -13,7 +13,6 @@ import pandas as pd
 from scipy.special import ndtri
 
 from mortbook.arrays import Array, IntArray, frozen
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError, MortalityWarning, check_choice, option
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.counts import PoissonFit
@@ -24,6 +23,7 @@ from mortbook.models.core.projection import AgeNoise, LinearProjection
 from mortbook.models.core.regrouping import middle_ages
 from mortbook.models.whittaker.adherence import graduation_tests
 from mortbook.models.whittaker.graduation import SMOOTHING_RANGE, Graduation
+from mortbook.tables.mortality import MortalityData
 from mortbook.timeseries.process import fit_process
 
 if TYPE_CHECKING:

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from types import SimpleNamespace
 
-from mortbook.data.hmd import has_hmd
 from mortbook.errors import DataError, check_choice
 from mortbook.files import atomically
 from mortbook.publish.chapters import CHAPTERS, RESULTS_VARIABLE
 from mortbook.publish.sources import book_sources
+from mortbook.readers.hmd import has_hmd
 
 
 def keep(chapter: str, results: Mapping[str, object]) -> None:

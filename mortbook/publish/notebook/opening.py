@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from mortbook.data.mortality import MortalityData
 from mortbook.publish.chapters import ANSWER_KEY
 from mortbook.publish.notebook.display import emit, say, tabulate
 from mortbook.publish.outputs import as_caption, as_image, as_markdown, join, plain
+from mortbook.tables.mortality import MortalityData
 
 
 def introduce(

@@ -5,7 +5,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import check_choice, check_count
 from mortbook.jobs.prepare import MANY_EMPTY_CELLS, youngest_sound_age
 from mortbook.parallel import allow_progress_bars
@@ -14,6 +13,7 @@ from mortbook.publish.chapters import CHAPTERS, Chapter
 from mortbook.publish.notebook import handover, opening, sections
 from mortbook.publish.notebook.display import say, warnings_as_notes
 from mortbook.publish.notebook.tables import Tables
+from mortbook.tables.mortality import MortalityData
 
 Value = TypeVar("Value")
 

@@ -6,12 +6,12 @@ from typing import Any, TypeVar
 
 from IPython import get_ipython
 
-from mortbook.data.mortality import MortalityData
 from mortbook.errors import DataError
 from mortbook.evaluation.engine import Forecaster
 from mortbook.models.catalogue import model as named_model
 from mortbook.publish.notebook.display import quietly, say
 from mortbook.publish.outputs import join, plain
+from mortbook.tables.mortality import MortalityData
 
 Value = TypeVar("Value")
 _BOUNDARY = re.compile(r"\.needs\(|\.resume\(|\bRun\(")

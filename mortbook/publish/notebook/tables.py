@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mortbook.data.hmd import has_hmd, read_hmd
-from mortbook.data.mortality import MortalityData
-from mortbook.data.source import DENMARK, load, sexes_of
 from mortbook.jobs.prepare import oldest_sound_age
 from mortbook.publish.chapters import Chapter
 from mortbook.publish.notebook.display import quietly
+from mortbook.readers.hmd import has_hmd, read_hmd
+from mortbook.readers.source import DENMARK, load, sexes_of
+from mortbook.tables.mortality import MortalityData
 
 
 class Tables:

@@ -12,7 +12,6 @@ from typing import Any
 import nbformat
 import pandas as pd
 
-from mortbook.data.hmd import has_hmd
 from mortbook.errors import DataError, check_choice
 from mortbook.files import atomically
 from mortbook.publish.chapters import CHAPTERS, Chapter
@@ -20,6 +19,7 @@ from mortbook.publish.execute import execute
 from mortbook.publish.ledger import OUTPUT_KEY
 from mortbook.publish.site.home import write_summaries
 from mortbook.publish.sources import PARTS, copy_parts
+from mortbook.readers.hmd import has_hmd
 
 EDITION = Path("book", "published")
 REPLICATION = Path("book", "replication.csv")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from mortbook.jobs.value import Valuation
+from mortbook.pensions.valuation import Valuation
 from mortbook.plots import lines
 from mortbook.publish.outputs import Output, as_caption, as_image, as_markdown, as_note, as_table, plain
 from mortbook.publish.site.page import as_page

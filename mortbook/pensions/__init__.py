@@ -1,0 +1,1 @@
+"""A pension scheme: its members, its experience, its basis and its value."""

@@ -1,0 +1,97 @@
+"""What a valuation was asked to assume, checked for contradictions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortbook.errors import DataError, check_choice, check_count, listing, option
+from mortbook.life.annuities import check_terms
+from mortbook.life.closure import Closure
+from mortbook.life.interest import discount_factors
+from mortbook.life.risk import check_enough_paths
+from mortbook.pensions.assumptions import read_curve
+from mortbook.tables.mortality import SEXES
+
+LEVEL = 0.995
+RATIOS = (0.05, 10)  # anything larger is surely in per cent
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The keywords of :func:`mortbook.value`, other than those that read the members."""
+
+    reference: Any
+    table: Any
+    base_year: int | None
+    improvement: Any
+    ratio: float | Mapping[str, float] | None
+    long_term: float | None
+    shocks: str | Sequence[int] | None
+    closure: Closure
+    by: str | None
+    sex: str | None
+    interest: Any
+    frequency: int
+    timing: str
+    escalation: float
+    reversion: float
+    pension_age: float | None
+    paths: int
+    seed: int
+    hmd: str | Path | None
+
+    def __post_init__(self) -> None:
+        if (self.reference is None) == (self.table is None):
+            raise DataError(
+                f"Give either {option('reference')}, a large population to forecast, or {option('table')}, a stated "
+                f"table of q{', but not both' * (self.table is not None)}."
+            )
+        kind, others = (
+            ("table", ["long_term"])
+            if self.reference is None
+            else ("reference", ["base_year", "improvement"])
+        )
+        if odd := [option(name) for name in others if getattr(self, name) is not None]:
+            raise DataError(f"{listing(odd)} cannot go with {option(kind)}, which has its own trend.")
+        check_choice("sex", self.sex, (*SEXES, "both", None))
+        check_choice("by", self.by, ("lives", "amounts", None))
+        check_terms(self.timing, self.frequency, 0, self.escalation, self.reversion)
+        check_count("paths", self.paths, minimum=0)
+        if self.paths:
+            check_enough_paths(self.paths, LEVEL)
+        if self.pension_age is not None and not (
+            isinstance(self.pension_age, Real) and 1 <= float(self.pension_age) <= 100
+        ):
+            raise DataError(
+                f"{option('pension_age')} must be an age from 1 to 100, not {self.pension_age!r}."
+            )
+        for sex, ratio in self.ratio.items() if isinstance(self.ratio, Mapping) else [("total", self.ratio)]:
+            check_choice(f"A sex in {option('ratio')}", sex, SEXES)
+            if ratio is not None and not (isinstance(ratio, Real) and RATIOS[0] <= float(ratio) < RATIOS[1]):
+                raise DataError(
+                    f"{option('ratio')} must be a factor on death rates, such as 0.9 for 90%, not {ratio!r}."
+                )
+        discount_factors(self.curve, np.zeros(1))
+
+    @cached_property
+    def curve(self) -> Any:
+        """The rate of interest, or spot rates by maturity."""
+        if isinstance(self.interest, str | Path | pd.DataFrame):
+            return read_curve(self.interest)
+        return pd.Series(self.interest) if isinstance(self.interest, Mapping) else self.interest
+
+    def ratio_of(self, sex: str) -> float:
+        if not isinstance(self.ratio, Mapping):
+            return 1.0 if self.ratio is None else self.ratio
+        if sex not in self.ratio:
+            whose = "lives of no stated sex" if sex == "total" else f"{sex} members or spouses"
+            raise DataError(
+                f"{option('ratio')} is given for {listing(self.ratio)}, but there are {whose} too."
+            )
+        return self.ratio[sex]

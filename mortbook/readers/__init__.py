@@ -1,0 +1,1 @@
+"""Turns files and downloads into tables of deaths and exposures."""

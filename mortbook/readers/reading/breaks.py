@@ -1,0 +1,83 @@
+"""Finds the years in which a table changes whom it counts, which a model would take for a change in mortality."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from mortbook.errors import listing
+from mortbook.readers.reading.table import Table
+
+LEAST_JUMP = 0.045  # migration seldom moves the median cohort by 3% in a year
+LEAST_STEP = 0.12
+LONGER_THAN_A_WAR = 7
+LONG_AGO = 70
+
+
+def check_years(table: Table, values: pd.DataFrame, exposure: pd.DataFrame | None) -> None:
+    """Warn of years that are not like their neighbours. ``values`` are deaths, or rates if there is no exposure."""
+    weights = 1 + 0 * values if exposure is None else exposure.where(values.notna())
+    actual, weights = values.where(weights > 0).loc[40:89], weights.loc[40:89]
+    expected = weights.mul(actual.sum(axis=1) / weights.sum(axis=1), axis=0).sum()
+    level = (actual.sum() / expected).dropna()
+    breaks = dict(_lasting_steps(level))
+    if exposure is not None:
+        breaks |= _exposure_jumps(values, exposure, level)
+        _check_halves(table, values, exposure)
+        nearby = pd.concat([level.shift(step) for step in (-3, -2, -1, 1, 2, 3)], axis=1).min(axis=1)
+        least = 0.75 * nearby * expected
+        if low := listing(least.index[actual.sum() < least - 4 * np.sqrt(least)]):
+            text = f"{table.label} has far fewer deaths in {low} than in the years around, as if some are missing."
+            table.warn(text, "incomplete year", "If so, leave those years out.")
+    if not breaks:
+        return
+    latest = max(breaks)
+    found = listing(f"in {year} {breaks[year]}" for year in sorted(breaks)[::-1])
+    text = f"{table.label} seems to change its territory or coverage: {found}."
+    if latest > values.columns[-1] - LONG_AGO:
+        remedy = f"A model takes that for a change in mortality. Correct it, or use the years from {latest}."
+        table.warn(text, "change of coverage", remedy)
+    else:
+        table.notes.append(text)
+
+
+def _exposure_jumps(deaths: pd.DataFrame, exposure: pd.DataFrame, level: pd.Series) -> dict[int, str]:
+    """Births, deaths and migrants move some cohorts. Only a change in who is counted moves them all at once."""
+    opening, closing = ((exposure + half * deaths).loc[1:84].iloc[:-1] for half in (0.5, -0.5))
+    before = closing.shift(int((np.diff(closing.index) == 1).all())).shift(axis=1)
+    growth = np.log(opening.where(opening > 0) / before.where(before > 0)).T
+    known = growth.dropna(how="all").to_numpy()
+    if not len(known) or np.ptp(np.nanmedian(known, axis=1)) < LEAST_JUMP / 2:
+        return {}  # The usual case, which needs no slower look.
+    jumps = growth - growth.rolling(7, center=True, min_periods=3).median()
+    low, middle, high = (jumps.quantile(share, axis=1) for share in (0.2, 0.5, 0.8))
+    oldest = jumps.loc[:, jumps.notna().any()].iloc[:, -10:].median(axis=1)  # They hardly migrate.
+    is_shared = (np.min([low / middle, high / middle, oldest / middle], axis=0) > 0.5) & (
+        jumps.count(axis=1) >= 5
+    )
+    chance = 4 * np.sqrt(2 / before.clip(lower=0).sum())
+    is_jump = is_shared & (middle.abs() > chance.clip(lower=max(LEAST_JUMP, 6 * middle.abs().median())))
+    # A study may start or end in the middle of a year. That does no harm if its deaths do too.
+    is_edge = middle.index.isin([*middle.index[1:2], middle.index[-1]])
+    moves_rates = (-level.pct_change() / middle).reindex(middle.index) > 0.5
+    is_jump &= ~is_edge | (moves_rates & (middle.abs() > 4 / np.sqrt(deaths.sum())))
+    return {year: f"all cohorts jump by {np.expm1(jump):+.0%}" for year, jump in middle[is_jump].items()}
+
+
+def _lasting_steps(level: pd.Series) -> Iterator[tuple[int, str]]:
+    """Wars and pandemics pass. A step in the rates that stays is a change in which deaths are counted."""
+    logs, span = np.log(level[level > 0]), LONGER_THAN_A_WAR
+    if len(logs) < 2 * span:
+        return
+    steady = logs.to_numpy() - logs.diff().median() * np.arange(len(logs))
+    for at in range(span, len(steady) - span + 1):
+        before, after = steady[at - span : at], steady[at : at + span]
+        gap = max(after.min() - before.max(), before.min() - after.max())
+        if gap > max(LEAST_STEP, np.ptp(before), np.ptp(after)):
+            yield logs.index[at], f"the rates step by {np.expm1(after[0] - before[-1]):+.0%} for good"
+
+
+def _check_halves(table: Table, deaths: pd.DataFrame, exposure: pd.DataFrame) -> None:
+    if halves := listing(deaths.columns[deaths.notna().any() != exposure.notna().any()]):
+        text = f"{table.label} has only one of deaths and exposure in {halves}, so those years have no rates."
+        table.warn(text, "missing years")

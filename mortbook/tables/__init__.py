@@ -1,0 +1,1 @@
+"""Deaths, exposures and rates in memory, by age and year."""
