@@ -1,6 +1,8 @@
 """A snapshot on a stated basis, against a plain sum over months."""
 
 import math
+from dataclasses import fields
+from inspect import signature
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ from click.testing import CliRunner
 
 import mortbook as mb
 from mortbook.cli import main
+from mortbook.pensions.valuation.basis import Basis
 
 DATE, NOW = "2025-06-30", 2025 + 181 / 365
 BASIS = {"date": DATE, "base_year": 2020, "improvement": 0.015, "ratio": 0.9, "interest": 0.03}
@@ -79,6 +82,12 @@ def test_terms_by_member_and_a_curve_equal_the_plain_sum(base, q, members, tmp_p
     ]
     assert valuation.best_estimate == pytest.approx(sum(each), rel=0.001)
     assert not valuation.warnings
+
+
+def test_the_basis_has_the_keywords_and_the_defaults_of_value():
+    keywords = {name: one.default for name, one in signature(mb.value).parameters.items()}
+    others = {name: keywords[name] for name in ("members", "date", "options")}
+    assert {field.name: field.default for field in fields(Basis)} | others == keywords
 
 
 def test_keywords_fill_only_the_gaps(base, members):

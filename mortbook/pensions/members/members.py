@@ -20,7 +20,7 @@ _OLDEST = 120
 
 def classified(records: Records, sexes: list[str], pension_age: float | None) -> pd.DataFrame:
     """Every row's ``class``, ``sex``, ``life``, ``age``, ``amount`` and ``exit``, and the terms that the file has."""
-    table, statuses, date = records._columns, records._statuses, records._date
+    table, statuses, date = records._columns, records._statuses, records.date
     by_sex = sexes != ["total"] and bool(records.sexes)
     rows = records._terms.assign(
         sex=pd.Categorical(records._sex if by_sex else [sexes[0]] * len(records)),
@@ -126,7 +126,7 @@ def _filled(rows: pd.DataFrame, term: str, default: float | pd.Series | Array) -
 def _check_statuses(records: Records, is_valued: Mask, is_chosen: Mask, has_pension_ages: bool) -> None:
     table, statuses, repeats = records._columns, records._statuses, records._repeats
     has_left = is_chosen & ~is_valued & ~records._died & ~repeats.is_continued & ~repeats.is_copy
-    has_left &= ~(records._entry > records._date)
+    has_left &= ~(records._entry > records.date)
     is_open = statuses.are("open")
     living = is_valued & np.isinf(records._exit) & statuses.are("open", "ended")
     labels = {
@@ -162,7 +162,7 @@ def _check_statuses(records: Records, is_valued: Mask, is_chosen: Mask, has_pens
         | (not records._died.any())
         | statuses.are("deferred")
     )
-    if (later := is_chosen & (records._entry > records._date) & is_planned).any():
+    if (later := is_chosen & (records._entry > records.date) & is_planned).any():
         table.warn(
             f"{later.sum():,} rows start after the valuation date, and are not valued: {table.rows(later)}.",
             "later entries",

@@ -82,8 +82,8 @@ def read_policies(
 def read_records(path: Source, **options: Unpack[Options]) -> Records:
     """Read a file of lives once, for its experience and its lives in force. See ``read_policies``."""
     records = read_members(path, None, options)
-    if records._no_experience:
-        raise DataError(records._no_experience)
+    if records.no_experience:
+        raise DataError(records.no_experience)
     return records
 
 
@@ -137,7 +137,7 @@ def read_members(source: Source, date: Any, given: Options) -> Records:
         start=start or float(np.nanmin(entry, initial=np.inf)),
         end=end or np.nan,
         name=options["name"] or table.stem,
-        _date=date,
+        date=date,
         _birth=birth,
         _entry=entry,
         _exit=left,
@@ -145,7 +145,7 @@ def read_members(source: Source, date: Any, given: Options) -> Records:
         _spouse_birth=dates.get("spouse_birth"),
         _statuses=statuses,
         _repeats=repeats,
-        _no_experience=no_experience,
+        no_experience=no_experience,
         _columns=replace(table, texts=kept),
     )
 

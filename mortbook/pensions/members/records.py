@@ -33,7 +33,7 @@ class Records:
     end: float
     """The end of the study, as a decimal year: 2020.0 is the end of 2019."""
     name: str
-    _date: float
+    date: float
     """When the lives in force are counted: the end of the study, unless a valuation is later."""
     _birth: Array
     _entry: Array
@@ -43,7 +43,7 @@ class Records:
     _spouse_birth: Array | None
     _statuses: Statuses
     _repeats: Repeats
-    _no_experience: str
+    no_experience: str
     """For a snapshot, why it has none."""
     _columns: Columns
 
@@ -61,9 +61,14 @@ class Records:
         return "amount" in self._columns.texts
 
     @property
+    def has_ages(self) -> bool:
+        """Whether every life's age is known. Stated ages need the date that they are for."""
+        return not np.isnan(self._birth).any()
+
+    @property
     def has_deaths(self) -> bool:
         """Whether the study has any."""
-        return not self._no_experience and bool(
+        return not self.no_experience and bool(
             (self._died & (self._exit > self.start) & (self._exit <= self.end)).any()
         )
 
@@ -113,13 +118,13 @@ class Records:
         rows = self._is_in_force
         sex = self._sex[rows] if by_sex else "total"
         amount = self._amounts(rows) if self.has_amounts else 1.0
-        return pd.DataFrame({"sex": sex, "age": self._date - self._birth[rows], "amount": amount})
+        return pd.DataFrame({"sex": sex, "age": self.date - self._birth[rows], "amount": amount})
 
     @cached_property
     def _is_in_force(self) -> Mask:
         # Many files close the lives in force on the last day of the study.
-        last_day = np.where(self._died | self._repeats.is_continued, self._date, self._date - 1.5 * DAY)
-        return ~(self._entry > self._date) & (self._exit > last_day) & ~self._repeats.is_copy
+        last_day = np.where(self._died | self._repeats.is_continued, self.date, self.date - 1.5 * DAY)
+        return ~(self._entry > self.date) & (self._exit > last_day) & ~self._repeats.is_copy
 
     def _span(self, rows: Mask | slice) -> tuple[Array, Array]:
         """When these lives come under observation, and when they leave it."""
@@ -201,7 +206,7 @@ class Records:
     def _amounts(self, rows: Mask) -> Array:
         """A pension that has ended may have been cleared."""
         amount = self._terms["amount"].to_numpy()
-        is_cleared = (self._columns.texts["amount"] == "") & np.isnan(amount) & (self._exit <= self._date)
+        is_cleared = (self._columns.texts["amount"] == "") & np.isnan(amount) & (self._exit <= self.date)
         problem = f"the amount under {self._columns.names['amount']!r} is empty, negative or no number"
         self._columns.refuse(rows & ~is_cleared & ~(np.isfinite(amount) & (amount >= 0)), problem)
         return np.nan_to_num(amount[rows])

@@ -1,7 +1,7 @@
 """What a valuation was asked to assume, checked for contradictions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
@@ -26,31 +26,32 @@ RATIOS = (0.05, 10)  # anything larger is surely in per cent
 class Basis:
     """The keywords of :func:`mortbook.value`, other than those that read the members."""
 
-    reference: Any
-    table: Any
-    base_year: int | None
-    improvement: Any
-    ratio: float | Mapping[str, float] | None
-    long_term: float | None
-    shocks: str | Sequence[int] | None
-    closure: Closure
-    by: str | None
-    sex: str | None
-    interest: Any
-    frequency: int
-    timing: str
-    escalation: float
-    reversion: float
-    pension_age: float | None
-    paths: int
-    seed: int
-    hmd: str | Path | None
+    reference: Any = None
+    table: Any = None
+    base_year: int | None = None
+    improvement: Any = None
+    ratio: float | Mapping[str, float] | None = None
+    interest: Any = 0.02
+    frequency: int = 12
+    timing: str = "advance"
+    escalation: float = 0.0
+    reversion: float = 0.0
+    pension_age: float | None = None
+    sex: str | None = None
+    by: str | None = None
+    long_term: float | None = None
+    shocks: str | Sequence[int] | None = "auto"
+    closure: Closure = None
+    paths: int = 1000
+    seed: int = 1
+    hmd: str | Path | None = None
 
     def __post_init__(self) -> None:
         if (self.reference is None) == (self.table is None):
+            ending = "" if self.table is None else ", but not both"
             raise DataError(
                 f"Give either {option('reference')}, a large population to forecast, or {option('table')}, a stated "
-                f"table of q{', but not both' * (self.table is not None)}."
+                f"table of q{ending}."
             )
         kind, others = (
             ("table", ["long_term"])
@@ -78,6 +79,16 @@ class Basis:
                     f"{option('ratio')} must be a factor on death rates, such as 0.9 for 90%, not {ratio!r}."
                 )
         discount_factors(self.curve, np.zeros(1))
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The keywords that differ from their defaults."""
+        values = {field: getattr(self, field.name) for field in fields(self)}
+        return {
+            field.name: value
+            for field, value in values.items()
+            if type(value) is not type(field.default) or value != field.default
+        }
 
     @cached_property
     def curve(self) -> Any:

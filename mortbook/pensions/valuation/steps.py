@@ -3,12 +3,9 @@
 import datetime
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
-from inspect import signature
 from pathlib import Path
 from typing import Any, Unpack
 
-import numpy as np
 import pandas as pd
 
 from mortbook.errors import DataError, gathered, option, warn
@@ -94,26 +91,40 @@ def value(
         >>> valuation.lives, round(valuation.best_estimate, -3)
         (2, 186000.0)
     """
-    arguments = {name: argument for name, argument in locals().items() if name != "options"}
-    defaults = {name: parameter.default for name, parameter in signature(value).parameters.items()}
-    given = {
-        name: arguments[name]
-        for name in defaults
-        if name in arguments and not _is_default(arguments[name], defaults[name])
-    }
     with gathered() as warnings:
-        basis = Basis(**{field.name: arguments[field.name] for field in fields(Basis)})
+        basis = Basis(
+            reference=reference,
+            table=table,
+            base_year=base_year,
+            improvement=improvement,
+            ratio=ratio,
+            interest=interest,
+            frequency=frequency,
+            timing=timing,
+            escalation=escalation,
+            reversion=reversion,
+            pension_age=pension_age,
+            sex=sex,
+            by=by,
+            long_term=long_term,
+            shocks=shocks,
+            closure=closure,
+            paths=paths,
+            seed=seed,
+            hmd=hmd,
+        )
         records = read_members(members, date, options)
         _check_file(records, basis, is_dated=date is not None or bool(options.get("period")))
         sexes = _sexes(records, sex)
         rows = classified(records, sexes, pension_age)
         in_force = with_terms(records, rows, frequency, escalation, reversion)
         mortality, found = _mortality(
-            records, rows, stated_mortality(basis, in_force, sexes, records._date), sexes
+            records, rows, stated_mortality(basis, in_force, sexes, records.date), sexes
         )
         liability = Liability(in_force, mortality)
         capital, risk = liability.risk()
         fits = mortality.fits if isinstance(mortality, OnExperience) else {}
+        given = {"members": members} | ({} if date is None else {"date": date}) | basis.given | options
         results: dict[str, Any] = {
             "duration": liability.duration(),
             "reconciliation": reconciliation(records, rows),
@@ -126,7 +137,7 @@ def value(
             "ratios": pd.concat({one: fit.ratios for one, fit in fits.items()}, names=["sex"])
             if fits
             else None,
-            "about": about(records, rows, mortality, found, given | options),
+            "about": about(records, rows, mortality, found, given),
         }
     for warning in warnings:
         warn(warning)
@@ -141,24 +152,23 @@ def value(
     )
 
 
-def _is_default(argument: object, default: object) -> bool:
-    return type(argument) is type(default) and argument == default
-
-
 def _check_file(records: Records, basis: Basis, is_dated: bool) -> None:
     """A file with no deaths is never valued on its own experience."""
-    needs = [option("date", "YYYY-MM-DD")] * (not is_dated or math.isnan(records._date))
-    needs += [option("ratio", 1.0) + " or another ratio"] * (basis.table is None and basis.ratio is None)
+    needs = []
+    if not is_dated or math.isnan(records.date):
+        needs.append(option("date", "YYYY-MM-DD"))
+    if basis.table is None and basis.ratio is None:
+        needs.append(f"{option('ratio', 1.0)} or another ratio")
     if needs and not records.has_deaths:
         cause = (
-            records._no_experience
+            records.no_experience
             or f"{records.name} has no deaths in its study, so it has no experience to go by."
         )
         raise DataError(
             f"{cause} To value it as a list of the living on a stated basis, give {' and '.join(needs)}."
         )
-    if np.isnan(records._birth).any():
-        raise DataError(records._no_experience)
+    if not records.has_ages:
+        raise DataError(records.no_experience)
     if not records.has_amounts:
         warn(
             "There are no amounts, so each pension is 1 a year.",
