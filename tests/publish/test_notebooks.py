@@ -1,5 +1,6 @@
 """Runs the notebooks as readers do: pasted into a script, and through papermill on data of their own."""
 
+import ast
 import re
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from pathlib import Path
 import nbformat
 import numpy as np
 import pandas as pd
+import papermill
 import pytest
 
 from mortbook.publish.chapters import CHAPTERS
@@ -118,3 +120,22 @@ def test_chapter_8_reruns_on_a_member_file(tmp_path):
     assert "needs a simulated scheme" in prose
     assert "the reference is men and women together" in prose
     assert not re.search(NOT_THIS_RUN, prose)
+
+
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_every_table_has_a_name_of_its_own(name):
+    """Write ``tabulate(table, caption, name="short_name")``, so that ``mb.results`` can offer it."""
+    code = ast.parse("\n".join(cell.source for cell in cells_of(name) if cell.cell_type == "code"))
+    calls = [node for node in ast.walk(code) if isinstance(node, ast.Call)]
+    tables = [call for call in calls if ast.unparse(call.func) == "tabulate"]
+    names = {call: ast.unparse(one.value) for call in tables for one in call.keywords if one.arg == "name"}
+    assert not [ast.unparse(call) for call in tables if call not in names]
+    assert sorted(names.values()) == sorted(set(names.values()))
+
+
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_every_parameter_has_a_type_and_a_line_of_help(name):
+    (cell,) = (cell for cell in cells_of(name) if "parameters" in tags(cell))
+    found = papermill.inspect_notebook(NOTEBOOKS / f"{name}.ipynb")
+    assert list(found) == [line.target.id for line in ast.parse(cell.source).body]
+    assert all(one["help"] and one["inferred_type_name"] != "None" for one in found.values())

@@ -12,6 +12,7 @@ from IPython.display import display
 from mortbook.errors import MortalityWarning
 from mortbook.files import any_code_page
 from mortbook.publish.outputs import Digits, Output, as_caption, as_image, as_markdown, as_note, as_table
+from mortbook.publish.results import as_result, encode_table
 
 _pages: list[dict[object, Output]] = []
 
@@ -54,17 +55,27 @@ def tabulate(
     caption: str = "",
     digits: Digits = 2,
     fold: bool = False,
+    name: str | None = None,
 ) -> None:
-    """Show a table rounded for reading.
+    """Show a table rounded for reading, and store it in full for :func:`mortbook.results`.
 
     Args:
         table: The numbers.
         caption: Plain text.
         digits: Decimal places or a format such as ``".0%"``, for all columns or by column name.
         fold: Hide a long table behind its caption.
+        name: Its short name among the results, which should not depend on the data.
     """
     output = as_table(table, caption, digits, fold)
+    if name:
+        output |= as_result(table={"name": name, "caption": caption, **encode_table(table)})
     emit(output | {"text/plain": caption} if get_ipython() else output)  # a notebook needs no second copy
+
+
+def record(**parts: Any) -> None:
+    """Store results in the notebook, and show nothing."""
+    if get_ipython() and not _pages:
+        emit(as_caption("") | as_result(**parts))
 
 
 def quietly() -> AbstractContextManager[None]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from mortbook.errors import check_choice, check_count
 from mortbook.jobs.prepare import MANY_EMPTY_CELLS, youngest_sound_age
@@ -11,8 +12,9 @@ from mortbook.parallel import allow_progress_bars
 from mortbook.plots.style import use_style
 from mortbook.publish.chapters import CHAPTERS, Chapter
 from mortbook.publish.notebook import handover, opening, sections
-from mortbook.publish.notebook.display import say, warnings_as_notes
+from mortbook.publish.notebook.display import record, say, warnings_as_notes
 from mortbook.publish.notebook.tables import Tables
+from mortbook.publish.results import encode_table
 from mortbook.tables.mortality import MortalityData
 
 Value = TypeVar("Value")
@@ -31,6 +33,7 @@ class Run(Tables):
         seed: For everything random.
         size: ``"quick"``, or ``"full"`` for the paper's numbers of replicates.
         read_options: For ``mortbook.read``.
+        parameters: A notebook's ``globals()``, from which all of the above but ``chapter`` are then taken.
 
     Attributes:
         is_paper: Whether the data are the paper's, so that its numbers can be compared with ours.
@@ -48,7 +51,15 @@ class Run(Tables):
         seed: int = 1,
         size: str = "quick",
         read_options: Mapping[str, Any] | None = None,
+        *,
+        parameters: dict[str, Any] | None = None,
     ) -> None:
+        if parameters is not None:
+            names = "source", "sex", "first_year", "last_year", "max_age", "seed", "size", "read_options"
+            source, sex, first_year, last_year, max_age, seed, size, read_options = map(
+                parameters.__getitem__, names
+            )
+            source = parameters.get("populations") or source if chapter.startswith("05") else source
         check_choice("size", size, ("quick", "full"))
         check_count("seed", seed, minimum=0)
         warnings_as_notes()
@@ -100,6 +111,10 @@ class Run(Tables):
         """Hand results to the chapter's check, which gets them from :func:`results_of`."""
         if self.is_paper and self.size == "full":
             handover.keep(self._name, results)
+
+    def record_claims(self, table: pd.DataFrame) -> None:
+        """Store a table from :func:`mortbook.claims` among the results. It shows nothing, and calls add up."""
+        record(claims=encode_table(table))
 
     def drop_sparse_ages(self) -> None:
         """Start above the young ages that often have no deaths, if there are any. It says so."""

@@ -1,6 +1,7 @@
 """Builds the book: execute what the data allow, take the rest from the published edition, render."""
 
 import io
+import re
 import shutil
 import subprocess
 import sys
@@ -68,7 +69,7 @@ def build_book(
 def _pages(root: Path, name: str, parameters: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
     """A chapter with its parameters, then its check if the run is the one that the paper describes."""
     pages: dict[str, Mapping[str, Any]] = {name: parameters}
-    if "checkpoint = " in (root / "notebooks" / f"{name}.ipynb").read_text("utf-8"):
+    if re.search(r"checkpoint(: str)? = ", (root / "notebooks" / f"{name}.ipynb").read_text("utf-8")):
         pages[name] = {**parameters, "checkpoint": str(root / "_build" / "checkpoints")}
     check = f"checks/paper{CHAPTERS.get(name, Chapter()).paper}"
     if parameters == {"source": "paper", "size": "full"} and (root / "notebooks" / f"{check}.ipynb").exists():

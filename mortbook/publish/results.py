@@ -1,0 +1,60 @@
+"""The format in which an executed notebook carries its results: plain JSON outputs, at full precision."""
+
+import math
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+MEDIA_TYPE = "application/vnd.mortbook.results+json"
+FORMAT = 1
+"""Goes up only when an earlier reader would misread the results. New parts and keys leave it alone."""
+
+
+def as_result(**parts: Any) -> dict[str, Any]:
+    """What to add to an output's data, so that it carries these parts of the results."""
+    return {MEDIA_TYPE: {"format": FORMAT, **parts}}
+
+
+def encode_table(table: pd.DataFrame | pd.Series) -> dict[str, Any]:
+    """A table as its row labels, its column labels and a list of values for each column."""
+    frame = (
+        table.to_frame("value" if table.name is None else table.name)
+        if isinstance(table, pd.Series)
+        else table
+    )
+    return {
+        "index": _encode_labels(frame.index),
+        "columns": _encode_labels(frame.columns),
+        "values": [_encode_column(column) for _, column in frame.items()],
+    }
+
+
+def _encode_labels(labels: pd.Index) -> list[dict[str, Any]]:
+    levels = (labels.get_level_values(level) for level in range(labels.nlevels))
+    return [{"name": as_json(level.name), **_encode_column(level)} for level in levels]
+
+
+def _encode_column(column: pd.Series | pd.Index) -> dict[str, Any]:
+    kind = column.dtype.kind if isinstance(column.dtype, np.dtype) else "O"
+    types = {"f": "float", "i": "integer", "u": "integer", "b": "boolean", "M": "date"}
+    return {"type": types.get(kind, "any"), "data": [as_json(value) for value in column]}
+
+
+def as_json(value: Any) -> Any:
+    """JSON has no words for these, so a missing value is null and an infinite one is ``{"float": "inf"}``."""
+    if isinstance(value, Mapping):
+        return {str(key): as_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return [as_json(item) for item in value]
+    if pd.isna(value) is True:
+        return None
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and math.isinf(value):
+        return {"float": str(value)}
+    if isinstance(value, date):
+        return value.isoformat()
+    return value if isinstance(value, bool | int | float | str) else str(value)
