@@ -33,7 +33,7 @@ def test_a_published_chapter_is_its_source_executed_at_full_size(name):
     assert "size full" in prose
     assert "falls back" not in prose
     (parameters,) = (cell.source for cell in cells if "parameters" in cell.metadata.get("tags", []))
-    assert {line.split(" = ")[0] for line in parameters.splitlines()} >= {
+    assert {line.split(":")[0] for line in parameters.splitlines()} >= {
         "source",
         "sex",
         "first_year",

@@ -139,3 +139,11 @@ def test_every_parameter_has_a_type_and_a_line_of_help(name):
     found = papermill.inspect_notebook(NOTEBOOKS / f"{name}.ipynb")
     assert list(found) == [line.target.id for line in ast.parse(cell.source).body]
     assert all(one["help"] and one["inferred_type_name"] != "None" for one in found.values())
+
+
+@pytest.mark.parametrize("name", LESSONS)
+def test_a_solution_is_labelled_and_a_link_opens_the_executed_check(name):
+    """JupyterLab shows the first line of a folded cell, and ``Run`` folds the outputs of one that starts so."""
+    for cell in cells_of(name):
+        assert cell.source.startswith("# Solution\n") == ("solution" in tags(cell))
+        assert "](checks/" not in cell.source, "Link to ../book/published/checks/, which has results."
