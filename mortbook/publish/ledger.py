@@ -12,10 +12,16 @@ from mortbook.publish.notebook.display import emit, tabulate
 from mortbook.publish.outputs import as_caption
 from mortbook.publish.sources import book_sources
 
-COLUMNS = ["paper", "table", "row", "column", "printed", "ours", "tolerance", "verdict", "note", "closeness"]
+COLUMNS = [
+    *["paper", "table", "row", "column", "printed", "ours", "tolerance"],
+    *["verdict", "note", "closeness", "recipe", "rerun"],
+]
 VERDICTS = ["match", "explained", "unexplained"]
 GRADES = ["digits", "1%", "tolerance", "outside"]
+ON_A_RECIPE = "matches on a recipe"
 OUTPUT_KEY = "mortbook-replication"
+Where = Callable[[str, str], bool]
+"""Chooses cells of a printed table, given the labels of a row and a column."""
 
 
 class Replication:
@@ -35,6 +41,9 @@ class Replication:
             tolerance=np.nan,
             verdict="",
             note="",
+            recipe="",
+            rerun=np.nan,
+            misprinted=False,
         )
 
     def printed(self, table: str) -> pd.DataFrame:
@@ -50,7 +59,7 @@ class Replication:
         sides = {"printed": _written(cells, "printed"), "ours": _written(cells, "ours") + marks}
         both = pd.concat({side: _as_table(texts) for side, texts in sides.items()}, axis=1).swaplevel(axis=1)
         both = both[pd.MultiIndex.from_product([cells.index.unique("column"), sides])].fillna("")
-        key = " Outside the tolerance: * explained, ? unexplained." * bool(marks.any())
+        key = " No match: * explained, ? unexplained." if marks.any() else ""
         caption = caption or f"Table {table} of the paper, beside ours."
         tabulate(both, caption + key, fold=len(both) > 24 if fold is None else fold)
 
@@ -66,36 +75,53 @@ class Replication:
             values.index
         ]
         self._cells.loc[values.index, "ours"], self._cells.loc[values.index, "tolerance"] = values, tolerance
-        self._cells.loc[values.index, "verdict"] = np.where(
-            _close(values, printed, tolerance), "match", "unexplained"
-        )
+        self._grade(values.index)
 
-    def explain(self, table: str, otherwise: pd.DataFrame, note: str, searched: bool = False) -> int:
-        """Offer a cause for the misses, as our numbers would be if it were true.
-
-        A cell counts as explained only if that number is within the same tolerance. Returns how many are.
-        ``searched`` records that the cause was found by trying candidates.
-        """
-        note += " Found by search." * searched
-        cells, values = self._of(table), self._aligned(table, otherwise)
-        settled = cells.index[
-            (cells["verdict"] == "unexplained") & _close(values, cells["printed"], cells["tolerance"])
+    def rests_on(self, table: str, recipe: str, where: Where = lambda row, column: True) -> None:
+        """Name a recipe that went into our numbers, and that we inferred because the paper does not state it."""
+        chosen = self._chosen(table, where, required=True)
+        named = self._cells.loc[chosen, "recipe"]
+        self._cells.loc[chosen, "recipe"] = [
+            "; ".join(dict.fromkeys(filter(None, [*earlier.split("; "), recipe]))) for earlier in named
         ]
-        self._cells.loc[settled, "verdict"] = "explained"
-        self._cells.loc[settled, "note"] = [f"{note} That gives {value:.5g}." for value in values[settled]]
+
+    def misprint(self, table: str, note: str, where: Where) -> None:
+        """Call some printed numbers misprints. They are then no match, however close ours are.
+
+        They are unexplained, unless ``explain`` goes on to give them by making the same slip.
+        """
+        chosen = self._chosen(table, where, required=True)
+        self._cells.loc[chosen, ["misprinted", "note"]] = True, f"Probably a misprint. {note}"
+        self._grade(chosen[self._cells.loc[chosen, "verdict"] != ""])
+
+    def explain(
+        self, table: str, otherwise: pd.DataFrame, note: str, searched: bool = False, *, held_out: str = ""
+    ) -> int:
+        """Offer a cause for the misses, as our numbers would be if it were true. Returns how many it explains.
+
+        It explains a cell if that number is within the same tolerance, and closes at least half of the gap.
+        ``searched`` records that the cause was found by trying candidates, and ``held_out`` names the
+        numbers, unseen by the search, that then bore it out.
+        """
+        if searched:
+            test = f"borne out by {held_out}" if held_out else "with no held-out test"
+            note = f"{note} Found by search, {test}."
+        cells, values = self._of(table), self._aligned(table, otherwise)
+        allowed = np.minimum(cells["tolerance"], (cells["ours"] - cells["printed"]).abs() / 2)
+        settled = cells.index[(cells["verdict"] == "unexplained") & _close(values, cells["printed"], allowed)]
+        self._cells.loc[settled, "verdict"], self._cells.loc[settled, "rerun"] = "explained", values[settled]
+        kept = cells["note"].where(cells["misprinted"], "")
+        self._cells.loc[settled, "note"] = [
+            f"{kept[key]} {note} That gives {values[key]:.5g}.".lstrip() for key in settled
+        ]
         return len(settled)
 
-    def remark(
-        self, table: str, note: str, where: Callable[[str, str], bool] = lambda row, column: True
-    ) -> None:
+    def remark(self, table: str, note: str, where: Where = lambda row, column: True) -> None:
         """Add a note to the unexplained cells of a table, chosen by row and column. They stay unexplained."""
-        cells = self._of(table)
-        chosen = [
-            key
-            for key in cells.index[(cells["verdict"] == "unexplained") & (cells["note"] == "")]
-            if where(*key[1:])
-        ]
-        self._cells.loc[chosen, "note"] = note
+        cells = self._cells.loc[self._chosen(table, where)]
+        self._cells.loc[cells.index[(cells["verdict"] == "unexplained") & (cells["note"] == "")], "note"] = (
+            note
+        )
 
     def on_authors_release(self, tables: Mapping[str, pd.DataFrame]) -> None:
         """Show how close we come on the data that the authors had, given our tables on those data."""
@@ -125,15 +151,31 @@ class Replication:
         tabulate(
             counts.iloc[:1] if len(counts) == 2 else counts,
             "How many numbers agree to the printed digits, within 1% or within the tolerance, "
-            "and whether the rest are explained.",
+            "whether the rest are explained, and how many of the matches rest on a recipe that we inferred.",
         )
         if len(misses := rows[rows["verdict"] != "match"]):
-            table = misses.drop(columns=["paper", "closeness"]).set_index(["table", "row", "column"])
+            table = misses.set_index(["table", "row", "column"])
+            table = table[["printed", "ours", "rerun", "tolerance", "verdict", "note"]]
             tabulate(table, f"Every number that does not match ({len(misses)})", ".5g", fold=True)
         emit(as_caption(""), {OUTPUT_KEY: rows.to_csv(index=False, float_format="%.6g")})
 
     def _of(self, table: str) -> pd.DataFrame:
         return self._cells[self._cells.index.get_level_values("table") == table]
+
+    def _chosen(self, table: str, where: Where, required: bool = False) -> pd.Index:
+        index = self._of(table).index
+        chosen = index[np.array([where(row, column) for _, row, column in index], dtype=bool)]
+        if required and chosen.empty:
+            raise DataError(f"No printed number of table {table} was chosen. Check its name and its labels.")
+        return chosen
+
+    def _grade(self, index: pd.Index) -> None:
+        """Grade afresh. An earlier explanation was of another gap, so it lapses."""
+        cells = self._cells.loc[index]
+        agree = _close(cells["ours"], cells["printed"], cells["tolerance"]) & ~cells["misprinted"]
+        self._cells.loc[index, "verdict"] = np.where(agree, "match", "unexplained")
+        self._cells.loc[index, "note"] = cells["note"].where(cells["misprinted"], "")
+        self._cells.loc[index, "rerun"] = np.nan
 
     def _aligned(self, table: str, values: Any) -> pd.Series:
         index = self._of(table).index
@@ -144,22 +186,26 @@ class Replication:
 
 
 def tally(rows: pd.DataFrame, by: str) -> pd.DataFrame:
-    """Counts of the grades within tolerance, and of the verdicts outside it."""
-    graded = rows.reindex(columns=COLUMNS)["closeness"].fillna("tolerance")  # older ledgers have no grades
-    grade = graded.where(rows["verdict"] == "match", rows["verdict"])
+    """Counts of the matches by grade and of the rest by verdict, and then of the matches on a recipe."""
+    rows = rows.reindex(columns=COLUMNS)  # older ledgers have no grades, and name no recipes
+    matches = rows["verdict"] == "match"
+    grade = rows["closeness"].fillna("tolerance").where(matches, rows["verdict"])
     columns = [*GRADES[:-1], *VERDICTS[1:]]
     counts = pd.crosstab(rows[by], grade).reindex(index=rows[by].unique(), columns=columns, fill_value=0)
+    counts.insert(0, "printed", counts.sum(axis=1))
+    counts[ON_A_RECIPE] = (matches & rows["recipe"].notna() & (rows["recipe"] != "")).groupby(rows[by]).sum()
     counts.loc["All"] = counts.sum()
-    return counts.assign(printed=counts.sum(axis=1))[["printed", *columns]].rename_axis(columns=None)
+    return counts.rename_axis(columns=None)
 
 
 def _closeness(cells: pd.DataFrame) -> pd.Series:
-    """The best grade that each number earns. Outside its tolerance it earns none, even if within 1%."""
+    """The best grade that each number earns. A misprint earns none, nor does one outside its tolerance."""
     within = [
         _close(cells["ours"], cells["printed"], margin)
         for margin in (0.5 * 10.0 ** -cells["decimals"], 0.01 * cells["printed"].abs(), cells["tolerance"])
     ]
-    return pd.Series(np.select([met & within[-1] for met in within], GRADES[:-1], GRADES[-1]), cells.index)
+    matches = within[-1] & ~cells["misprinted"]
+    return pd.Series(np.select([met & matches for met in within], GRADES[:-1], GRADES[-1]), cells.index)
 
 
 def _written(cells: pd.DataFrame, column: str) -> pd.Series:

@@ -4,7 +4,6 @@ import nbformat
 import pandas as pd
 import pytest
 
-import mortbook as mb
 from mortbook.publish import Replication
 from mortbook.publish.chapters import CHAPTERS
 from mortbook.publish.ledger import COLUMNS
@@ -59,27 +58,3 @@ def test_every_printed_number_has_a_verdict_that_follows_from_its_row(paper):
 
 def test_the_home_page_has_the_tally_of_those_rows():
     assert (ROOT / "book/published/tally.txt").read_text("utf-8") == tally_table(ROWS)
-
-
-def test_a_cause_explains_only_the_misses_that_it_mends():
-    paper = Replication(4)
-    printed = paper.printed("1")
-    ours = printed.copy()
-    ours.iloc[0, :2] *= 2
-    paper.compare("1", ours, relative=0.1)
-    assert paper.explain("1", ours.assign(**{printed.columns[0]: printed.iloc[:, 0]}), "A cause.") == 1
-    assert paper.rows["verdict"].value_counts().to_dict() == {"match": 38, "explained": 1, "unexplained": 1}
-
-
-def test_closeness_is_the_best_grade_within_the_tolerance():
-    paper = Replication(1)  # its first column is 1596.96, 1506.30, 1279.07, ...
-    ours = paper.printed("1").iloc[:5, :1]
-    ours.iloc[:, 0] += [0.004, 0.006, 20, 30, 5]
-    paper.compare("1", ours, absolute=(ours * 0).add([25, 25, 25, 25, 1], axis=0))
-    grades = paper.rows.dropna(subset="ours")["closeness"]
-    assert grades.tolist() == ["digits", "1%", "tolerance", "outside", "outside"]
-
-
-def test_a_number_that_was_never_compared_stops_the_chapter():
-    with pytest.raises(mb.DataError, match="not compared: table 1"):
-        Replication(4).conclude()

@@ -9,7 +9,7 @@ import pandas as pd
 from mortbook.plots.shares import shares
 from mortbook.plots.style import BLUE, ORANGE, SKY, VERMILION, as_png
 from mortbook.publish.chapters import ANSWER_KEY, CHAPTERS
-from mortbook.publish.ledger import tally
+from mortbook.publish.ledger import ON_A_RECIPE, tally
 
 _GRADES = {
     "To the printed digits": "#003A5C",
@@ -42,7 +42,8 @@ def write_summaries(edition: Path, rows: pd.DataFrame) -> list[Path]:
 def tally_table(rows: pd.DataFrame) -> str:
     """In Markdown."""
     chapters = {chapter.paper: name for name, chapter in CHAPTERS.items()}
-    lines = [f"| Paper | Printed | {' | '.join(_GRADES)} |", "|---|" + "--:|" * (len(_GRADES) + 1)]
+    headings = ["Printed", *_GRADES, ON_A_RECIPE.capitalize()]
+    lines = [f"| Paper | {' | '.join(headings)} |", "|---|" + "--:|" * len(headings)]
     for paper, counts in tally(rows, "paper").iterrows():
         title = f"[{paper}](published/{chapters[paper]}.ipynb)" if paper in chapters else f"**{paper}**"
         lines.append(f"| {title} | {' | '.join(f'{count:,}' for count in counts)} |")
@@ -50,6 +51,6 @@ def tally_table(rows: pd.DataFrame) -> str:
 
 
 def _picture(rows: pd.DataFrame) -> bytes:
-    counts = tally(rows, "paper").drop(columns="printed").set_axis(list(_GRADES), axis=1)
+    counts = tally(rows, "paper").drop(columns=["printed", ON_A_RECIPE]).set_axis(list(_GRADES), axis=1)
     named = counts.rename(index=lambda paper: paper if paper == "All" else f"Paper {paper}")
     return as_png(shares(named, list(_GRADES.values()), "Share of the printed numbers"))
