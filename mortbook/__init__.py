@@ -58,6 +58,11 @@ __all__ = [
 _aliases.install()
 
 
+def __dir__() -> list[str]:
+    """What an editor offers after ``mb.``: the public names, without this file's own imports."""
+    return [*__all__, "__version__", "models", "plots", "timeseries"]
+
+
 def __getattr__(name: str) -> ModuleType:
     """``mortbook.plots`` loads on first use, because Matplotlib is slow to import."""
     if name == "plots":

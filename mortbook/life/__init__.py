@@ -2,6 +2,7 @@
 
 from mortbook.life.annuities import annuity, cohort_survival
 from mortbook.life.capital import longevity_capital, one_year_values
+from mortbook.life.decomposition import decompose
 from mortbook.life.generational import GenerationalTable, generational_table
 from mortbook.life.indicators import (
     age_contributions,
@@ -27,6 +28,7 @@ __all__ = [
     "cash_flows",
     "cohort_survival",
     "crude_rates",
+    "decompose",
     "exact_exposure",
     "generational_table",
     "gini",

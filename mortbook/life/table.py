@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from html import escape
 from numbers import Real
 from typing import TypedDict
 
@@ -18,6 +19,7 @@ from mortbook.tables.schedules import no_such_age, schedule_of
 from mortbook.tables.surface import Surface, by_age_and_year
 
 COLUMNS = ("m", "q", "a", "l", "d", "L", "T", "e")
+DECIMALS = dict(zip(COLUMNS, (5, 5, 2, 1, 1, 1, 1, 2), strict=True))  # as a notebook shows them
 RADIX = 100_000
 
 
@@ -43,9 +45,13 @@ class LifeTable:
         closure: How the oldest ages were treated, in words.
     """
 
-    def __init__(self, closed: Closed, years: IntArray, rules: tuple[str, str | float, str | None]) -> None:
+    _label = ""  # of the population, for warnings
+
+    def __init__(
+        self, closed: Closed, years: IntArray, rules: tuple[str, str | float, str | None], label: str = ""
+    ) -> None:
         schedule = closed.schedule
-        self._closed, self._rules = closed, rules
+        self._closed, self._rules, self._label = closed, rules, label
         self._rates, self._down, self._beyond = schedule.rates, schedule.down, closed.beyond
         self.years, self.closure = years, closed.words
         # The years lived beyond the last age make an open group of their own.
@@ -58,6 +64,11 @@ class LifeTable:
 
     def __repr__(self) -> str:
         return f"Life tables for {self.years[0]}–{self.years[-1]}, ages {self.ages[0]}–{self.ages[-1]}+. {self.closure}"
+
+    def _repr_html_(self) -> str:
+        last, path = self.years[-1], ", on the first path" if self._rates.ndim == 3 else ""
+        table = self.year(last).round(DECIMALS).to_html(border=0, max_rows=20)
+        return f"<p>{escape(repr(self))} Here is <code>.year({last})</code>{path}:</p>{table}"
 
     def year(self, year: int, path: int = 0) -> pd.DataFrame:
         """One whole table, for 100,000 lives at its first age."""
@@ -75,7 +86,7 @@ class LifeTable:
         return int(np.searchsorted(self.ages, age))
 
     def _interval(self, row: int) -> tuple[Array, Array]:
-        """q and a."""
+        """For one age group: q, the chance of dying in it, and a, the years lived in it by those who do."""
         if row < len(self._widths):
             return interval(self._rates[row], self.ages[row], self._widths[row], *self._rules)
         certain = 1 + 0 * self._rates[-1]
@@ -83,7 +94,7 @@ class LifeTable:
             return certain, 1 / self._rates[-1] if self._beyond is None else self._beyond * certain
 
     def _years_lived(self, first: int, end: int) -> Array:
-        """Per life at row ``first``, until row ``end``. Going backwards needs no stored table."""
+        """The years lived in rows ``first`` up to ``end``, per life at the start. Summed backwards, to save memory."""
         years = np.zeros(self._rates.shape[1:])
         for row in reversed(range(first, end)):
             years = self._step_back(row, years)
@@ -95,7 +106,7 @@ class LifeTable:
 
     @cached_property
     def _columns(self) -> dict[str, Array]:
-        """For one life at the first age."""
+        """Every column of the table, for a radix of 1."""
         q, a = map(np.array, zip(*map(self._interval, range(len(self.ages))), strict=True))
         alive = np.concatenate([np.ones_like(q[:1]), np.cumprod(1 - q[:-1], axis=0)])
         deaths, expectancy = alive * q, np.zeros((len(q) + 1, *q.shape[1:]))
@@ -182,4 +193,6 @@ def life_table(
             f"Use {curve}.",
             label,
         )
-    return LifeTable(replace(closed, schedule=schedule), years, (conversion, a0, source.population.sex))
+    return LifeTable(
+        replace(closed, schedule=schedule), years, (conversion, a0, source.population.sex), label
+    )

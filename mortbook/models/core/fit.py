@@ -4,12 +4,14 @@ from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
+import pandas as pd
+
 from mortbook.arrays import one_blas_thread
 from mortbook.errors import DataError
 from mortbook.models.core.bootstrap import Bootstrap, Execution, run_bootstrap
 from mortbook.models.core.fitted import Fitted
 from mortbook.models.core.future import Forecast, Simulation, check_size
-from mortbook.models.core.group import Group, GroupBootstrap, GroupFuture, Name, label
+from mortbook.models.core.group import Group, GroupBootstrap, GroupFuture, Name, label, parameters_of
 from mortbook.models.core.next_year import NextYear, Refit
 from mortbook.models.core.options import ForecastOptions, PathOptions
 from mortbook.models.core.plausibility import warn_if_implausible
@@ -114,6 +116,17 @@ class Fit(Fitted):
 
 class GroupFit(Group[Fit]):
     """A model estimated on a group: a mapping from each name to an ordinary :class:`Fit`."""
+
+    @property
+    def parameters(self) -> dict[str, pd.DataFrame]:
+        """Each parameter as one table: by age, year or cohort, with a column for each population.
+
+        >>> import mortbook as mb
+        >>> fits = mb.LeeCarter().fit(mb.load_denmark("both"))
+        >>> fits.parameters["a"].loc[65].round(1).to_dict()
+        {'female': -4.3, 'male': -3.8}
+        """
+        return parameters_of(self)
 
     def forecast(self, horizon: int = 30, **options: Unpack[ForecastOptions]) -> GroupFuture[Forecast]:
         """Project every member ``horizon`` years past the end of its data.

@@ -41,17 +41,45 @@ def flattened(group: Mapping[Name, Any]) -> dict[Name, Any]:
 def members_of(group: Mapping[Name, Any]) -> dict[Name, MortalityData]:
     """The populations of a mapping, or of a mapping of mappings, checked."""
     members = flattened(group)
-    if not members:
-        raise DataError("The group is empty. Give a mapping from names to MortalityData.")
+    _check_names(members)
     for name, data in members.items():
         if not isinstance(data, MortalityData):
             raise DataError(
                 f"A group is a mapping from names to MortalityData, but {label(name)!r} is a "
                 f"{type(data).__name__}. See mortbook.read."
             )
+    return members
+
+
+def side_by_side(results: Mapping[Name, pd.Series | pd.DataFrame]) -> pd.DataFrame:
+    """The members' results as one table, whose columns start with the ``population``. NaN where one has no row."""
+    _check_names(results)
+    found = {label(name): result for name, result in results.items()}
+    if (
+        len({(result.ndim, getattr(result, "columns", result.index).nlevels) for result in found.values()})
+        > 1
+    ):
+        raise DataError("Some members of the group have paths and some have none. Take them separately.")
+    table = pd.concat(found, axis=1, names=["population"]).sort_index()
+    if not table.attrs and all("closure" in result.attrs for result in found.values()):
+        table.attrs["closure"] = " ".join(f"{name}: {one.attrs['closure']}" for name, one in found.items())
+    return table
+
+
+def parameters_of(group: Mapping[Name, Any]) -> dict[str, pd.DataFrame]:
+    """Each parameter of a group's fits or bootstraps, for the members that have it."""
+    found: dict[str, dict[Name, Any]] = {}
+    for name, member in group.items():
+        for parameter, estimates in member.parameters.items():
+            found.setdefault(parameter, {})[name] = estimates
+    return {parameter: side_by_side(members) for parameter, members in found.items()}
+
+
+def _check_names(members: Mapping[Name, Any]) -> None:
+    if not members:
+        raise DataError("The group is empty. Give a mapping from names to MortalityData.")
     if len(set(map(label, members))) < len(members):
         raise DataError("Two names of the group read the same as text. Rename one of them.")
-    return members
 
 
 class Results(Mapping[Name, Member]):
@@ -142,6 +170,11 @@ class GroupFuture(Group[FutureMember]):
 
 class GroupBootstrap(Group[Bootstrap]):
     """The bootstraps of a group. Members that were fitted together were resampled together."""
+
+    @property
+    def parameters(self) -> dict[str, pd.DataFrame]:
+        """Each parameter, with a column for each population and sample."""
+        return parameters_of(self)
 
     def simulate(
         self, horizon: int = 30, n: int | None = None, seed: int | None = None, **options: Unpack[PathOptions]
