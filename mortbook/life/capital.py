@@ -24,7 +24,7 @@ from mortbook.tables.kannisto import LAST_AGE
 
 Fits: TypeAlias = Fit | Mapping[Any, Fit]
 
-STANDARD_STRESS = 0.8  # Solvency II: all death rates fall by 20%, at once and for good
+STANDARD_STRESS = 0.8  # Solvency II: every q falls by 20%, at once and for good
 DRAWS_PER_TASK = 25
 
 
@@ -84,9 +84,9 @@ def longevity_capital(
 
     The rows are the ``best estimate``, on the central forecast; the ``one-year value at risk``, from the
     quantile of :func:`one_year_values` at ``level``; the ``run-off value at risk``, from that of
-    :func:`portfolio_values`; and Solvency II's ``standard formula``, in which annuitants' death rates fall
-    by 20%. The columns are the ``liability``, the ``capital`` above the best estimate, and its ``share`` of
-    that. The arguments are those of :func:`one_year_values`.
+    :func:`portfolio_values`; and Solvency II's ``standard formula``, in which annuitants' probabilities
+    of death q fall by 20%. The columns are the ``liability``, the ``capital`` above the best estimate, and its
+    ``share`` of that. The arguments are those of :func:`one_year_values`.
     """
     check_count("n", n)
     check_enough_paths(n, level)

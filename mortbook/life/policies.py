@@ -11,6 +11,7 @@ from mortbook.arrays import Array, IntArray, Mask
 from mortbook.errors import DataError, listing
 from mortbook.life.closure import Closure
 from mortbook.life.cohorts import END_OF_LIFE, Cohorts
+from mortbook.life.risk import scale_q
 from mortbook.tables.surface import Surface
 
 Sources: TypeAlias = Surface | Mapping[Any, Surface]
@@ -71,7 +72,7 @@ class Policies:
     spans: IntArray
     """The years for which each life matters. The lives are sorted by it, longest first."""
     stress: float = 1.0
-    """A factor on every rate."""
+    """A factor on every probability of death."""
 
     @property
     def closure(self) -> str:
@@ -92,7 +93,7 @@ class Policies:
     def rates_of(self, life: int) -> Array:
         """Years by paths."""
         rates = self.cohorts[self.sexes[life]].follow(self.ages[life], self.spans[life], self.first_year)
-        return self.stress * rates.reshape(len(rates), -1)
+        return self._stressed(rates.reshape(len(rates), -1))
 
     def rates_in(self, step: int) -> Array:
         """Lives by paths, ``step`` years on, for the lives that still matter."""
@@ -101,8 +102,11 @@ class Policies:
         for sex, cohorts in enumerate(self.cohorts):
             own = np.flatnonzero(self.sexes[:count] == sex)
             found = cohorts.rates(self.ages[own] + step, np.array(self.first_year + step))
-            rates[own] = self.stress * found.reshape(len(own), self.n_paths)
-        return rates
+            rates[own] = found.reshape(len(own), self.n_paths)
+        return self._stressed(rates)
+
+    def _stressed(self, rates: Array) -> Array:
+        return rates if self.stress == 1 else scale_q(rates, self.stress)
 
 
 def match_policies(

@@ -5,20 +5,34 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
+from mortbook.arrays import Array
 from mortbook.errors import DataError, check_probability
+from mortbook.life.cohorts import INSTANT
 
 
-def value_at_risk(values: ArrayLike, level: float = 0.995) -> pd.Series:
-    """The mean of simulated liabilities, and by how much the worst of them exceed it.
+def scale_q(rates: Array, factor: float) -> Array:
+    """The death rates m once each probability q = 1 - exp(-m) is multiplied by a factor. A q of 1 stays 1.
 
-    The value at risk is the quantile at ``level`` less the mean. The expected shortfall is the
-    average of the values from that quantile up, less the mean.
+    Every stress and every stated ratio acts so, since Solvency II's "mortality rates" are probabilities.
+    """
+    q = -np.expm1(-rates)
+    with np.errstate(divide="ignore"):
+        return np.minimum(-np.log1p(-np.where(q == 1, 1, np.minimum(factor * q, 1))), 1 / INSTANT)
+
+
+def value_at_risk(values: ArrayLike, level: float = 0.995, best_estimate: float | None = None) -> pd.Series:
+    """The mean of simulated liabilities, and by how much the worst of them exceed the best estimate.
+
+    The value at risk is the quantile at ``level`` less the best estimate. The expected shortfall is the
+    average of the values from that quantile up, less the same. Without a ``best_estimate`` the mean stands
+    for it. Give the value on the central forecast to get the capital of :func:`longevity_capital`.
     """
     sample = np.asarray(values, dtype=float)
     check_enough_paths(len(sample) if sample.ndim == 1 and np.isfinite(sample).all() else 0, level)
     mean, quantile = sample.mean(), np.quantile(sample, level)
     shortfall = sample[sample >= quantile].mean()
-    return pd.Series({"mean": mean, "value at risk": quantile - mean, "expected shortfall": shortfall - mean})
+    held = mean if best_estimate is None else best_estimate
+    return pd.Series({"mean": mean, "value at risk": quantile - held, "expected shortfall": shortfall - held})
 
 
 def check_enough_paths(n: int, level: float) -> None:

@@ -9,8 +9,9 @@ import pandas as pd
 
 from mortbook.arrays import Array, IntArray
 from mortbook.life.closure import Closure
-from mortbook.life.cohorts import END_OF_LIFE, INSTANT, Cohorts
+from mortbook.life.cohorts import END_OF_LIFE, Cohorts
 from mortbook.life.policies import OPPOSITE
+from mortbook.life.risk import scale_q
 from mortbook.tables.surface import Population, Surface
 
 
@@ -43,11 +44,7 @@ class Rates(Surface):
         return Rates(self.population, self.ages[0], self._first_year, values, self.words)
 
     def times_q(self, factor: float) -> "Rates":
-        """A table that ends in certain death keeps that end."""
-        q = -np.expm1(-self._values)
-        with np.errstate(divide="ignore"):
-            forces = -np.log1p(-np.where(q < 1, np.minimum(factor * q, 1), 1))
-        return self.with_values(np.minimum(forces, 1 / INSTANT))
+        return self.with_values(scale_q(self._values, factor))
 
     def a_year_younger(self) -> "Rates":
         return self.with_values(np.concatenate([self._values[:1], self._values[:-1]]))
@@ -73,7 +70,7 @@ def at_whole_ages(members: pd.DataFrame, rates: Mapping[str, Rates]) -> pd.DataF
     exact ``age``, ``spouse_age`` and ``pension_age``.
     """
     names = list(rates)
-    own = pd.Categorical(members["sex"], names).codes
+    own = pd.Index(names).get_indexer(pd.Index(members["sex"]))
     other = np.array(
         [names.index(OPPOSITE[sex]) if OPPOSITE.get(sex) in names else at for at, sex in enumerate(names)]
     )[own]

@@ -49,7 +49,10 @@ def test_the_three_measures_of_capital(both):
     fit = mb.model("m5").fit(both)
     table = life.longevity_capital(fit, COUPLE, interest=0.02, level=0.95, n=40, seed=1, n_jobs=1)
     forecast, paths = fit.forecast(44), fit.simulate(44, 40, 1)
-    lower = {sex: mb.MortalityData.from_rates(0.8 * one.rates) for sex, one in forecast.items()}
+    lower = {
+        sex: mb.MortalityData.from_rates(-np.log(1 - 0.8 * (1 - np.exp(-one.rates))))
+        for sex, one in forecast.items()
+    }
     for row, rates in {"best estimate": forecast, "standard formula": lower}.items():
         value = mb.annuity(rates["male"], 70, interest=0.02) + mb.annuity(rates["female"], 67, interest=0.02)
         assert table.loc[row, "liability"] == pytest.approx(value)

@@ -25,6 +25,7 @@ from mortbook.pensions.dated import Rates, from_date
 from mortbook.pensions.stated import StatedTable, stated_table
 from mortbook.pensions.valuation.basis import Basis
 from mortbook.pensions.valuation.experience import Study
+from mortbook.tables.exposure import calendar_day
 from mortbook.tables.kannisto import LAST_AGE
 from mortbook.tables.mortality import MortalityData
 from mortbook.tables.surface import Population, Surface
@@ -118,7 +119,7 @@ class OnTable(Mortality):
 
 @dataclass(frozen=True, eq=False)
 class OnReference(Mortality):
-    """With a stated ratio."""
+    """A reference's forecast times a stated ratio. ``reference`` has only years that had ended by the date."""
 
     reference: Mapping[str | None, MortalityData]
 
@@ -128,11 +129,7 @@ class OnReference(Mortality):
 
     @cached_property
     def fits(self) -> Mapping[Any, Any]:
-        last = math.ceil(self.date) - 1  # later years were not known at the time
-        known = {
-            sex: _sound_ages(data).select(years=(None, min(last, data.years[-1])))
-            for sex, data in self.reference.items()
-        }
+        known = {sex: _sound_ages(data) for sex, data in self.reference.items()}
         if len(known) == 1:
             return dict.fromkeys(self.sexes, self.trend.fit(next(iter(known.values()))))
         return self.trend.fit(known)
@@ -200,13 +197,16 @@ class OnReference(Mortality):
 
     def _each(self, sources: Mapping[str, Surface]) -> BySex:
         return {
-            sex: self._dated(sex, self._to_last_age(one), self.basis.closure) for sex, one in sources.items()
+            sex: self._dated(sex, self._with_oldest_ages(one), self.basis.closure)
+            for sex, one in sources.items()
         }
 
-    def _to_last_age(self, source: Surface) -> Rates:
-        ages = np.arange(
-            max(min(self.youngest, DISCLOSED_AGE), source.ages[0]), max(LAST_AGE, source.ages[-1]) + 1
-        )
+    def _with_oldest_ages(self, source: Surface) -> Surface:
+        """Gives a curve's rates to the reference's ages that were too thin to fit. The closure ends the table."""
+        last = max(int(data.ages[-1]) for data in self.reference.values())
+        if source.ages[-1] >= last:
+            return source
+        ages = np.arange(max(min(self.youngest, DISCLOSED_AGE), source.ages[0]), last + 1)
         single = replace(source.population, ages=ages, widths=np.ones(len(ages)))
         return Rates(single, ages[0], source.years[0], at_ages(source.values, source.population, single))
 
@@ -224,9 +224,6 @@ class OnExperience(OnReference):
         )
         data = {sex: _sound_ages(one).exclude(self.study.left_out) for sex, one in self.study.data.items()}
         return Relative(self.reference, self.trend, (first, LAST_AGE)).fit(data)
-
-    def times(self, factor: float) -> BySex:
-        return {sex: rates.with_values(factor * rates.values) for sex, rates in self.central.items()}
 
     def futures(self) -> Iterator[tuple[tuple[str, str], BySex]]:
         references = {sex: fit.reference for sex, fit in self.fits.items()}
@@ -259,6 +256,18 @@ def _sound_ages(data: MortalityData) -> MortalityData:
     return data.select(ages=(None, int(np.clip(OLDEST, data.ages[0], data.ages[-1]))))
 
 
+def _known_by(date: float, data: MortalityData) -> MortalityData:
+    """Only the years that had ended by the valuation date: the rest of a year's deaths were still to come."""
+    day = calendar_day(date)
+    last = day.year if (day.month, day.day) == (12, 31) else day.year - 1
+    if last < data.years[0]:
+        raise DataError(
+            f"The reference starts in {data.years[0]}, and a valuation on {day} can use only the years that had "
+            f"ended by then. Give a later {option('date')}, or a reference that starts earlier."
+        )
+    return data.select(years=(None, min(last, data.years[-1])))
+
+
 def stated_mortality(basis: Basis, members: pd.DataFrame, sexes: list[str], date: float) -> Mortality:
     """The table or the reference, before any experience is seen."""
     youngest = int(members[["age", "spouse_age"]].min(axis=None))
@@ -270,7 +279,8 @@ def stated_mortality(basis: Basis, members: pd.DataFrame, sexes: list[str], date
         found: Mortality = OnTable(basis, known, date, youngest, table)
         label, first = table.label, max(one.index[0] for one in table.tables.values())
     else:
-        reference = _reference(basis, sexes if basis.ratio is None else wanted)
+        whole = _reference(basis, sexes if basis.ratio is None else wanted)
+        reference = {sex: _known_by(date, data) for sex, data in whole.items()}
         known = sexes if basis.ratio is None or (len(reference) == 1 and None not in reference) else wanted
         found = OnReference(basis, known, date, youngest, reference)
         label, first = "The reference", max(data.ages[0] for data in reference.values())

@@ -55,7 +55,7 @@ def _outputs(valuation: Valuation) -> Iterator[Output]:
 
         A value at risk is the loss that one future in 200 exceeds. The run-off one follows every future to its end.
         The one-year one counts next year's deaths and the new assumption that they lead to. The standard formula
-        lowers all death rates by 20%. {"Not given: " + plain(about["not given"]) if "not given" in about else ""}
+        lowers every chance of dying by 20%. {"Not given: " + plain(about["not given"]) if "not given" in about else ""}
     """)
     yield as_table(valuation.capital, "Longevity capital.", _DIGITS)
     yield as_table(
