@@ -44,7 +44,7 @@ class MortalityWarning(UserWarning):
 
     def __init__(self, text: object = "", kind: str = "other", remedy: str = "", about: str = "") -> None:
         self.text, self.kind, self.remedy, self.about = str(text), kind, remedy, about
-        super().__init__(f"{about}: " * bool(about) + f"{text} {remedy}".rstrip())
+        super().__init__((f"{about}: " if about else "") + f"{text} {remedy}".rstrip())
 
 
 def warn(text: str | Warning, kind: str = "other", remedy: str = "", about: str = "") -> None:

@@ -178,7 +178,7 @@ def _by_population(data: Any, names: list[str] | None = None) -> dict[str, Morta
 
 
 def _report(cautions: list[MortalityWarning]) -> None:
-    """One warning per model, however many origins gave cause. It has the kind and the remedy of the first."""
+    """Give one warning per model, however many origins gave cause, with the kind and the remedy of the first."""
     for model in dict.fromkeys(one.about for one in cautions):
         first, *rest = (one for one in cautions if one.about == model)
         text = f"{1 + len(rest)} of the backtest's fits gave a warning. The first was for {first.text}"

@@ -127,7 +127,7 @@ def _measure(name: str, table: pd.DataFrame, groups: np.ndarray) -> np.ndarray:
     counted = observed != 0 if _skips_zeros(name) else np.ones(len(table), dtype=bool)
 
     def total(cells: np.ndarray | pd.Series) -> np.ndarray:
-        """A missing forecast makes the sum missing too: dropping it would flatter the model."""
+        """The sum over each group. A missing forecast makes it missing too: dropping it would flatter the model."""
         return np.bincount(groups, np.where(counted, cells, 0.0))
 
     count = total(np.ones(len(table)))

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mortbook.arrays import Array
-from mortbook.evaluation.one_index import Curves, Expectancy, Ranked
+from mortbook.evaluation.one_index import Expectancy, index_ahead
+from mortbook.evaluation.quick_quantiles import Curves, Ranked
 from mortbook.evaluation.shared_draws import forecast_together
 from mortbook.parallel import stream
 from mortbook.solvers.batch import refit_many
@@ -20,7 +21,7 @@ BLOCK = 1_000_000  # index values held at once
 
 @dataclass(frozen=True, eq=False)
 class World:
-    """A population that follows Lee-Carter exactly, and what its forecaster is spared."""
+    """A population that follows Lee-Carter exactly, with the settings of the study that forecasts it."""
 
     a: Array
     b: Array
@@ -101,7 +102,8 @@ class World:
                     ranked = Ranked(np.add(paths, wander, out=paths))
                 else:
                     ranked = certain = certain or Ranked(wander)
-                shifts = index[-1] + ahead * (self.drift if "drift" in self.known else walks[method].drift[0])
+                drift = self.drift if "drift" in self.known else walks[method].drift[0]
+                shifts = index_ahead(index[-1], ahead, drift)  # the shocks are in ``ranked``
                 low, high = (
                     (ranked.low + shifts).min(keepdims=True),
                     (ranked.high + shifts).max(keepdims=True),

@@ -1,7 +1,12 @@
 """Bootstrap forecasts for many scenarios at once, from one set of draws.
 
-A path is a sum of past shocks, so it is fixed by how often it picks each past year. If scenarios
-share those counts, all their paths at a horizon are one matrix product, and no other horizon is needed.
+This only saves time: the plain form is in ``one_index``. In its equation 3 a bootstrap path draws its n
+shocks from those of the past, so
+
+    k(t0 + n) = k(t0) + n c1 + the sum over past years of shock(year) count(year),
+
+where count is how often the path drew that year. If scenarios share the counts, all their paths at a
+horizon are one matrix product, ``shocks @ counts``. Equation 4 then turns each into life expectancy.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,7 +14,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from mortbook.arrays import Array
-from mortbook.evaluation.one_index import Curves, Ranked
+from mortbook.evaluation.one_index import index_ahead
+from mortbook.evaluation.quick_quantiles import Curves, Ranked
 from mortbook.timeseries.walk import DRIFTS, RandomWalk
 
 # By Chebyshev's inequality, no 95% interval reaches this many standard deviations from its mean.
@@ -45,7 +51,9 @@ def forecast_together(
                 ranked = Ranked(ahead * errors[method] + wander)
             else:
                 ranked = certain = certain or Ranked(wander)
-            block.append(curves.summarise(ranked, indexes[:, -1] + ahead * drifts[method], outcome))
+            block.append(
+                curves.summarise(ranked, index_ahead(indexes[:, -1], ahead, drifts[method]), outcome)
+            )
         summaries.append(block)
     return np.transpose(summaries, (3, 1, 2, 0))
 

@@ -44,7 +44,7 @@ class Closed:
     """The age from which some year's rates are a curve's, if that is before ``end``."""
 
     def warn(self, until_age: float = np.inf) -> None:
-        """A result that stays within the source's own rates does not rest on the closure."""
+        """Give the closure's warning, unless the result stays within the source's own ages."""
         if self.caution and until_age > min(self.end, self.shortest):
             warn(self.caution)
 
@@ -182,7 +182,7 @@ def _held(schedule: Schedule) -> Closed:
 
 
 def _held_by_default(schedule: Schedule, source: Surface, spread_before: int) -> Closed:
-    """The table is long enough, though some of its years may not be."""
+    """Hold the last rate of a table that runs to old age, and give a curve to any years of it that do not."""
     reach = schedule.reach()
     short = (reach >= EXTENDABLE) & (reach < VERY_OLD)
     closed = _held(kannisto.fill(schedule, short) if short.any() else schedule)
@@ -234,7 +234,7 @@ def years_where(columns: Mask | np.bool_, years: IntArray) -> str:
 
 
 def known_ages(schedule: Schedule) -> Schedule:
-    """A table whose oldest ages have no rate in any year is a table that stops early."""
+    """The schedule without its oldest ages, if those have no rate in any year and it then stops before 95."""
     reach = schedule.reach().max()
     return schedule.rows(slice(np.searchsorted(schedule.ages, reach))) if 0 < reach < VERY_OLD else schedule
 

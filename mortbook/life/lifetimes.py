@@ -48,7 +48,7 @@ def _by_count(row: Any, rates: Array, discount: Array, rng: np.random.Generator)
 def _by_lifetime(
     policies: Policies, rows: pd.DataFrame, interest: Interest, rng: np.random.Generator
 ) -> Array:
-    """For policies that pay on the same dates. ``due`` is the present value of each payment, policies by dates."""
+    """The present value on each path, from drawn lifetimes, of policies that pay on the same dates."""
     frequency, advance = rows["frequency"].iloc[0], rows["advance"].iloc[0]
     amount, deferred, end, escalation = (
         rows[[name]].to_numpy() for name in ("amount", "deferred", "end", "escalation")
@@ -74,7 +74,7 @@ def _by_lifetime(
 
 
 def _lifetimes(policies: Policies, lives: IntArray, rng: np.random.Generator) -> Array:
-    """Lives by paths. A life ends when its cumulative hazard passes an exponential draw."""
+    """Drawn years of life, lives by paths. A life ends when its cumulative hazard passes an exponential draw."""
     years = rng.exponential(size=(len(lives), policies.n_paths))
     for life in np.unique(lives):
         rates, own = policies.rates_of(life), lives == life

@@ -91,12 +91,12 @@ class Policies:
         return self
 
     def rates_of(self, life: int) -> Array:
-        """Years by paths."""
+        """The death rates that one life meets: years by paths."""
         rates = self.cohorts[self.sexes[life]].follow(self.ages[life], self.spans[life], self.first_year)
         return self._stressed(rates.reshape(len(rates), -1))
 
     def rates_in(self, step: int) -> Array:
-        """Lives by paths, ``step`` years on, for the lives that still matter."""
+        """The death rates ``step`` years on, for the lives on which a payment still depends: lives by paths."""
         count = int((self.spans > step).sum())
         rates = np.empty((count, self.n_paths))
         for sex, cohorts in enumerate(self.cohorts):
@@ -169,8 +169,12 @@ def _numbers(given: pd.DataFrame, name: str) -> Array:
     if whole:
         sound &= values == np.floor(values)
     empty = given[name].isna().to_numpy() & (name not in NEVER_EMPTY)
-    limits = f" from {least} to {most}" if np.isfinite(most) else f" of at least {least}" * (least > -np.inf)
-    _refuse(given, name, ~(sound | empty), f"a {'whole ' * whole}number{limits}")
+    wanted = "a whole number" if whole else "a number"
+    if np.isfinite(most):
+        wanted += f" from {least} to {most}"
+    elif np.isfinite(least):
+        wanted += f" of at least {least}"
+    _refuse(given, name, ~(sound | empty), wanted)
     return np.where(empty, default, values)
 
 

@@ -1,4 +1,8 @@
-"""The Lee-Carter model, by likelihood or by least squares."""
+"""The Lee-Carter model: log m(x, t) = a(x) + b(x) k(t), where b sums to 1 and k to 0.
+
+Least squares on log rates is ``by_svd``. Poisson or binomial deaths are fitted by Newton's method, in
+``solvers/newton.py``. Either way k is then forecast as a random walk, in ``timeseries/walk.py``.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -17,6 +21,18 @@ from mortbook.solvers.start import starting_predictor
 from mortbook.tables.mortality import MortalityData
 
 _METHODS = {"likelihood": "", "svd": "SVD", "gaussian": "Gaussian", "lognormal": "lognormal"}
+
+
+def by_svd(log_m: Array, used: Mask) -> Predictor:
+    """Lee and Carter (1992): a is each age's mean, and b and k are the first singular vectors of the rest.
+
+    With every cell ``used``, that is the least-squares fit. b and k are scaled later, as in every model.
+    """
+    a = np.where(used, log_m, 0).sum(axis=1) / np.maximum(used.sum(axis=1), 1)
+    rest = np.where(used, log_m - a[:, None], 0)
+    k = np.linalg.svd(rest, full_matrices=False).Vh[0]
+    b = rest @ k
+    return Predictor(np.stack([a, b]), np.stack([np.ones_like(k), k]), [0, 1], [1], None, np.zeros(0))
 
 
 @dataclass(frozen=True)
@@ -62,8 +78,11 @@ class LeeCarter(BilinearModel):
 
     def __str__(self) -> str:
         how = _METHODS[self.method] or ("Poisson" if self.link == "log" else "binomial")
-        logit = self.link == "logit" and self.method != "likelihood"
-        return f"Lee-Carter ({how}{', logit q' * logit}{', deaths matched' * self.match_deaths})"
+        if self.link == "logit" and self.method != "likelihood":
+            how += ", logit q"
+        if self.match_deaths:
+            how += ", deaths matched"
+        return f"Lee-Carter ({how})"
 
     @property
     def _is_plain_maximum(self) -> bool:
@@ -81,10 +100,12 @@ class LeeCarter(BilinearModel):
         return as_link_rates(data, weights, self.link, self.zero_deaths)
 
     def _solve(self, data: MortalityData, family: Family, warm: Predictor | None) -> Solution:
-        # With a full table the SVD is already the answer; with gaps, Newton's method finishes it.
-        start = warm or starting_predictor(
-            *family.rough_response(), static=True, loadings=[None], exact=self.method == "svd"
-        )
+        if warm:
+            start = warm
+        elif self.method == "svd":  # with gaps or weights, Newton's method finishes what the SVD begins
+            start = by_svd(family.rough_response()[0], family.weights > 0)
+        else:
+            start = starting_predictor(*family.rough_response(), static=True, loadings=[None])
         solution = maximise(start, family, warm=warm is not None or not isinstance(family, Counts))
         if self.match_deaths and not solution.failure:
             return self._match_deaths(solution, data, family)

@@ -12,7 +12,7 @@ from mortbook.arrays import Array
 from mortbook.errors import DataError, MortalityWarning, check_choice, check_count, listing, option
 from mortbook.models.core.base import Fit, JointModel
 from mortbook.models.core.components import SMOOTHERS, Components, smooth_curves
-from mortbook.models.core.group import Name, Populations
+from mortbook.models.core.group import DataByName, Name
 from mortbook.models.core.options import Options
 from mortbook.models.core.projection import LinearProjection
 from mortbook.models.functional import FunctionalFit
@@ -47,7 +47,7 @@ class ProductRatio(JointModel):
     def __str__(self) -> str:
         return f"Product-ratio ({self.components}, {self.ratio_components})"
 
-    def _fit_together(self, group: Populations, weights: Mapping[Name, Array]) -> dict[Name, Fit]:
+    def _fit_together(self, group: DataByName, weights: Mapping[Name, Array]) -> dict[Name, Fit]:
         if len(group) < 2:
             raise DataError(
                 "The product-ratio method needs several populations. Fit it to a mapping from names to data, "
@@ -112,7 +112,7 @@ class ProductRatioFit(FunctionalFit):
 
 @dataclass(frozen=True, eq=False)
 class _Independent:
-    """The product's series, then the ratio's."""
+    """The product's series and then the ratio's, as one process in which the two are independent."""
 
     product: Process
     ratio: Process

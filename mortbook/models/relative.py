@@ -14,7 +14,7 @@ from mortbook.models.core.base import Fit, JointModel, Model
 from mortbook.models.core.bilinear import require_single_ages
 from mortbook.models.core.counts import PoissonFit
 from mortbook.models.core.future import path_quantiles
-from mortbook.models.core.group import Name, Populations, label, members_of
+from mortbook.models.core.group import DataByName, Name, label, members_of
 from mortbook.models.core.next_year import NextYear, Refit, group_of, name_of
 from mortbook.models.core.options import Options
 from mortbook.models.core.projection import Projection, own_stream
@@ -50,7 +50,7 @@ class Relative(JointModel):
             lives, the ratio is carried on from the nearest that do.
     """
 
-    reference: MortalityData | Populations | None = None
+    reference: MortalityData | DataByName | None = None
     model: Model = field(default_factory=Ensemble)
     ages: tuple[int, int] | None = None
 
@@ -72,7 +72,7 @@ class Relative(JointModel):
         return f"Relative to {listing(names)}"
 
     @property
-    def _references(self) -> Populations:
+    def _references(self) -> DataByName:
         return members_of(self.reference if isinstance(self.reference, Mapping) else {None: self.reference})
 
     def _fit(self, data: MortalityData, weights: Array, start: Fit | None) -> Fit:
@@ -80,8 +80,8 @@ class Relative(JointModel):
             return self._tied(data, weights, start.reference)
         return super()._fit(data, weights, start)
 
-    def _aligned(self, group: Populations) -> Populations:
-        """Each member keeps its own ages and its first year. Joint paths only need a common last one."""
+    def _aligned(self, group: DataByName) -> DataByName:
+        """The members, cut to a common last year. Each keeps its own ages and its first year."""
         last = min(int(data.years[-1]) for data in group.values())
         longer = {name: data for name, data in group.items() if data.years[-1] > last}
         if not longer:
@@ -94,7 +94,7 @@ class Relative(JointModel):
         warn(text, "years left out")
         return {**group, **{name: data.select(years=(None, last)) for name, data in longer.items()}}
 
-    def _fit_together(self, group: Populations, weights: Mapping[Name, Array]) -> dict[Name, Fit]:
+    def _fit_together(self, group: DataByName, weights: Mapping[Name, Array]) -> dict[Name, Fit]:
         known = self._until(int(next(iter(group.values())).years[-1]))._references
         sound = {name: data.select(ages=(None, min(OLDEST, data.ages[-1]))) for name, data in known.items()}
         fits: Any = {None: self.model.fit(sound[None])} if None in sound else self.model.fit(sound)
@@ -154,12 +154,15 @@ class RelativeFit(PoissonFit):
 
     @cached_property
     def _expected(self) -> Array:
-        """The deaths at those rates."""
+        """The deaths that each cell would have had at the reference's rates."""
         return np.nan_to_num(self._given_weights * self._counts.exposure * self._standard)
 
     @cached_property
     def _precision(self) -> Array:
-        """Before any deaths are seen: the log ratio's level and slope are uncertain, and its slope changes slowly."""
+        """The prior precision of the log ratios, ages by ages.
+
+        Their level and slope are uncertain, and the slope changes slowly with age.
+        """
         ages = middle_ages(self.population)
         steps = np.diff(ages)[:, None]
         slopes = np.diff(np.eye(len(ages)), axis=0) / steps
@@ -169,7 +172,7 @@ class RelativeFit(PoissonFit):
 
     @cached_property
     def _log_ratio(self) -> Array:
-        """The likeliest, once they are seen."""
+        """By age, the most probable log ratio to the reference, given the prior and the deaths."""
         deaths = (self._used_weights * self._counts.deaths).sum(axis=1)
         penalty = as_bands(self._precision, min(2, len(deaths) - 1))
         return maximise_penalised(deaths, self._expected.sum(axis=1), penalty, 0 * deaths).log_rates
@@ -210,7 +213,7 @@ class RelativeFit(PoissonFit):
         return RelativeProjection(self, self.reference._project(self._gap + horizon, options), options)
 
     def _refit_next_year(self, year: NextYear) -> Refit:
-        """The reference lives through the same year, from the seed and the horizon that the paths gave it."""
+        """How to refit with one more year, in which the reference has the rates that it had on the same path."""
         references, keys = {}, {name: group_of(fit.reference) for name, fit in year.fits.items()}
         for name, fit in year.fits.items():
             if (key := keys[name]) not in references:
@@ -279,7 +282,9 @@ class RelativeFit(PoissonFit):
 
     def _describe(self) -> dict[str, object]:
         reference, actual = self.reference, (self._used_weights * self._counts.deaths).sum()
-        span = f"{reference.years[0]}–{reference.years[-1]}" + ", then its forecast" * bool(self._gap)
+        span = f"{reference.years[0]}–{reference.years[-1]}"
+        if self._gap:
+            span += ", then its forecast"
         return {
             "reference": f"{reference.model} for {reference.population.label}, {span}",
             "actual over expected": round(actual / self._expected.sum(), 3),
@@ -319,6 +324,6 @@ class RelativeProjection(Projection):
 
     @cached_property
     def _many_paths(self) -> Array:
-        """Intervals have no closed form. The seed is fixed, so that a forecast is always the same."""
+        """5,000 paths to read intervals from. The seed is fixed, so that a forecast is always the same."""
         parts = [self.paths(1000, stream(0, part)).astype(np.float32) for part in range(5)]
         return np.concatenate(parts, axis=2)

@@ -19,7 +19,7 @@ class Evaluation(NamedTuple):
 
 
 class Family(ABC):
-    """Observations, ready to be compared with a predictor."""
+    """Observations with their likelihood, which scores any predictor against them."""
 
     weights: Array
     """The weight of each cell."""
@@ -104,7 +104,7 @@ class Poisson(Counts):
 
 
 class Binomial(Counts):
-    """Here the exposure is the number of trials."""
+    """Binomial deaths with a logit link. The exposure is the number of trials."""
 
     def __init__(self, deaths: Array, exposure: Array, weights: Array) -> None:
         super().__init__(deaths, exposure, weights)

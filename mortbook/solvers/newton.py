@@ -88,7 +88,7 @@ def maximise(
 
 
 def maximise_nearby(start: Predictor, family: Family, information: Information) -> Solution:
-    """Refit to data much like those that gave ``start`` and ``information``, which usually serves again."""
+    """Refit to data much like those that gave ``start``, reusing its factorised ``information`` if that converges."""
     optimum = _settle(start, family, family.evaluate(start.surface()), information.solve, np.inf)
     return Solution(optimum, 1) if optimum else maximise(start, family, warm=True)
 

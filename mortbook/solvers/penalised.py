@@ -61,7 +61,7 @@ def as_bands(matrix: Array | sparse.sparray, width: int) -> Array:
 def maximise_penalised(
     deaths: Array, exposure: Array, penalty: Array, start: Array | None = None
 ) -> Penalised:
-    """With the penalty as bands. A cell with no exposure takes its value from its neighbours."""
+    """The best log rates under a penalty that is given as bands. A cell with no exposure follows its neighbours."""
     bands = np.asfortranarray(penalty)
     pull = partial(dsbmv, len(bands) - 1, 1.0, bands)
 

@@ -14,11 +14,10 @@ def starting_predictor(
     *,
     static: bool,
     loadings: Sequence[Array | None],
-    exact: bool = False,
 ) -> Predictor:
     """A rough fit to a response on the link scale. A loading of ``None`` is to be estimated.
 
-    Those come from the leading singular vectors, found exactly or by a few power iterations.
+    Those come from the leading singular vectors, found by a few power iterations.
     """
     n_ages, n_years = response.shape
     used = weights > 0
@@ -36,19 +35,17 @@ def starting_predictor(
         rest -= by_age[fixed].T @ by_year[fixed]
 
     # Ages with few deaths are mostly noise, and must not choose the index.
-    trust = np.ones(n_ages) if exact else np.sqrt(weights.sum(axis=1) / n_years)
+    trust = np.sqrt(weights.sum(axis=1) / n_years)
     free = [first + term for term, loading in enumerate(loadings) if loading is None]
     for term in free:
-        by_year[term] = _leading_direction(rest * trust[:, None], exact)
+        by_year[term] = _leading_direction(rest * trust[:, None])
         by_age[term] = rest @ by_year[term]
         rest -= np.outer(by_age[term], by_year[term])
 
     return Predictor(by_age, by_year, [*range(first), *free], [*range(first, len(by_age))], None, np.zeros(0))
 
 
-def _leading_direction(cells: Array, exact: bool) -> Array:
-    if exact:
-        return np.linalg.svd(cells, full_matrices=False).Vh[0]
+def _leading_direction(cells: Array) -> Array:
     direction = np.linspace(-1.0, 2.0, cells.shape[1]) ** 3
     for _ in range(6):
         pulled = cells @ direction @ cells

@@ -122,7 +122,7 @@ def _line(schedule: Schedule, bounded: bool = True) -> tuple[Array, Array]:
 
 
 def _usual_level(schedule: Schedule, slope: float = USUAL_SLOPE) -> Array:
-    """Puts the line through the mean rate of each column's last ages before 95."""
+    """Each column's logit rate at 80, on a line of this slope through the mean rate of its last ages before 95."""
     ends, middles = (schedule.down(ages) for ages in (schedule.ages + schedule.widths, schedule.middles))
     dying = (schedule.rates >= NO_RATE) & (ends <= max(VERY_OLD, ends.min()))
     last = np.where(dying, ends, 0).max(axis=0)

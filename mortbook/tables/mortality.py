@@ -127,7 +127,7 @@ class MortalityData(Surface):
         return pd.Series(self._amount_scale, pd.Index(self.ages, name="age"), name="amount_scale", copy=True)
 
     def counts(self, purpose: str = "This") -> tuple[Array, Array]:
-        """Deaths and exposure as arrays. ``purpose`` names who asks, for the error if there are none."""
+        """Deaths and exposure as arrays. If there are none, the error says that ``purpose`` needs them."""
         if self._deaths is None or self._exposure is None:
             raise DataError(
                 f"{purpose} needs deaths and exposures, but {self.population.name} holds rates only. "
@@ -246,6 +246,12 @@ class MortalityData(Surface):
             data._set_counts(cells, self.counts()[1])
         else:
             data._set_rates(cells)
+        return data
+
+    def _with_counts(self, deaths: Array, exposure: Array) -> "MortalityData":
+        """The same ages and years with other deaths and exposures, unchecked for speed."""
+        data = copy.copy(self)
+        data._set_counts(deaths, exposure)
         return data
 
     def _describe(

@@ -35,7 +35,7 @@ class Schedule:
         return Schedule(self.ages[rows], self.widths[rows], rates, *counts)
 
     def from_age(self, age: int) -> "Schedule":
-        """From the group that holds an age."""
+        """The schedule from the group that holds an age onwards."""
         return self.rows(slice(max(int(np.searchsorted(self.ages, age, side="right")) - 1, 0), None))
 
     @property
@@ -73,7 +73,7 @@ class Schedule:
         return years
 
     def rates_at_middles(self) -> Array:
-        """A group of adults has more lives at its younger ages, so its rate is below that at its middle."""
+        """The rate at the middle age of each group: above an adult group's own, whose lives are mostly younger."""
         grouped = (self.widths > 1) & np.isfinite(self.widths) & (self.ages >= ADULT)
         if not grouped.any():
             return self.rates

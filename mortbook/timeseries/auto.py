@@ -94,7 +94,7 @@ def auto_arima(series: ArrayLike, *, criterion: Criterion = "aicc") -> Arima:
 
 
 def remembered(found: dict[bytes, Arima], series: Array) -> Arima:
-    """`auto_arima`, unless ``found`` has the series. A search that failed is made again, so that it warns."""
+    """`auto_arima`, with its results cached in ``found``. A search that failed is made again, so that it warns."""
     key = series.tobytes()
     if key not in found or not found[key].converged:
         found[key] = auto_arima(series)

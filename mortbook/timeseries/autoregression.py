@@ -38,7 +38,7 @@ class Autoregressions:
         return self.description
 
     def rows(self, rows: list[int]) -> "Autoregressions":
-        """Some of the series. From generators in the same state, all such parts draw one joint future."""
+        """The process of some of the series. Given generators in the same state, such parts draw one joint future."""
         by_series = ("history", "constants", "slopes", "memories", "constant_errors", "root", "shocks")
         return replace(self, **{name: getattr(self, name)[rows] for name in by_series})
 
@@ -53,14 +53,14 @@ class Autoregressions:
         return np.array(means)
 
     def covariance(self, horizon: int, drift_uncertainty: bool) -> Array:
-        """Series by series by years ahead."""
+        """The covariance of the forecast errors: series by series by years ahead."""
         weights = self._weights(horizon)
         steady = drift_uncertainty * self.constant_errors[:, None] * weights.sum(axis=2)
         growth = np.einsum("ihs,jhs->ijh", weights, weights) + steady[:, None] * steady
         return (self.root @ self.root.T)[:, :, None] * growth
 
     def paths(self, horizon: int, n: int, rng: np.random.Generator, **how: Unpack[Randomness]) -> Array:
-        """Series by years ahead by paths."""
+        """Simulated values: series by years ahead by paths."""
         shocks = np.zeros((len(self.root), self.lag + horizon, n))
         for year in range(shocks.shape[1] * how["noise"]):
             shocks[:, year] = self._draw(n, rng, how["innovations"])

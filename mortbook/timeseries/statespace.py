@@ -88,5 +88,5 @@ class StateSpace:
 
 
 def _root(covariance: Array) -> Array:
-    """Lower triangular, so that a shock moves only its own year and later ones."""
+    """The lower Cholesky factor of a covariance, so that a shock moves only its own year and later ones."""
     return np.linalg.cholesky(covariance + np.diag(1e-10 * covariance.diagonal() + 1e-300)).astype(float)

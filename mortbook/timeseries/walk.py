@@ -31,7 +31,7 @@ def drift(index: ArrayLike, method: str = "mean") -> float:
 
 @dataclass(frozen=True, eq=False)
 class RandomWalk:
-    """Arrays have one row per index."""
+    """k(t) = k(t - 1) + drift + shock, fitted. Arrays have one row per index."""
 
     method: str
     drift: Array
@@ -69,12 +69,12 @@ class RandomWalk:
         return self.last[:, None] + self.drift[:, None] * self._steps(horizon)
 
     def covariance(self, horizon: int, drift_uncertainty: bool) -> Array:
-        """Indexes by indexes by years ahead."""
+        """The covariance of the forecast errors: indexes by indexes by years ahead."""
         steps = self._steps(horizon)
         return self._shock_covariance[:, :, None] * (steps + drift_uncertainty * self._drift_share * steps**2)
 
     def paths(self, horizon: int, n: int, rng: np.random.Generator, **how: Unpack[Randomness]) -> Array:
-        """Indexes by years ahead by paths."""
+        """Simulated values: indexes by years ahead by paths."""
         drifts = np.tile(self.drift[:, None], n)
         if how["drift_uncertainty"]:
             drifts = self.drifts(n, rng, how["innovations"])
@@ -84,7 +84,7 @@ class RandomWalk:
         return paths
 
     def drifts(self, n: int, rng: np.random.Generator, innovations: str) -> Array:
-        """Drifts that the same history might as well have given: indexes by paths."""
+        """Draws from the sampling distribution of the estimated drift: indexes by paths."""
         count = self.changes.shape[1]
         if innovations == "normal":
             return self.drift[:, None] + np.sqrt(self._drift_share) * self._normal((n,), rng)

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 import mortbook as mb
 from mortbook.evaluation import curvature_bias, scenarios, simulation_study
-from mortbook.evaluation.one_index import Curves, Expectancy, Ranked
+from mortbook.evaluation.one_index import Expectancy, summarise
+from mortbook.evaluation.quick_quantiles import Curves, Ranked
 
 
 @pytest.fixture(scope="module")
@@ -21,11 +22,6 @@ def curve(denmark):
 @pytest.fixture
 def study(denmark):
     return partial(simulation_study, denmark, base=20, seed=1, n_jobs=1)
-
-
-def summarise_directly(expectancy, indexes, outcomes):
-    values = expectancy(indexes)
-    return np.vstack([*np.quantile(values, [0.025, 0.5, 0.975], axis=1), (outcomes >= values.T).mean(axis=0)])
 
 
 def test_equation_4_is_the_life_table_with_those_rules(denmark, curve):
@@ -47,7 +43,7 @@ def test_the_fast_path_agrees_with_every_path_evaluated_even_with_negative_b(
     indexes = wander + shifts[:, None]
     curves = Curves(expectancy.a[None], expectancy.b[None], indexes.min()[None], indexes.max()[None])
     fast = curves.summarise(Ranked(wander), shifts, outcomes)
-    direct = summarise_directly(expectancy, indexes, outcomes)
+    direct = summarise(expectancy, indexes, outcomes)
     np.testing.assert_allclose(fast[:3], direct[:3], atol=1e-3)
     assert np.abs(fast[3] - direct[3]).max() * paths <= 1.001  # a path may tie with the outcome
 
@@ -61,9 +57,7 @@ def test_tables_for_many_scenarios_agree_with_every_path_evaluated(curve, seed, 
     curves = Curves(np.tile(curve[0], (6, 1)), b, shifts - 180, shifts + 180)
     fast = curves.summarise(Ranked(wander), shifts, outcomes)
     for row in range(6):
-        direct = summarise_directly(
-            Expectancy(curve[0], b[row]), wander[[row]] + shifts[row], outcomes[[row]]
-        )
+        direct = summarise(Expectancy(curve[0], b[row]), wander[[row]] + shifts[row], outcomes[[row]])
         np.testing.assert_allclose(fast[:3, row], direct[:3, 0], atol=2e-3)
         assert abs(fast[3, row] - direct[3, 0]) * paths <= 2.001  # a path may tie with the outcome
 
@@ -74,7 +68,7 @@ def test_a_wild_b_that_makes_a_cliff_in_life_expectancy_is_followed(curve):
     curves = Curves(a[None], b[None], np.array([-160.0]), np.array([160.0]))
     np.testing.assert_allclose(
         curves.summarise(Ranked(wander), np.zeros(1), outcome),
-        summarise_directly(Expectancy(a, b), wander, outcome),
+        summarise(Expectancy(a, b), wander, outcome),
         atol=0.005,
     )
 

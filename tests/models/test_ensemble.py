@@ -271,7 +271,7 @@ def test_the_ages_own_errors_cancel_in_life_expectancy(denmark, monkeypatch):
         return np.log(paths.values[25, 4]).std(), mb.life_expectancy(paths).iloc[-1].std()
 
     rate, expectancy = spreads()
-    monkeypatch.setattr(swings, "by_age", swings.plain)
+    monkeypatch.setattr(swings, "by_age", swings.same_at_all_ages)
     plain_rate, plain_expectancy = spreads()
     assert rate > 1.1 * plain_rate
     assert expectancy < 1.02 * plain_expectancy

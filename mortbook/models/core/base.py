@@ -14,7 +14,7 @@ from mortbook.arrays import Array, frozen, one_blas_thread
 from mortbook.errors import DataError, listing, warn
 from mortbook.models.core.fit import Fit, GroupFit
 from mortbook.models.core.fitted import Place
-from mortbook.models.core.group import Name, Populations, flattened, label, members_of
+from mortbook.models.core.group import DataByName, Name, flattened, label, members_of
 from mortbook.tables.mortality import MortalityData
 from mortbook.tables.together import on_common_grid
 
@@ -83,15 +83,15 @@ class Model(ABC):
     @abstractmethod
     def _fit(self, data: MortalityData, weights: Array, start: Fit | None) -> Fit: ...
 
-    def _joint_groups(self, group: Populations) -> list[list[Name]]:
+    def _joint_groups(self, group: DataByName) -> list[list[Name]]:
         """The sets of members that are fitted together. Any other member is fitted alone."""
         return []
 
-    def _aligned(self, group: Populations) -> Populations:
-        """The data of those fitted together, cut as ``_fit_together`` needs them."""
+    def _aligned(self, group: DataByName) -> DataByName:
+        """The data of members that are fitted together, cut to the ages and years that they share."""
         return on_common_grid(group)
 
-    def _fit_together(self, group: Populations, weights: Mapping[Name, Array]) -> Mapping[Name, Fit]:
+    def _fit_together(self, group: DataByName, weights: Mapping[Name, Array]) -> Mapping[Name, Fit]:
         """Fit populations that are tied to each other, and have been aligned.
 
         Each member's ``Projection.paths`` is given a generator in the same state. Paths are joint if all
@@ -100,7 +100,7 @@ class Model(ABC):
         raise NotImplementedError
 
     def _until(self, year: int) -> Self:
-        """This model, knowing nothing after ``year`` of the other populations that its options hold."""
+        """This model, with any data in its options, such as a reference population, cut off after ``year``."""
 
         def known(held: Any) -> Any:
             if isinstance(held, Mapping):
@@ -115,7 +115,7 @@ class Model(ABC):
             return self
         return replace(self, **{one.name: known(getattr(self, one.name)) for one in fields(self) if one.init})
 
-    def _fit_group(self, group: Populations, weights: Any, starts: Mapping[Name, Fit]) -> GroupFit:
+    def _fit_group(self, group: DataByName, weights: Any, starts: Mapping[Name, Fit]) -> GroupFit:
         weights = flattened(weights) if isinstance(weights, Mapping) else dict.fromkeys(group, weights)
         if unknown := [label(name) for name in weights if name not in group]:
             raise DataError(
@@ -130,17 +130,17 @@ class Model(ABC):
             for name, data in group.items():
                 if name not in fits:
                     fit = self._fit(data, self._checked_weights(data, weights.get(name)), starts.get(name))
-                    fits |= _enrolled({name: fit}, together=False)
+                    fits |= as_members({name: fit}, together=False)
         return GroupFit({name: fits[name] for name in group})
 
-    def _fit_jointly(self, group: Populations, weights: Mapping[Name, Array]) -> Mapping[Name, Fit]:
-        return _enrolled(self._fit_together(group, weights), together=True)
+    def _fit_jointly(self, group: DataByName, weights: Mapping[Name, Array]) -> Mapping[Name, Fit]:
+        return as_members(self._fit_together(group, weights), together=True)
 
     def _checked_weights(self, data: MortalityData, weights: ArrayLike | None) -> Array:
         cells = _cell_weights(data, weights)
         years = int((cells > 0).any(axis=0).sum())
         if years < self._fewest_years:
-            needed = f"{self._fewest_years} year{'s' * (self._fewest_years > 1)}"
+            needed = "1 year" if self._fewest_years == 1 else f"{self._fewest_years} years"
             raise DataError(f"{self} needs at least {needed} with data; {data.population.label} has {years}.")
         return cells
 
@@ -148,7 +148,7 @@ class Model(ABC):
 class JointModel(Model):
     """A model that fits its whole group together. A population alone is a group of one."""
 
-    def _joint_groups(self, group: Populations) -> list[list[Name]]:
+    def _joint_groups(self, group: DataByName) -> list[list[Name]]:
         return [list(group)]
 
     def _fit(self, data: MortalityData, weights: Array, start: Fit | None) -> Fit:
@@ -156,12 +156,16 @@ class JointModel(Model):
         return self._fit_together({name: data}, {name: weights})[name]
 
 
-def _enrolled(fits: Mapping[Name, Fit], together: bool) -> Mapping[Name, Fit]:
-    """Tell fresh fits their place. Random numbers go by name, so the order of a group does not matter."""
+def as_members(fits: Mapping[Name, Fit], together: bool) -> dict[Name, Fit]:
+    """Copies of the fits that know their names in a group and, if they were fitted ``together``, each other.
+
+    Their random numbers are keyed by name, so the order of a group does not matter.
+    """
     key = min(map(label, fits)).encode()
+    members: dict[Name, Fit] = {}
     for name, fit in fits.items():
-        object.__setattr__(fit, "_place", Place(name, fits if together else {}, key))
-    return fits
+        members[name] = fit._with(_place=Place(name, members if together else {}, key))
+    return members
 
 
 def _cell_weights(data: MortalityData, weights: ArrayLike | None) -> Array:

@@ -22,7 +22,7 @@ from mortbook.timeseries.process import fit_process
 
 
 def observed_log_rates(data: MortalityData, weights: Array, zero_deaths: float | None) -> Array:
-    """NaN where a cell is not used."""
+    """Log rates, ages by years, with NaN where a cell is not used."""
     if not np.isin(weights, (0, 1)).all():
         raise DataError("A model of yearly changes takes weights of 0 and 1 only.")
     family = as_link_rates(data, weights, "log", zero_deaths)

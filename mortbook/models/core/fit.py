@@ -41,7 +41,7 @@ class Fit(Fitted):
         return parameters(self)
 
     def forecast(self, horizon: int = 30, **options: Unpack[ForecastOptions]) -> Forecast:
-        """Project ``horizon`` years past the end of the data. See :class:`Options` for the options.
+        """Project ``horizon`` years past the end of the data.
 
         >>> import mortbook as mb
         >>> fit = mb.LeeCarter().fit(mb.load_denmark("male"))
@@ -49,6 +49,14 @@ class Fit(Fitted):
         >>> lower, upper = forecast.interval(0.9)
         >>> [f"{rates.loc[65, 2030]:.4f}" for rates in (lower, forecast.rates, upper)]
         ['0.0083', '0.0104', '0.0130']
+
+        Args:
+            horizon: Years to forecast.
+            **options: ``jump_off`` is ``"fitted"`` or ``"observed"``. ``index`` is ``"random-walk"``,
+                ``"auto"`` or an ARIMA order, and ``cohort`` the same for a cohort effect. ``drift`` is
+                ``"mean"`` or ``"median"``, and ``drift_uncertainty=False`` takes it as known. ``lookback``
+                and ``cohort_lookback`` use only that many recent values. :class:`mortbook.models.Options`
+                says more; in a notebook, ask ``mb.models.Options?``.
         """
         check_size(len(self.ages), horizon, 1)
         if for_paths := {"innovations", "noise"} & options.keys():
@@ -59,13 +67,20 @@ class Fit(Fitted):
     def simulate(
         self, horizon: int = 30, n: int = 1000, seed: int | None = None, **options: Unpack[PathOptions]
     ) -> Simulation:
-        """Draw ``n`` future paths. See :class:`Options` for the options.
+        """Draw ``n`` future paths.
 
         >>> import mortbook as mb
         >>> fit = mb.LeeCarter().fit(mb.load_denmark("male"))
         >>> paths = fit.simulate(20, n=500, seed=1)
         >>> mb.life_expectancy(paths, age=65).loc[2030].quantile([0.05, 0.95]).round().tolist()
         [18.0, 20.0]
+
+        Args:
+            horizon: Years in each path.
+            n: The number of paths.
+            seed: Gives the same paths each time.
+            **options: Those of :meth:`forecast`. Also ``innovations="bootstrap"`` to resample past shocks,
+                and ``noise=False`` to leave out future ones.
         """
         check_size(len(self.ages), horizon, n)
         with one_blas_thread():
@@ -105,7 +120,7 @@ class Fit(Fitted):
         return run_bootstrap(self, n, self._seed(seed), kind, n_jobs=n_jobs, client=client, progress=progress)
 
     def _refit_next_year(self, year: NextYear) -> Refit:
-        """What one more year of data means. A model that holds other populations gives them that year too."""
+        """How to refit with one more year of data. A model that holds other populations adds it to them too."""
         return partial(year.refit_with, self.model)
 
     def _checked_projection(self, horizon: int, given: Mapping[str, Any]) -> Projection:

@@ -1,5 +1,6 @@
 """What a fit says of the years that it was fitted to. Forecasts, paths and bootstraps build on this."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -28,11 +29,11 @@ def numbered(letter: str, count: int) -> list[str]:
 
 
 class Place(NamedTuple):
-    """Where a fit stands in a group."""
+    """A fit's name in a group, the fits that it was estimated with, and the key of their random numbers."""
 
     name: Any
     group: Mapping[Any, Any]  # those fitted with it, and itself; empty if it was fitted alone
-    key: bytes  # of its random numbers, which they share
+    key: bytes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -202,7 +203,7 @@ class Fitted(Surface):
         options, usual = Options.parse(self._default_options | given), Options(**self._default_options)
         refused = [name for name in self._fixed_options if getattr(options, name) != getattr(usual, name)]
         if refused:
-            remedy = "Leave that out" + ", and select years instead" * ("lookback" in refused)
+            remedy = "Leave that out, and select years instead" if "lookback" in refused else "Leave that out"
             raise DataError(f"The model {str(self.model)!r} sets its own {listing(refused)}. {remedy}.")
         # Searches are slow, and other verbs, other options and the rest of a group often need the same ones.
         search = partial(remembered, next(iter(self._group.values()), self)._searches)
@@ -214,6 +215,12 @@ class Fitted(Surface):
         last = np.flatnonzero(self._used_weights.any(axis=0))[-1]
         return np.nan_to_num(self._link_residuals[:, last]) * (options.jump_off == "observed")
 
+    def _with(self, **fields: Any) -> Self:
+        """A copy with these fields replaced. Unlike ``replace``, it asks nothing of a subclass's ``__init__``."""
+        other = copy.copy(self)
+        vars(other).update(fields)
+        return other
+
     # Groups and random numbers
 
     @property
@@ -222,12 +229,12 @@ class Fitted(Surface):
         return self._place.group if self._place else {}
 
     def _seed(self, seed: int | None) -> int:
-        """In a group, the same for those fitted together and another for everyone else."""
+        """The seed of this fit's paths. In a group, members share one only if they were fitted together."""
         root = root_seed(seed)
         return int(stream(root, *self._place.key).integers(2**63)) if self._place else root
 
     def _replicate(self, kind: str, rng: np.random.Generator) -> Self:
-        """One bootstrap refit. It brings the refits of its group with it."""
+        """One bootstrap refit. Members that were fitted together are all refitted, and are in its ``_group``."""
         refit: Self
         model = self._resampled_model(kind, rng)
         if self._place and self._group:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 Name = Any
 """Any key of a mapping. In a mapping of mappings it is a tuple, such as ("NLD", "male")."""
-Populations = Mapping[Name, MortalityData]
+DataByName = Mapping[Name, MortalityData]
 Member = TypeVar("Member", bound=Surface)
 FutureMember = TypeVar("FutureMember", bound=Future)
 
@@ -83,7 +83,7 @@ def _check_names(members: Mapping[Name, Any]) -> None:
 
 
 class Results(Mapping[Name, Member]):
-    """A mapping that never changes."""
+    """A read-only mapping from names to results."""
 
     def __init__(self, members: Mapping[Name, Member]) -> None:
         self._members = dict(members)

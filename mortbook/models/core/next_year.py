@@ -75,7 +75,7 @@ def name_of(fit: Any) -> Name:
 
 
 def group_of(fit: Any) -> int:
-    """The same number for fits that were made together."""
+    """An identifier that is the same for fits that were made together, and differs for any other."""
     return id(fit._group or fit)
 
 

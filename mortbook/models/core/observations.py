@@ -8,6 +8,7 @@ from mortbook.arrays import Array
 from mortbook.errors import DataError, MortalityWarning, option
 from mortbook.models.core.links import Link, to_link
 from mortbook.solvers.families import Binomial, Counts, Gaussian, Poisson
+from mortbook.solvers.predictor import Predictor
 from mortbook.tables.mortality import MortalityData
 
 
@@ -51,6 +52,15 @@ def zero_cell_cautions(
         )
         remedy = f"Use a Poisson model, or {option('zero_deaths', 0.5)} to count half a death."
         yield MortalityWarning(f"{cells} left out.", "cells with no deaths", remedy)
+
+
+def resampled_counts(counts: Counts, fitted: Predictor, kind: str, rng: np.random.Generator) -> Counts:
+    """The deaths of one ``"semiparametric"`` or ``"residual"`` bootstrap sample."""
+    if kind == "semiparametric":
+        return counts.with_deaths(redraw_deaths(counts, rng))
+    eta = fitted.surface()
+    drawn = rng.choice(counts.residuals(eta)[counts.weights > 0], size=counts.weights.shape)
+    return counts.with_deaths(deaths_with_residuals(counts, eta, drawn))
 
 
 def redraw_deaths(counts: Counts, rng: np.random.Generator) -> Array:

@@ -76,7 +76,7 @@ def _faults(fit: Fitted, projection: Projection) -> Iterator[tuple[str, str, str
 
 
 def _better_start(fit: Fitted) -> str:
-    """A model with a term for each age can only miss an age's path through the years."""
+    """The remedy for a forecast that starts far from the data, which depends on whether the model has an a(x)."""
     if getattr(fit.model, "static", True):
         return "Select fewer, more recent years"
     if fit.data.ages[0] < SMOOTH_FROM:
@@ -114,7 +114,7 @@ class _Past:
         return np.asarray(~self.thin & (np.abs(np.log(future[:, 0] / self.latest)) > leeway))
 
     def wild(self, future: Array) -> Mask:
-        """Counted from the first forecast year, so that the jump-off plays no part."""
+        """The ages whose forecast changes far more than their past trend allows, counted from its first year."""
         change, steps = np.log(future / future[:, :1]), np.arange(future.shape[1])
         margin = np.log(np.where(self.thin, WITH_FEW_DEATHS, ON_THE_WAY))[:, None]
         highest = margin + np.outer(np.maximum(2 * self.trend, 0), steps)
@@ -128,7 +128,7 @@ class _Past:
         return float(after - before) * self.has_enough_deaths
 
     def falling_expectancy(self, future: Array) -> list[str]:
-        """From the youngest age, and from 65, over the ages that have deaths enough to tell."""
+        """A symptom, if life expectancy at the youngest age or at 65 rose in the data and falls in the forecast."""
         ages, rates = self.population.ages, np.column_stack([self.early, self.late, future])
         for age in dict.fromkeys([ages[0], *ages[ages >= 65][:1]]):
             lived = self._years_lived(rates, (ages >= age) & ~self.thin)
@@ -137,7 +137,7 @@ class _Past:
         return []
 
     def _years_lived(self, rates: Array, kept: Mask) -> Array:
-        """Roughly, for each column."""
+        """The years lived at the ``kept`` ages, roughly, for each column of rates."""
         kept = kept & np.isfinite(rates).all(axis=1)
         widths = np.nan_to_num(self.population.widths, posinf=1)[kept]
         hazard = widths[:, None] * rates[kept]

@@ -45,7 +45,7 @@ class Projection(ABC):
 
 
 def own_stream(shared: np.random.Generator, member: int) -> np.random.Generator:
-    """Random numbers for one member of a group alone. It moves every member's ``shared`` on alike."""
+    """A generator for one member of a group alone. It takes one draw from ``shared``, as every member does."""
     return stream(int(shared.integers(2**63)), member)
 
 

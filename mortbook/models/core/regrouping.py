@@ -14,13 +14,16 @@ from mortbook.tables.surface import Population
 
 
 def middle_ages(population: Population) -> Array:
-    """Roughly the mean age in each group. In an open one, the younger it starts the further that is."""
+    """Roughly the mean age in each group. An open group's lies further from its start, the younger that is."""
     tail = np.clip((100 - population.ages) / 3, 1.5, 10)
     return np.where(np.isfinite(population.widths), population.widths / 2, tail) + population.ages
 
 
 def at_ages(rates: Array, source: Population, target: Population) -> Array:
-    """Log rates are interpolated between mid-ages. Past the last they follow the life table's Kannisto curve."""
+    """The source's rates at the target's ages.
+
+    Log rates are interpolated between mid-ages. Past the last they follow the life table's Kannisto curve.
+    """
     if target.ages[0] < source.ages[0]:
         raise DataError(
             f"{source.label} has ages {source.age_range}, but {target.label} starts at {target.ages[0]}. "

@@ -1,15 +1,32 @@
 """Ages with too few deaths for a model: which they are, and what to do about them."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mortbook.arrays import Mask
-from mortbook.errors import option
-from mortbook.solvers.families import Counts
+from mortbook.errors import MortalityWarning, option
+from mortbook.solvers.families import Counts, Family
 from mortbook.solvers.predictor import Predictor
 from mortbook.tables.mortality import MortalityData
 
 FEW_DEATHS = 20  # a year, at one age
 OLDEST = 100  # from here on deaths count as few, whatever their number
+
+
+def age_cautions(
+    data: MortalityData, estimates: Predictor, solved: Predictor, family: Family
+) -> Iterator[MortalityWarning]:
+    """Warnings of the ages that a bilinear model could not fit."""
+    if (empty := np.isnan(estimates.loadings.sum(axis=0))).any():
+        text = f"{named_ages(data, empty).capitalize()} have no usable cell, so no rates."
+        yield MortalityWarning(text, "empty ages", "Select or pool ages.")
+    if solved.free_loadings and isinstance(family, Counts) and (thin := wildly_fitted(solved, family)).any():
+        text = (
+            f"{named_ages(data, thin).capitalize()} have too few deaths for this model: their fitted "
+            "rates are wild, and their forecasts mean nothing."
+        )
+        yield MortalityWarning(text, "few deaths", thin_remedy(data, thin))
 
 
 def wildly_fitted(predictor: Predictor, counts: Counts) -> Mask:
@@ -27,7 +44,7 @@ def wildly_fitted(predictor: Predictor, counts: Counts) -> Mask:
 
 
 def named_ages(data: MortalityData, chosen: Mask) -> str:
-    """Such as "ages 7, 9–11, 104–110"."""
+    """The chosen ages as text, such as "ages 7, 9–11, 104–110"."""
     runs = np.split(data.ages[chosen], np.flatnonzero(np.diff(np.flatnonzero(chosen)) > 1) + 1)
     return "ages " + ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
@@ -49,5 +66,6 @@ def thin_remedy(data: MortalityData, thin: Mask) -> str:
             first = sound[0]
             advice.append(f"data.select(ages=({first}, None))")
     fewer = option("ages", (first, last), python=" and ".join(advice)) if advice else "wider age groups"
-    smoother = ", or a model that smooths over ages, such as 'ensemble'" * bool(len(young) or not advice)
-    return f"Use {fewer}{smoother}."
+    if advice and not len(young):
+        return f"Use {fewer}."
+    return f"Use {fewer}, or a model that smooths over ages, such as 'ensemble'."

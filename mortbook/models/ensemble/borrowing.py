@@ -32,7 +32,7 @@ class BorrowedTrend:
     shocks: list[int]
 
     def at(self, ages: Array, own: Array) -> Array:
-        """Its trends at these ages. Ages below its youngest keep their ``own``; those above follow its oldest."""
+        """The reference's trends at these ages. Younger ages keep their ``own``, and older ones take its oldest's."""
         trends = np.array([np.interp(ages, self.knots, trend) for trend in self.trends])
         return np.where(ages < self.knots[0], own, trends)
 
@@ -89,5 +89,5 @@ def credibility(slope_variances: Array) -> Array:
 
 
 def persistence(steps: IntArray) -> Array:
-    """How much of it is left in each year ahead."""
+    """The share of a population's lead or lag in trend that is left in each year ahead."""
     return 0.5 ** (steps / HALF_LIFE)

@@ -50,7 +50,7 @@ class EnsembleFit(Fit):
     # The formula
 
     def _calm_course(self, steps: IntArray) -> tuple[Array, Array]:
-        """Each member's log rates in calm times, and what the lead would add if it never faded."""
+        """Each member's future log rates without a shock, and the effect of an unfading lead over the reference."""
         leads = self._credibility[:, None] * (self._calm.trends - self._reference_trends)
         lead = members(self.ages, leads, steps, self.model.cohorts)
         reference = members(self.ages, self._reference_trends, steps, self.model.cohorts)
@@ -59,7 +59,7 @@ class EnsembleFit(Fit):
 
     @lru_cache(maxsize=2)  # noqa: B019  (each of two sexes asks for the other's too)
     def _outlook(self, horizon: int) -> tuple[Array, list[Array]]:
-        """Each member's log rates; and the standard errors of the lead and of the shock."""
+        """Each member's future log rates, and standard errors for the lead over the reference and for a shock."""
         course, leads = self._calm_course(self._calm.steps(horizon))
         means, lead = course[..., -horizon:], leads[:, -horizon:]
         if (rate := self.model.long_term) is not None:
@@ -100,7 +100,7 @@ class EnsembleFit(Fit):
         )
 
     def _refit_next_year(self, year: NextYear) -> Refit:
-        """The reference's next year is drawn too. The real one, if it is on file, is not yet known."""
+        """How to refit with one more year. The reference's next year is drawn too, even if it is on file."""
         if (reference := self.model._reference) is None:
             return super()._refit_next_year(year)
         noisy = self._options(year.options).noise
@@ -159,7 +159,7 @@ class EnsembleFit(Fit):
 
     @cached_property
     def _swings(self) -> swings.Swings:
-        return swings.plain(self._calm) if self.model._is_plain else swings.by_age(self._calm)
+        return swings.same_at_all_ages(self._calm) if self.model._is_plain else swings.by_age(self._calm)
 
     @cached_property
     def shock_years(self) -> tuple[int, ...]:
@@ -184,7 +184,7 @@ class EnsembleFit(Fit):
 
     @property
     def _standing(self) -> Array:
-        """The rates at the end of the data, by each measure on which one sex may be said to be above the other."""
+        """Four estimates of the latest rates by age, from observed to smooth, on which the sexes are compared."""
         last, smooth = self._observed.columns[-1], self._observed.latest
         fitted = smooth.pattern * smooth.ratios[:, -1]
         return np.array([self.data.values[:, last], fitted, smooth.pattern, np.exp(self._calm.level)])

@@ -64,7 +64,7 @@ class History:
 
     @cached_property
     def trends(self) -> Array:
-        """Windows by ages."""
+        """The yearly change in log rates, estimated over each window: windows by ages."""
         runs = [self.columns[-window:] for window in self.windows]
         recent = np.array([median_slope(np.log(self.smoothed(run).ratios), run) for run in runs])
         long = median_slope(np.log(self.latest.ratios), self.columns[-LONG_WINDOW:])
@@ -72,7 +72,7 @@ class History:
 
     @cached_property
     def jump_off(self) -> IntArray:
-        """The last year, or as many as a small population needs to have enough deaths."""
+        """The columns that a forecast starts from: the last year, or more if it has too few deaths."""
         latest = self.columns[-MOST_JUMP_OFF_YEARS:]
         running = self.counts[0][:, latest[::-1]].sum(axis=0).cumsum()
         return latest[-1 - int((running[:-1] < JUMP_OFF_DEATHS).sum()) :]
@@ -101,7 +101,7 @@ class History:
         return np.log(smooth_ratio(deaths * np.isfinite(usual), expected, self.data.ages))
 
     def overall(self, by_age: Array) -> Array:
-        """An average over ages, by their importance today."""
+        """An average over ages, weighted by their effect on today's life expectancy."""
         return by_age @ self.importance(np.exp(self.level))
 
     def importance(self, rates: Array) -> Array:

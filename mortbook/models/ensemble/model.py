@@ -9,7 +9,7 @@ from typing import Any
 from mortbook.arrays import Array
 from mortbook.errors import DataError, check_choice, check_count, option
 from mortbook.models.core.base import Fit, Model
-from mortbook.models.core.group import Name, Populations
+from mortbook.models.core.group import DataByName, Name
 from mortbook.models.ensemble import sexes
 from mortbook.models.ensemble.fit import EnsembleFit
 from mortbook.models.ensemble.reference import Reference, international
@@ -87,10 +87,10 @@ class Ensemble(Model):
     def _fit(self, data: MortalityData, weights: Array, start: Fit | None) -> EnsembleFit:
         return EnsembleFit(self, data, weights, data.population.sex)
 
-    def _joint_groups(self, group: Populations) -> list[list[Name]]:
+    def _joint_groups(self, group: DataByName) -> list[list[Name]]:
         return [] if self._is_plain else sexes.couples(group)
 
-    def _fit_together(self, group: Populations, weights: Mapping[Name, Array]) -> dict[Name, Fit]:
+    def _fit_together(self, group: DataByName, weights: Mapping[Name, Array]) -> dict[Name, Fit]:
         return {
             name: EnsembleFit(self, data, weights[name], sexes.sex_of(name, data))
             for name, data in group.items()

@@ -46,7 +46,7 @@ class EnsembleProjection(Projection):
         return from_link(self.means.mean(axis=0), "log")
 
     def quantile(self, probability: float) -> Array:
-        """By bisection, since a mixture of normal laws has no formula for it."""
+        """A quantile of each rate, found by bisection, since a mixture of normal laws has no formula for it."""
         slopes = self.slope_variance[:, None, None] + (self.age_slopes**2).sum(axis=1)[:, None]
         level, lasting, passing, frailty, start, wander = self.swings
         steady = (level + passing) * frailty**2 + (0 if start is None else start)
@@ -110,5 +110,5 @@ class EnsembleProjection(Projection):
 
     @property
     def _medians(self) -> Array:
-        """Lowered so that chance deaths leave the mean rate as it is."""
+        """Each member's log rates, lowered so that the noise of chance deaths leaves the mean rate as it is."""
         return self.means - self.chance / 2

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from mortbook.arrays import Array, Mask
-from mortbook.models.core.group import Name, Populations
+from mortbook.models.core.group import DataByName, Name
 from mortbook.tables.mortality import BOTH, MortalityData
 
 CORRELATION = 0.7  # as between the errors in women's and men's life expectancy in the backtests
@@ -18,7 +18,7 @@ def sex_of(name: Name, data: MortalityData) -> str | None:
     return data.population.sex or (last if last in BOTH else None)
 
 
-def couples(group: Populations) -> list[list[Name]]:
+def couples(group: DataByName) -> list[list[Name]]:
     """Members named "female" and "male"; or else two sexes with the same population, ages and years."""
     homes = defaultdict(list)
     for name, data in group.items():

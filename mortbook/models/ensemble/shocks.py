@@ -59,11 +59,11 @@ def staying(excess: Array, duration: int) -> Array:
 
 
 def remaining(excess: Array, duration: int, ahead: IntArray) -> Array:
-    """What is left of it, by age and year ahead."""
+    """The part of a shock's excess in log rates that is left, by age and year ahead."""
     stays = staying(excess, duration)
     return stays[:, None] + np.outer(excess - stays, FADING**ahead)
 
 
 def uncertainty(excess: Array, ahead: IntArray) -> Array:
-    """The standard deviation of that. Any share from none to all may stay, so it is a uniform law's."""
+    """The standard deviation of the excess that is left, if any share from none to all is as likely to stay."""
     return np.outer(excess, 1 - FADING**ahead) / np.sqrt(12)

@@ -22,7 +22,7 @@ class Smoothed:
 
     @classmethod
     def of(cls, deaths: Array, exposure: Array, ages: IntArray) -> "Smoothed":
-        """Cells that are not used have no deaths and no exposure."""
+        """Smooth a table of deaths and exposures. Both must be 0 in cells that are not to be used."""
         total = exposure.sum(axis=1)
         pattern = np.maximum(deaths.sum(axis=1), 0.5) / np.where(total > 0, total, np.nan)
         expected = np.nan_to_num(pattern)[:, None] * exposure
@@ -48,7 +48,7 @@ def _kernel(ages: IntArray, yearly_deaths: Array) -> Array:
 
 @lru_cache(maxsize=4)  # a fit asks five times or more
 def _bells(ages: tuple[int, ...]) -> Array:
-    """Bandwidths by ages by ages. Infants stand apart if they can."""
+    """Normal kernels over age: bandwidths by ages by ages. Infants are not mixed with other ages if avoidable."""
     bells = np.exp(-0.5 * (np.subtract.outer(ages, ages) / np.array(BANDWIDTHS)[:, None, None]) ** 2)
     if ages[0] == 0:
         bells[:, 1:, 0] = bells[0, 0, 1:] = 0

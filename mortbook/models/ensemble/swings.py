@@ -32,20 +32,24 @@ class Swings(NamedTuple):
     wander: Array  # turns standard normal steps into each age's own random walk
 
     def only(self, uncertain: bool, noisy: bool) -> "Swings":
-        """Without the errors of the estimates, or those of the years to come, unless they are wanted."""
+        """These variances, keeping those of the estimates if ``uncertain`` and those of future years if ``noisy``."""
         level, lasting, passing, frailty, start, wander = self
         start = start if uncertain else None
         return Swings(uncertain * level, noisy * lasting, noisy * passing, frailty, start, noisy * wander)
 
 
-def plain(calm: History) -> Swings:
+def same_at_all_ages(calm: History) -> Swings:
+    """The plain ensemble's variances, in which no age has errors of its own."""
     (lasting, passing, chance), count = calm.swings, len(calm.data.ages)
     level = (chance + passing) / len(calm.jump_off)
     return Swings(level, lasting, passing, np.ones(count), None, np.zeros((count, 0)))
 
 
 def by_age(calm: History) -> Swings:
-    """The size of a year's change is measured by a mean square. A median would overlook the hard winters."""
+    """The full ensemble's variances, which differ by age.
+
+    The size of a year's change is measured by a mean square, since a median would overlook the hard winters.
+    """
     ages, years, (changes, chance) = calm.data.ages, len(calm.jump_off), calm.changes
     limit = OUTLIER * max(robust_deviation(changes), LEAST_VOLATILITY)
     variance = np.clip(changes - median(changes), -limit, limit).var(ddof=1)

@@ -58,6 +58,6 @@ def _early_share(errors: Array) -> Array:
 
 @lru_cache(maxsize=8)
 def _null_shares(design: bytes, length: int) -> Array:
-    """The statistic has no simple law, so it is drawn with normal errors. Most ages share a design."""
+    """Draws of Harrison and McCabe's statistic under constant variance, which has no simple law."""
     noise = np.random.default_rng(0).standard_normal((NULL_DRAWS, length))
     return _early_share(_residuals(noise, np.frombuffer(design).reshape(length, -1)))

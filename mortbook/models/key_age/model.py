@@ -77,7 +77,8 @@ class KeyAge(Model):
 
     def __str__(self) -> str:
         count = len(self.key_ages) if self.key_ages else self.n_keys
-        return f"Key-age model ({self.sensitivity.replace('-', ' ')}{f', {count} key ages' * (count > 1)})"
+        keys = f", {count} key ages" if count > 1 else ""
+        return f"Key-age model ({self.sensitivity.replace('-', ' ')}{keys})"
 
     def _fit(self, data: MortalityData, weights: Array, start: Fit | None) -> "KeyAgeFit":
         log_rates = observed_log_rates(data, weights, self.zero_deaths)

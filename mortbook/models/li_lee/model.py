@@ -1,18 +1,17 @@
 """The Li-Lee model: a trend that populations share, and each one's passing deviation from it."""
 
-import copy
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 import pandas as pd
 
 from mortbook.arrays import Array, frozen
 from mortbook.errors import DataError, MortalityWarning, check_choice
-from mortbook.models.core.base import Fit, JointModel
+from mortbook.models.core.base import Fit, JointModel, as_members
 from mortbook.models.core.counts import PoissonFit
-from mortbook.models.core.group import Name, Populations, label, members_of
+from mortbook.models.core.group import DataByName, Name, label, members_of
 from mortbook.models.core.links import from_link
 from mortbook.models.core.next_year import NextYear, Refit
 from mortbook.models.core.options import Options
@@ -56,7 +55,7 @@ class LiLee(JointModel):
     def __repr__(self) -> str:
         return f"LiLee(trend={'None' if self.trend is None else '...'}, by_sex={self.by_sex})"
 
-    def _fit_together(self, group: Populations, weights: Mapping[Name, Array]) -> dict[Name, "LiLeeFit"]:
+    def _fit_together(self, group: DataByName, weights: Mapping[Name, Array]) -> dict[Name, "LiLeeFit"]:
         trends = common_trends(group, weights, self.trend, self.by_sex)
         owns = {name: _deviation(data, weights[name], trends[name]) for name, data in group.items()}
         layers = {name: own.parameters for name, own in owns.items()}
@@ -82,8 +81,7 @@ class LiLee(JointModel):
 def _deviation(data: MortalityData, weights: Array, trend: CommonTrend) -> Fit:
     """Lee-Carter with the common trend as an offset: its exposure is the deaths that the trend expects."""
     deaths, exposure = data.counts()
-    relative = copy.copy(data)
-    relative._set_counts(deaths, exposure * np.exp(trend.log_rates))
+    relative = data._with_counts(deaths, exposure * np.exp(trend.log_rates))
     return LeeCarter()._fit(relative, weights * np.isfinite(relative.values), None)
 
 
@@ -156,10 +154,13 @@ class LiLeeFit(PoissonFit):
     def _replicate(self, kind: str, rng: np.random.Generator) -> Self:
         """Refits keep the original data, so they are small and can jump off from observed rates."""
         refit = super()._replicate(kind, rng)
-        for new, old in zip((refit, *refit._group.values()), (self, *self._group.values()), strict=True):
-            object.__setattr__(new, "data", old.data)
-            object.__setattr__(new, "model", old.model)
-        return refit
+        if not (self._place and self._group):
+            return refit._with(data=self.data, model=self.model)
+        group = {
+            name: new._with(data=self._group[name].data, model=self.model)
+            for name, new in refit._group.items()
+        }
+        return cast(Self, as_members(group, together=True)[self._place.name])
 
     def _resampled_model(self, kind: str, rng: np.random.Generator) -> Any:
         pools = {name: pool._resampled_data(kind, rng) for name, pool in self._given_trends.items()}

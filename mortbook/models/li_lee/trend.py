@@ -1,6 +1,5 @@
 """Li-Lee's common layer: which populations set whose trend, and Lee-Carter on their pooled deaths."""
 
-import copy
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ import pandas as pd
 from mortbook.arrays import Array
 from mortbook.errors import DataError, MortalityWarning, listing, option
 from mortbook.models.core.base import Fit
-from mortbook.models.core.group import Name, Populations, label
+from mortbook.models.core.group import DataByName, Name, label
 from mortbook.models.lee_carter import LeeCarter
 from mortbook.tables.mortality import MortalityData
 from mortbook.tables.together import on_common_grid
@@ -33,9 +32,9 @@ class CommonTrend:
 
 
 def common_trends(
-    group: Populations,
+    group: DataByName,
     weights: Mapping[Name, Array],
-    given: MortalityData | Populations | None,
+    given: MortalityData | DataByName | None,
     by_sex: bool | None,
 ) -> dict[Name, CommonTrend]:
     """The trend that each member follows."""
@@ -75,8 +74,8 @@ def common_trends(
     return {name: trends[name] for name in group}
 
 
-def _fitting(group: Populations, setters: Populations) -> Populations:
-    """Other populations at the group's ages, and in no later years."""
+def _fitting(group: DataByName, setters: DataByName) -> DataByName:
+    """The populations that set the trend, cut to the group's ages and to its last year."""
     follower, setters = next(iter(group.values())), on_common_grid(setters)
     setter = next(iter(setters.values()))
     ours, theirs = (set(zip(data.ages, data.population.widths, strict=True)) for data in (follower, setter))
@@ -94,20 +93,21 @@ def _fitting(group: Populations, setters: Populations) -> Populations:
     return {name: data.select(ages, years) for name, data in setters.items()}
 
 
-def _pooled(pool: Populations, weights: Mapping[Name, Array]) -> MortalityData:
-    """A cell that one population lacks is missing, or a change in who is counted would pass for a trend."""
+def _pooled(pool: DataByName, weights: Mapping[Name, Array]) -> MortalityData:
+    """Deaths and exposures, summed over the populations.
+
+    A cell that one of them lacks is missing, or a change in who is counted would pass for a trend.
+    """
     totals = np.zeros((2, *next(iter(pool.values())).values.shape))
     for name, data in pool.items():
         deaths, exposure = data.counts()
         counted = weights.get(name, np.ones(deaths.shape))
         totals += np.where(exposure == 0, 0, np.where(counted > 0, counted, np.nan) * [deaths, exposure])
-    pooled = copy.copy(data)
-    pooled._set_counts(*totals)
-    return pooled
+    return data._with_counts(*totals)
 
 
-def _trend(name: str, pool: Populations, weights: Mapping[Name, Array], needed: pd.Series) -> CommonTrend:
-    """``needed`` says in which years any follower has data."""
+def _trend(name: str, pool: DataByName, weights: Mapping[Name, Array], needed: pd.Series) -> CommonTrend:
+    """Lee-Carter on the pool, with K for every year in which a follower has data, as ``needed`` says."""
     data, model = _pooled(pool, weights), LeeCarter()
     if np.isfinite(data.values).any(axis=0).sum() < 3:
         raise DataError(

@@ -129,7 +129,7 @@ class QuantileFit(BilinearFit):
 
     @property
     def log_likelihood(self) -> float:
-        """That of asymmetric Laplace errors."""
+        """The log likelihood under asymmetric Laplace errors, which the check loss maximises."""
         level, cells = self.model.quantile, np.count_nonzero(self._used_weights)
         return float(cells * (np.log(level * (1 - level) * cells / max(self.loss, 1e-300)) - 1))
 

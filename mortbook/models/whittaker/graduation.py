@@ -23,7 +23,7 @@ class Graduation:
 
     @classmethod
     def of(cls, deaths: Array, exposure: Array, places: Sequence[Array | IntArray], smoothing: Any) -> Self:
-        """``places`` says where the cells stand along each axis. Without a ``smoothing``, take the likeliest."""
+        """Graduate deaths and exposures that stand at ``places`` along each axis. By default λ is the likeliest."""
         bends = [second_differences(axis / np.median(np.diff(axis))) for axis in places]  # in usual steps
         smoothing = np.resize(smoothing or _likeliest_smoothing(deaths, exposure, bends), deaths.ndim)
         solution = maximise_penalised(deaths.ravel(), exposure.ravel(), _roughness(bends) @ smoothing)

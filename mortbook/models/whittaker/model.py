@@ -105,7 +105,10 @@ class WhittakerFit(PoissonFit):
 
     @property
     def _index(self) -> Array:
-        """Good and bad years, against the trend. Graduation irons them out, so they come from the deaths."""
+        """By year, the log of actual deaths over those on the trend, less that of the last year.
+
+        Graduation irons out good and bad years, so the forecast takes their size from this.
+        """
         last = self._span[1]
         straight = self._eta[:, [last]] + np.outer(self._trend, np.arange(len(self.years)) - last)
         expected = (self._graduation.exposure * np.exp(straight)).sum(axis=0)
@@ -139,7 +142,7 @@ class WhittakerFit(PoissonFit):
         return np.flatnonzero(self._given_weights.any(axis=0))[[0, -1]]
 
     def _spread(self, cells: Array) -> Array:
-        """Ages by years. A curve by age stands for every year."""
+        """Graduated values as ages by years. A curve by age alone is repeated for every year."""
         return np.broadcast_to(cells.reshape(len(self.ages), -1), self._given_weights.shape)
 
     # What it reports
@@ -152,7 +155,7 @@ class WhittakerFit(PoissonFit):
 
     @property
     def standard_errors(self) -> pd.DataFrame:
-        """Of the log rates, ages by years."""
+        """Standard errors of the graduated log rates, ages by years."""
         return self._table(np.sqrt(self._spread(self._graduation.variances)))
 
     @property
