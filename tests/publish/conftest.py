@@ -1,4 +1,5 @@
 import shutil
+import subprocess
 
 import pytest
 
@@ -11,3 +12,17 @@ def browser():
 
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def printed(tmp_path):
+    """Prints a browser's page on A4, to ``page.pdf`` in ``tmp_path``, and gives the words on the paper."""
+    if not shutil.which("pdftotext"):
+        pytest.skip("needs pdftotext on the path")
+
+    def words(page):
+        margin = dict.fromkeys(("left", "right", "top", "bottom"), "1cm")
+        page.pdf(path=tmp_path / "page.pdf", format="A4", margin=margin)
+        return subprocess.check_output(["pdftotext", "-raw", tmp_path / "page.pdf", "-"]).decode().split()
+
+    return words

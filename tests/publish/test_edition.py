@@ -7,6 +7,7 @@ import pytest
 from mortbook.publish import Replication
 from mortbook.publish.chapters import CHAPTERS
 from mortbook.publish.ledger import COLUMNS
+from mortbook.publish.site.edition import own_cells, relinked
 from mortbook.publish.site.home import tally_table
 
 ROOT = Path(__file__).parents[2]
@@ -18,7 +19,9 @@ def executed(name):
     source, published = (
         nbformat.read(ROOT / folder / f"{name}.ipynb", 4) for folder in ("notebooks", "book/published")
     )
-    assert [cell.source for cell in published.cells] == [cell.source for cell in source.cells]
+    assert [cell.source for cell in own_cells(published)] == [
+        relinked(cell.source) if cell.cell_type == "markdown" else cell.source for cell in source.cells
+    ]
     assert not any(cell.get("outputs") for cell in source.cells)
     outputs = [output for cell in published.cells for output in cell.get("outputs", [])]
     assert {output.output_type for output in outputs} <= {"display_data", "execute_result"}

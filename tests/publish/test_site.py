@@ -1,14 +1,18 @@
 """Builds the book from a wheel, outside the checkout, and reads it in a browser."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 import zipfile
+from collections import Counter
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pytest
+
+from mortbook.publish.chapters import CHAPTERS
 
 ROOT = Path(__file__).parents[2]
 pytestmark = pytest.mark.xdist_group("site")
@@ -47,12 +51,8 @@ def built(tmp_path_factory):
 def test_without_hmd_the_build_says_so_once_and_changes_no_source(built):
     folder, before, printed = built
     assert printed.count("Chapters 1, 2, 3, 4, 5, 6, 7, which_model come from the published edition") == 1
-    assert [line for line in printed.splitlines() if line.startswith("Executing")] == [
-        "Executing 08_pension_scheme",
-        "Executing primer",
-        "Executing report",
-        "Executing tour",
-    ]
+    executed = {line.split()[1] for line in printed.splitlines() if line.startswith("Executed")}
+    assert executed == {name for name, chapter in CHAPTERS.items() if not chapter.populations}
     assert "warning" not in printed.lower()
     assert {
         path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and "_build" not in path.parts
@@ -102,3 +102,13 @@ def test_in_a_browser_equations_render_images_load_and_nothing_is_fetched(built)
         (ROOT / "_toc.yml").read_text("utf-8").count("file:") + 1,
     )
     assert min(equations, images) > 50
+
+
+@pytest.mark.parametrize("name", ["02_mortality_indicators", "03_key_age", "checks/paper2"])
+def test_the_pages_with_the_widest_tables_print_every_number(built, browser, printed, name):
+    page = browser.new_page(color_scheme="dark")
+    page.goto((built[0] / f"_build/html/book/published/{name}.html").as_uri())
+    cells = page.locator("article table.dataframe td").all_text_contents()
+    wanted, found = (Counter(re.findall(r"\d[\d.,]*\d", " ".join(words))) for words in (cells, printed(page)))
+    assert wanted.total() > 500
+    assert not wanted - found

@@ -6,24 +6,29 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import nbformat
 import pandas as pd
+from joblib import Parallel, cpu_count, delayed
 
 from mortbook.errors import DataError, check_choice
 from mortbook.files import atomically
 from mortbook.publish.chapters import CHAPTERS, Chapter
 from mortbook.publish.execute import execute
 from mortbook.publish.ledger import OUTPUT_KEY
+from mortbook.publish.site.edition import fit_to_edition
 from mortbook.publish.site.home import write_summaries
 from mortbook.publish.sources import PARTS, copy_parts
 from mortbook.readers.hmd import has_hmd
 
 EDITION = Path("book", "published")
 REPLICATION = Path("book", "replication.csv")
+# Most cells use one core. The heavy ones start a worker on every core, so more chapters would crowd the memory.
+AT_ONCE = 2
 
 
 def build_book(
@@ -47,16 +52,12 @@ def build_book(
     staging = root / "_build" / "source"
     shutil.rmtree(staging, ignore_errors=True)
     copy_parts(root, staging, PARTS[:-1])
-    written = [staging / REPLICATION]
-    with tempfile.TemporaryDirectory() as results:
-        for name in names:
-            for page, settings in _pages(root, name, parameters).items():
-                tell(f"Executing {page}")
-                notebook = execute(root / "notebooks" / f"{page}.ipynb", settings, hmd, Path(results))
-                _collect_rows(notebook, staging / REPLICATION)
-                written.append(staging / EDITION / f"{page}.ipynb")
-                written[-1].parent.mkdir(parents=True, exist_ok=True)
-                nbformat.write(notebook, written[-1])
+    for page, notebook in _execute_all(root, names, parameters, hmd, tell):
+        _collect_rows(notebook, staging / REPLICATION)
+        path = staging / EDITION / f"{page}.ipynb"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        nbformat.write(notebook, path)
+    written = [staging / REPLICATION, *fit_to_edition(staging / EDITION, staging / "_config.yml")]
     written += write_summaries(staging / EDITION, pd.read_csv(staging / REPLICATION))
     tell("Rendering")
     _render(staging, root / "_build")
@@ -64,6 +65,42 @@ def build_book(
         with atomically(root / path.relative_to(staging)) as partial:
             shutil.copyfile(path, partial)
     return root / "_build" / "html" / "index.html"
+
+
+def _execute_all(
+    root: Path,
+    names: Sequence[str],
+    parameters: Mapping[str, Any],
+    hmd: Path | None,
+    tell: Callable[[str], None],
+) -> Iterator[tuple[str, nbformat.NotebookNode]]:
+    """Each chapter and check with its executed notebook, in the order in which they finish."""
+    if not names:
+        return
+    tell(f"Executing {', '.join(names)}")
+    # The chapters with many populations are the slow ones. Started last, one would leave a core idle.
+    slow_first = sorted(names, key=lambda name: not CHAPTERS.get(name, Chapter()).populations)
+    pool = Parallel(
+        n_jobs=min(AT_ONCE, cpu_count(), len(names)), batch_size=1, return_as="generator_unordered"
+    )
+    jobs = (delayed(_execute_pages)(root, _pages(root, name, parameters), hmd) for name in slow_first)
+    for pages in pool(jobs):
+        for page, notebook, seconds in pages:
+            tell(f"Executed {page} in {seconds:.0f} s")
+            yield page, notebook
+
+
+def _execute_pages(
+    root: Path, pages: Mapping[str, Mapping[str, Any]], hmd: Path | None
+) -> list[tuple[str, nbformat.NotebookNode, float]]:
+    """A chapter and then its check, which reads its results, each with the seconds that it took."""
+    done = []
+    with tempfile.TemporaryDirectory() as results:
+        for page, settings in pages.items():
+            began = time.perf_counter()
+            notebook = execute(root / "notebooks" / f"{page}.ipynb", settings, hmd, Path(results))
+            done.append((page, notebook, time.perf_counter() - began))
+    return done
 
 
 def _pages(root: Path, name: str, parameters: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:

@@ -7,6 +7,7 @@ import nbformat
 from nbformat import NotebookNode, v4
 
 from mortbook.publish.chapters import ANSWER_KEY
+from mortbook.publish.site.edition import first_code_cell, own_cells, relinked
 
 _SET_UP = """## Set-up
 
@@ -15,8 +16,8 @@ these two. The first chooses the data: change it to
 [rerun everything on another population](../commands.md#a-chapter). The box below them says which
 `size` made this page; `"quick"` does less work, so its numbers may differ.
 """
-_ON_COLAB = """The rocket above opens this notebook on Binder or Colab. On Colab, first run
-`%pip install git+{repository_url}` in a new cell.
+_ON_COLAB = """The rocket above opens this notebook on Binder or Colab. On Colab, its first cell
+installs the package, with `%pip install git+{repository_url}`.
 """
 
 
@@ -46,9 +47,10 @@ def _arrange(app: Any, page: str, text: list[str]) -> None:
     path = PurePosixPath(app.env.doc2path(page, False))
     if path.suffix != ".ipynb":
         return
-    # Links are written to work from notebooks/, and the edition lies inside book/.
-    notebook = nbformat.reads(text[0].replace("../book/", "../"), as_version=4)
-    first = next((number for number, cell in enumerate(notebook.cells) if cell.cell_type == "code"), 1)
+    # Jupyter Book may be run by hand on an older edition, whose links were not mended.
+    notebook = nbformat.reads(relinked(text[0]), as_version=4)
+    notebook.cells = own_cells(notebook)
+    first = first_code_cell(notebook)
     if (theme := app.config.html_theme_options).get("launch_buttons", {}).get("colab_url"):
         notebook.cells.insert(first, v4.new_markdown_cell(_ON_COLAB.format_map(theme)))
     if {"parameters", "set-up"} <= {tag for cell in notebook.cells for tag in cell.metadata.get("tags", [])}:
