@@ -30,6 +30,7 @@ sphinx:
     nb_code_prompt_hide: Hide the code
     html_static_path: [book/static]
     html_css_files: [tables.css, book.css]
+    html_js_files: [print.js]
     html_context: {default_mode: auto}
     html_theme_options:
       navbar_persistent: []  # otherwise there are two search bars

@@ -2,7 +2,7 @@ name: mortbook
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python=3.13  # Binder reads only this form
   - click>=8.2
   - httpx>=0.27
   - ipython>=7.34

@@ -15,7 +15,12 @@ from mortbook.cli import main
 README = (Path(__file__).parents[1] / "README.md").read_text("utf-8")
 LINES = [line for block in re.findall(r"```sh\n(.*?)```", README, re.DOTALL) for line in block.splitlines()]
 # tests/publish/test_site.py builds the book after init, and tests/release/slow_installs.py runs every line.
-COMMANDS = [line for line in LINES[LINES.index("cd my-book") + 1 :] if line != "mortbook build"]
+COMMANDS = [
+    *LINES[LINES.index("cd my-book") + 1 :],
+    # The other files that init writes are for these.
+    "mortbook value members.csv --reference denmark",
+    "mortbook value members.csv --date 2025-06-30 --table base.csv --base-year 2020 --improvement 0.015 --ratio 0.9",
+]
 
 
 @pytest.fixture(scope="module")

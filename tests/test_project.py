@@ -63,12 +63,9 @@ def test_importing_any_part_leaves_the_process_as_it_was():
 def test_the_conda_environment_agrees_with_pyproject():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text("utf-8"))["dependencies"]
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    assert {*conda, *pip["pip"]} == {
-        *project["dependencies"],
-        f"python{project['requires-python']}",
-        "pip",
-        "-e .",
-    }
+    # Binder reads only one exact version. This is the newest, on which tests/release/slow_installs.py runs.
+    *_, newest = re.findall(r"Python :: (3\.\d+)", " ".join(project["classifiers"]))
+    assert {*conda, *pip["pip"]} == {*project["dependencies"], f"python={newest}", "pip", "-e ."}
 
 
 @pytest.mark.parametrize("page", ["README.md", "book/api.md", "book/architecture.md"])

@@ -85,6 +85,7 @@ def test_each_part_of_a_wide_table_keeps_its_labels_over_the_right_numbers(chapt
                 one => one.getBoundingClientRect().left < middle && middle < one.getBoundingClientRect().right);
             return [cell.parentElement.cells[0], ...above, cell].map(one => one.textContent);
         }))""")
+    assert page.locator("table.printed-in-parts").count() == 4
     wanted = [*TABLES, FOLDED, IN_A_SOLUTION]
     assert seen == [["c", *labels, str(value)] for one in wanted for labels, value in one.iloc[-1].items()]
 
@@ -96,7 +97,8 @@ def test_dark_mode_prints_as_light_mode_does_and_the_page_is_left_as_it_was(
     for scheme in ("light", "dark"):
         page = browser.new_page(color_scheme=scheme)
         page.goto(chapter.as_uri())
-        state = "[document.documentElement.dataset.theme, document.querySelectorAll('article :is(table, [open])').length]"
+        state = """[document.documentElement.dataset.theme,
+            document.querySelectorAll('article :is(table, [open])').length]"""
         before = page.evaluate(state)
         printed(page)
         assert page.evaluate(state) == before == [scheme, len(TABLES) + 2]

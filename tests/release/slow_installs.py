@@ -54,4 +54,4 @@ def test_the_readme_runs_from_top_to_bottom_in_a_fresh_clone(tmp_path):
     script = "".join(re.findall(r"```sh\n(.*?)```", (tmp_path / "README.md").read_text("utf-8"), re.DOTALL))
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     run("bash", "-e", "-c", script, cwd=tmp_path, PATH=path, PYTEST_ADDOPTS="-k citation")
-    assert (tmp_path / "my-book/_build/html/index.html").exists()
+    assert all((tmp_path / made).exists() for made in ("_build/html/index.html", "out.ipynb", "my-book"))
