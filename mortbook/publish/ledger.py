@@ -43,7 +43,7 @@ class Replication:
             note="",
             recipe="",
             rerun=np.nan,
-            misprinted=False,
+            misprint="",
         )
 
     def printed(self, table: str) -> pd.DataFrame:
@@ -85,14 +85,16 @@ class Replication:
             "; ".join(dict.fromkeys(filter(None, [*earlier.split("; "), recipe]))) for earlier in named
         ]
 
-    def misprint(self, table: str, note: str, where: Where) -> None:
+    def misprint(self, table: str, note: str, where: Where, slipped: pd.DataFrame | None = None) -> None:
         """Call some printed numbers misprints. They are then no match, however close ours are.
 
-        They are unexplained, unless ``explain`` goes on to give them by making the same slip.
+        Only ``slipped`` can explain one: our numbers, with the same slip made in them.
         """
-        chosen = self._chosen(table, where, required=True)
-        self._cells.loc[chosen, ["misprinted", "note"]] = True, f"Probably a misprint. {note}"
+        chosen, note = self._chosen(table, where, required=True), f"Probably a misprint. {note}"
+        self._cells.loc[chosen, "misprint"] = note
         self._grade(chosen[self._cells.loc[chosen, "verdict"] != ""])
+        if slipped is not None:
+            self._settle(self._aligned(table, slipped)[chosen], f"{note} We made the same slip.")
 
     def explain(
         self, table: str, otherwise: pd.DataFrame, note: str, searched: bool = False, *, held_out: str = ""
@@ -106,15 +108,7 @@ class Replication:
         if searched:
             test = f"borne out by {held_out}" if held_out else "with no held-out test"
             note = f"{note} Found by search, {test}."
-        cells, values = self._of(table), self._aligned(table, otherwise)
-        allowed = np.minimum(cells["tolerance"], (cells["ours"] - cells["printed"]).abs() / 2)
-        settled = cells.index[(cells["verdict"] == "unexplained") & _close(values, cells["printed"], allowed)]
-        self._cells.loc[settled, "verdict"], self._cells.loc[settled, "rerun"] = "explained", values[settled]
-        kept = cells["note"].where(cells["misprinted"], "")
-        self._cells.loc[settled, "note"] = [
-            f"{kept[key]} {note} That gives {values[key]:.5g}.".lstrip() for key in settled
-        ]
-        return len(settled)
+        return self._settle(self._aligned(table, otherwise)[self._of(table)["misprint"] == ""], note)
 
     def remark(self, table: str, note: str, where: Where = lambda row, column: True) -> None:
         """Add a note to the unexplained cells of a table, chosen by row and column. They stay unexplained."""
@@ -172,10 +166,18 @@ class Replication:
     def _grade(self, index: pd.Index) -> None:
         """Grade afresh. An earlier explanation was of another gap, so it lapses."""
         cells = self._cells.loc[index]
-        agree = _close(cells["ours"], cells["printed"], cells["tolerance"]) & ~cells["misprinted"]
+        agree = _close(cells["ours"], cells["printed"], cells["tolerance"]) & (cells["misprint"] == "")
         self._cells.loc[index, "verdict"] = np.where(agree, "match", "unexplained")
-        self._cells.loc[index, "note"] = cells["note"].where(cells["misprinted"], "")
+        self._cells.loc[index, "note"] = cells["misprint"]
         self._cells.loc[index, "rerun"] = np.nan
+
+    def _settle(self, reruns: pd.Series, note: str) -> int:
+        cells = self._cells.loc[reruns.index]
+        allowed = np.minimum(cells["tolerance"], (cells["ours"] - cells["printed"]).abs() / 2)
+        good = reruns[(cells["verdict"] == "unexplained") & _close(reruns, cells["printed"], allowed)]
+        self._cells.loc[good.index, "verdict"], self._cells.loc[good.index, "rerun"] = "explained", good
+        self._cells.loc[good.index, "note"] = [f"{note} That gives {value:.5g}." for value in good]
+        return len(good)
 
     def _aligned(self, table: str, values: Any) -> pd.Series:
         index = self._of(table).index
@@ -204,7 +206,7 @@ def _closeness(cells: pd.DataFrame) -> pd.Series:
         _close(cells["ours"], cells["printed"], margin)
         for margin in (0.5 * 10.0 ** -cells["decimals"], 0.01 * cells["printed"].abs(), cells["tolerance"])
     ]
-    matches = within[-1] & ~cells["misprinted"]
+    matches = within[-1] & (cells["misprint"] == "")
     return pd.Series(np.select([met & matches for met in within], GRADES[:-1], GRADES[-1]), cells.index)
 
 

@@ -102,14 +102,15 @@ def test_a_misprint_is_no_match_however_close_and_whenever_it_is_compared():
     assert (before["verdict"] == "match").sum() == 39
 
 
-def test_a_misprint_is_explained_by_making_the_same_slip():
+def test_a_misprint_is_explained_only_by_making_the_same_slip():
     paper = compared(-1.17)
     paper.misprint("1", "It lacks its sign.", the_cell)
-    paper.explain("1", one(1.17), "We dropped ours.")
-    assert (
-        paper.rows["note"][0] == "Probably a misprint. It lacks its sign. We dropped ours. That gives 1.17."
-    )
-    assert paper.rows["verdict"][0] == "explained"
+    assert paper.explain("1", one(1.17), "Some other cause.") == 0
+    paper.misprint("1", "It lacks its sign.", the_cell, slipped=one(1.5))
+    assert paper.rows["verdict"][0] == "unexplained"
+    paper.misprint("1", "It lacks its sign.", the_cell, slipped=one(1.17))
+    assert paper.rows.loc[0, ["verdict", "rerun"]].tolist() == ["explained", 1.17]
+    assert "a misprint. It lacks its sign." in paper.rows["note"][0]
 
 
 @pytest.mark.parametrize(
