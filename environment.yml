@@ -11,12 +11,15 @@ dependencies:
   - jupyterlab>=4.2
   - markdown-it-py>=3
   - matplotlib>=3.9
+  - mdit-py-plugins>=0.4
+  - nbconvert>=7.16
   - nbformat>=5.9
   - numpy>=2.0
   - openpyxl>=3.1
   - pandas>=2.2.2
   - papermill>=2.6
   - pillow>=10
+  - pygments>=2.15
   - pyyaml>=6
   - scipy>=1.14
   - statsmodels>=0.14.2

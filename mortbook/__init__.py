@@ -23,6 +23,7 @@ from mortbook.life import annuity, life_expectancy, life_table
 from mortbook.models import AgePeriodCohort, Ensemble, KeyAge, LeeCarter, QuantileLeeCarter, model
 from mortbook.pensions.experience import actual_to_expected
 from mortbook.pensions.valuation import Valuation, value
+from mortbook.readers.results import results
 from mortbook.timeseries import auto_arima
 from mortbook.version import __version__ as __version__
 
@@ -51,6 +52,7 @@ __all__ = [
     "read",
     "read_hmd",
     "read_policies",
+    "results",
     "score",
     "value",
 ]

@@ -12,6 +12,7 @@ from mortbook.cli.init import init
 from mortbook.cli.messages import Commands
 from mortbook.cli.reference import reference
 from mortbook.cli.report import report
+from mortbook.cli.rerun import rerun
 from mortbook.cli.value import value
 from mortbook.files import any_code_page
 from mortbook.parallel import allow_progress_bars
@@ -32,7 +33,7 @@ class _Program(Commands):
 
 @click.group(
     cls=_Program,
-    commands=[build, fetch, forecast, report, value, reference, init],
+    commands=[build, fetch, forecast, report, rerun, value, reference, init],
     context_settings={"show_default": True},
 )
 @click.version_option(__version__, prog_name="mortbook")

@@ -11,11 +11,14 @@ from mortbook.files import atomically
 WIDEST_COLUMN = 90  # characters
 
 
-def write_csv(table: pd.DataFrame, target: Path) -> None:
-    """In UTF-8. Excel reads accents only after a byte-order mark, which a file without them is spared."""
+def write_csv(table: pd.DataFrame, target: Path, digits: int | None = 6) -> None:
+    """In UTF-8, with this many significant digits, or all.
+
+    Excel reads accents only after a byte-order mark, which a file without them is spared.
+    """
     # A spreadsheet runs a field that starts like a formula, unless an apostrophe comes first.
     safe = _with_text(table, lambda text: re.sub(r"^(?=\s*[=+\-@]|[\t\r])", "'", text))
-    text = safe.to_csv(index=False, float_format="%.6g")
+    text = safe.to_csv(index=False, float_format=None if digits is None else f"%.{digits}g")
     with atomically(target) as partial:
         partial.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
 

@@ -4,6 +4,10 @@ from dataclasses import dataclass, field
 
 ANSWER_KEY = "mortbook-answer"
 """Marks the outputs that hold a chapter's answer and its picture."""
+SKIPPED_KEY = "mortbook-skipped"
+"""Marks the note that a cell was not run."""
+FIGURES_VARIABLE = "MORTBOOK_FIGURES"
+"""Names a folder in which each figure that is shown is also saved, as SVG."""
 RESULTS_VARIABLE = "MORTBOOK_RESULTS"
 """Names the folder through which a chapter hands its results to its check."""
 
@@ -19,18 +23,22 @@ class Chapter:
     """How many sexes are run, males first, unless ``sex`` is given."""
     paper: int | None = None
     """The number of the paper that it replicates, and of its notebook in ``checks``."""
+    one_source: bool = False
+    """Whether it analyses only one source of the reader's, and so refuses a list."""
 
 
 TEN_COUNTRIES = dict.fromkeys(
     ["AUS", "BEL", "CAN", "ESP", "FRATNP", "GBR_NP", "ITA", "JPN", "SWE", "USA"], (1950, 2019)
 )
 CHAPTERS = {
-    "primer": Chapter(max_age=98, span=50, sexes=1),
-    "tour": Chapter(max_age=99, span=50, sexes=1),
-    "01_quantile_lee_carter": Chapter({"ESP": (1908, 2016)}, span=109, paper=1),
-    "02_mortality_indicators": Chapter({"ESP": (1981, 2008)}, max_age=99, span=43, paper=2),
+    "primer": Chapter(max_age=98, span=50, sexes=1, one_source=True),
+    "tour": Chapter(max_age=99, span=50, sexes=1, one_source=True),
+    "01_quantile_lee_carter": Chapter({"ESP": (1908, 2016)}, span=109, paper=1, one_source=True),
+    "02_mortality_indicators": Chapter({"ESP": (1981, 2008)}, max_age=99, span=43, paper=2, one_source=True),
     "03_key_age": Chapter({"ESP": (1975, 2014), "FRATNP": (1975, 2014)}, max_age=99, span=40, paper=3),
-    "04_drift_backtest": Chapter({"SWE": (1907, 2006), "CAN": (1921, 2006), "GBR_NP": (1922, 2006)}, paper=4),
+    "04_drift_backtest": Chapter(
+        {"SWE": (1907, 2006), "CAN": (1921, 2006), "GBR_NP": (1922, 2006)}, paper=4, one_source=True
+    ),
     "05_model_selection": Chapter(
         {
             "AUS": (1922, 2020),
@@ -48,7 +56,7 @@ CHAPTERS = {
     ),
     "06_calibrated_forecasts": Chapter(TEN_COUNTRIES, max_age=99, span=70),
     "07_coherent_forecasts": Chapter(TEN_COUNTRIES, max_age=99, span=70),
-    "08_pension_scheme": Chapter(max_age=99, span=50),
+    "08_pension_scheme": Chapter(max_age=99, span=50, one_source=True),
     "which_model": Chapter(TEN_COUNTRIES, max_age=99, span=70),
-    "report": Chapter(span=50),
+    "report": Chapter(span=50, one_source=True),
 }

@@ -14,7 +14,8 @@ from jupyter_client.manager import AsyncKernelManager
 from nbformat import NotebookNode
 
 from mortbook.errors import DataError
-from mortbook.publish.chapters import RESULTS_VARIABLE
+from mortbook.publish.chapters import RESULTS_VARIABLE, SKIPPED_KEY
+from mortbook.readers.result_format import MEDIA_TYPE
 
 
 class _QuietKernel(AsyncKernelManager):
@@ -24,13 +25,10 @@ class _QuietKernel(AsyncKernelManager):
         await super().start_kernel(**options, stderr=subprocess.DEVNULL)
 
 
-def execute(
-    path: Path, parameters: Mapping[str, Any], hmd: Path | None = None, results: Path | None = None
+def run_notebook(
+    path: Path, parameters: Mapping[str, Any], variables: Mapping[str, Any], folder: Path | None = None
 ) -> NotebookNode:
-    """The executed notebook. Its cells are those of the source, with outputs.
-
-    ``results`` is the folder through which a chapter hands its results to its check.
-    """
+    """The notebook as papermill leaves it. Its kernel starts in ``folder``, with these variables set."""
     import papermill
 
     logging.getLogger("papermill").setLevel(logging.ERROR)
@@ -40,14 +38,18 @@ def execute(
         # As in JupyterLab, a notebook can import a module that lies beside it.
         "PYTHONPATH": _before("PYTHONPATH", path.parent.resolve()),
         "MORTBOOK_PROGRESS": "0",
-        "MORTBOOK_HMD": hmd,
-        RESULTS_VARIABLE: results,
+        **variables,
     }
     source = nbformat.read(path, as_version=4)
     try:
         with patch.dict(os.environ, {name: str(value) for name, value in variables.items() if value}):
-            notebook = papermill.execute_notebook(
-                source, None, dict(parameters), progress_bar=False, kernel_manager_class=_QuietKernel
+            notebook: NotebookNode = papermill.execute_notebook(
+                source,
+                None,
+                dict(parameters),
+                progress_bar=False,
+                cwd=folder,
+                kernel_manager_class=_QuietKernel,
             )
     except papermill.PapermillExecutionError as error:
         if error.ename == DataError.__name__:
@@ -55,15 +57,35 @@ def execute(
         raise DataError(
             f"{path.name} failed in cell {error.exec_count}: {error.ename}: {error.evalue}"
         ) from error
+    return notebook
+
+
+def execute(
+    path: Path, parameters: Mapping[str, Any], hmd: Path | None = None, results: Path | None = None
+) -> NotebookNode:
+    """The executed notebook, as the book shows it. Its cells are those of the source, with outputs.
+
+    ``results`` is the folder through which a chapter hands its results to its check.
+    """
+    notebook = run_notebook(path, parameters, {"MORTBOOK_HMD": hmd, RESULTS_VARIABLE: results})
     clean = nbformat.read(path, as_version=4)
     executed = [cell for cell in notebook.cells if "injected-parameters" not in cell.metadata.get("tags", [])]
     for cell, result in zip(clean.cells, executed, strict=True):
         if cell.cell_type == "code":
             cell.outputs, cell.execution_count = result.outputs, result.execution_count
+            if "remove-input" in cell.metadata.get("tags", []):  # the page has no cell for a note to speak of
+                cell.outputs = [one for one in cell.outputs if SKIPPED_KEY not in one.get("metadata", {})]
             for output in cell.outputs:
+                _drop_bare_table(output.get("data", {}))
                 if alt := output.get("metadata", {}).get("image/png", {}).get("alt"):
                     cell.metadata.setdefault("mystnb", {})["image"] = {"alt": alt}
     return clean
+
+
+def _drop_bare_table(shown: dict[str, Any]) -> None:
+    """pandas shows a corner of a long table. The rest may be HMD's data, which the book must not pass on."""
+    if shown.get(MEDIA_TYPE, {}).get("table", {}).get("bare"):
+        del shown[MEDIA_TYPE]
 
 
 def _before(variable: str, folder: Path) -> str:

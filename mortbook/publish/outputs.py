@@ -11,6 +11,7 @@ from mortbook.plots.style import SHOWN_WIDTH, as_png
 
 Output = dict[str, Any]
 Digits = int | str | Mapping[Any, int | str]
+NOTHING = "<span></span>"  # an output must hold something, or JupyterLab and Sphinx complain
 
 
 def plain(text: object) -> str:
@@ -43,7 +44,7 @@ def as_image(figure: Any, caption: str) -> tuple[Output, dict[str, Any]]:
 
 def as_caption(text: str) -> Output:
     """It has no plain text, because that of its figure is the caption."""
-    return {"text/html": _caption(text) or "<span></span>", "text/plain": ""}
+    return {"text/html": _caption(text) or NOTHING, "text/plain": ""}
 
 
 def as_note(text: str) -> Output:

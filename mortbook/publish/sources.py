@@ -1,8 +1,10 @@
 """Finds the book's sources, in an installed package or in a checkout, and copies them out."""
 
+import json
 import shutil
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -39,3 +41,9 @@ def init_book(folder: Path) -> None:
         copy_parts(book_sources(), Path(staging))
         for part in PARTS:
             Path(staging, part).rename(folder / part)
+
+
+def cells_of(chapter: str) -> list[dict[str, Any]]:
+    """The cells of one of the book's notebooks. A chapter of the reader's own has none here."""
+    path = book_sources() / "notebooks" / f"{chapter}.ipynb"
+    return list(json.loads(path.read_bytes())["cells"]) if path.is_file() else []

@@ -1,8 +1,10 @@
 """Shows outputs in a notebook, collects them for a report, or prints them in a script."""
 
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,10 +13,18 @@ from IPython.display import display
 
 from mortbook.errors import MortalityWarning
 from mortbook.files import any_code_page
+from mortbook.plots.style import finished
+from mortbook.publish.chapters import FIGURES_VARIABLE
 from mortbook.publish.outputs import Digits, Output, as_caption, as_image, as_markdown, as_note, as_table
-from mortbook.publish.results import as_result, encode_table
+from mortbook.readers.result_format import FORMAT, MEDIA_TYPE, encode_table, short_name
 
 _pages: list[dict[object, Output]] = []
+_run: str | None = None  # marks each result, so that those of two runs in one notebook are never mixed
+
+
+def notebook_shell() -> Any:
+    """IPython, unless this is a script or the outputs are for a report."""
+    return None if _pages else get_ipython()
 
 
 def say(text: str) -> None:
@@ -26,6 +36,16 @@ def show(figure: Any, caption: str) -> None:
     """Show a figure, or what pandas' ``plot`` returns, with a plain-text caption that is also its alt text."""
     emit(*as_image(figure, caption))
     emit(as_caption(caption))
+    save_figure(figure, caption)
+
+
+def save_figure(figure: Any, caption: str) -> None:
+    """If a rerun wants its figures, write this one under its number and the start of its caption."""
+    if folder := os.environ.get(FIGURES_VARIABLE):
+        number, words = len(list(Path(folder).glob("*.svg"))) + 1, short_name(" ".join(caption.split()[:6]))
+        finished(figure).savefig(
+            Path(folder, f"{number:02}_{words or 'figure'}.svg"), metadata={"Date": None}
+        )
 
 
 def emit(output: Output, metadata: dict[str, Any] | None = None, **place: Any) -> None:
@@ -50,6 +70,20 @@ def collecting() -> Iterator[dict[object, Output]]:
         _pages.pop()
 
 
+@contextmanager
+def folded(label: str) -> Iterator[None]:
+    """Show the outputs as one, which opens with a click on its label."""
+    from mortbook.publish.site.page import as_html, folded_under  # only JupyterLab needs Markdown rendered
+
+    with collecting() as outputs:
+        yield
+    if outputs:
+        emit({"text/html": folded_under(label, as_html(outputs.values(), True)), "text/plain": label})
+    for output in outputs.values():
+        if MEDIA_TYPE in output:
+            emit(as_caption("") | {MEDIA_TYPE: output[MEDIA_TYPE]})
+
+
 def tabulate(
     table: pd.DataFrame | pd.Series,
     caption: str = "",
@@ -67,14 +101,26 @@ def tabulate(
         name: Its short name among the results, which should not depend on the data.
     """
     output = as_table(table, caption, digits, fold)
-    if name:
+    if _run and get_ipython():
+        name = short_name(name or " ".join(caption.split()[:4])) or "table"
         output |= as_result(table={"name": name, "caption": caption, **encode_table(table)})
     emit(output | {"text/plain": caption} if get_ipython() else output)  # a notebook needs no second copy
 
 
+def start_results(run: str) -> None:
+    """From now on, tables are stored as results of the run with this mark."""
+    global _run
+    _run = run
+
+
+def as_result(**parts: Any) -> Output:
+    """What to add to an output, so that it carries these parts of the results."""
+    return {MEDIA_TYPE: {"format": FORMAT, "run": _run, **parts}}
+
+
 def record(**parts: Any) -> None:
     """Store results in the notebook, and show nothing."""
-    if get_ipython() and not _pages:
+    if _run and get_ipython():
         emit(as_caption("") | as_result(**parts))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from mortbook.publish.chapters import ANSWER_KEY
-from mortbook.publish.notebook.display import emit, say, tabulate
+from mortbook.publish.notebook.display import emit, save_figure, say, tabulate
 from mortbook.publish.outputs import as_caption, as_image, as_markdown, join, plain
 from mortbook.tables.mortality import MortalityData
 
@@ -16,6 +16,7 @@ def introduce(
     settings: str,
     absent: Sequence[str],
     changed: bool,
+    unused: Sequence[str] = (),
 ) -> None:
     spans: dict[str, tuple[str, str]] = {}
     for data in tables.values():
@@ -25,7 +26,7 @@ def introduce(
         used = join(spans)
     ages = next(iter(tables.values())).population.age_range
     sexes = join(dict.fromkeys(sex for _, sex in tables if sex), empty="")
-    text = f"**This run.** {used}. Ages {ages}{', ' * bool(sexes)}{sexes}. {settings}"
+    text = f"**This run.** {used}. Ages {ages}{', ' if sexes else ''}{sexes}. {settings}"
     if absent:
         text += (
             " The HMD files that this chapter was written for were not found, so it falls back to Denmark. "
@@ -33,12 +34,35 @@ def introduce(
         )
     elif changed:
         text += " These are not the settings of the published chapter: the text below describes this run."
+    if unused:
+        text += f" **Given, but not used by this chapter:** {', '.join(f'`{name}`' for name in unused)}."
     say(f"> {text}")
     if len(spans) > 2:
-        tabulate(pd.DataFrame(spans, ["years", "source"]).T, "Years and data releases", fold=True)
+        tabulate(
+            pd.DataFrame(spans, ["years", "source"]).T, "Years and data releases", fold=True, name="releases"
+        )
     emit(as_markdown("*The answer appears here once every cell has run.*"), display_id="answer")
     for place in ("picture", "caption"):
         emit(as_caption(""), display_id=place)
+
+
+def described(tables: Mapping[tuple[str, str | None], MortalityData]) -> list[dict[str, Any]]:
+    """What the results say of the data: where they came from and what they cover, but none of their numbers."""
+    return [
+        {
+            "population": data.population.name,
+            "sex": sex,
+            "source": source,
+            "origin": data.source,
+            "first_age": int(data.ages[0]),
+            "last_age": int(data.ages[-1]),
+            "open_ended": data.population.open_ended,
+            "first_year": int(data.years[0]),
+            "last_year": int(data.years[-1]),
+            "has_counts": bool(data.has_counts),
+        }
+        for (source, sex), data in tables.items()
+    ]
 
 
 def answer(text: str, figure: Any, caption: str) -> None:
@@ -47,3 +71,4 @@ def answer(text: str, figure: Any, caption: str) -> None:
         image, metadata = as_image(figure, caption)
         emit(image, metadata | {ANSWER_KEY: True}, display_id="picture", update=True)
         emit(as_caption(caption), {ANSWER_KEY: True}, display_id="caption", update=True)
+        save_figure(figure, "the answer")

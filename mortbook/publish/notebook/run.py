@@ -2,20 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
 
-from mortbook.errors import check_choice, check_count
 from mortbook.jobs.prepare import MANY_EMPTY_CELLS, youngest_sound_age
 from mortbook.parallel import allow_progress_bars
 from mortbook.plots.style import use_style
 from mortbook.publish.chapters import CHAPTERS, Chapter
-from mortbook.publish.notebook import handover, opening, sections
-from mortbook.publish.notebook.display import record, say, warnings_as_notes
+from mortbook.publish.notebook import handover, opening, sections, session
+from mortbook.publish.notebook.display import record, say, start_results, warnings_as_notes
+from mortbook.publish.notebook.settings import settings_of
 from mortbook.publish.notebook.tables import Tables
-from mortbook.publish.results import encode_table
+from mortbook.publish.parameters import COMMON
+from mortbook.publish.sources import cells_of
+from mortbook.readers.result_format import as_json, encode_table
 from mortbook.tables.mortality import MortalityData
+from mortbook.version import __version__
 
 Value = TypeVar("Value")
 
@@ -25,7 +29,7 @@ class Run(Tables):
 
     Args:
         chapter: The notebook's name.
-        source: ``"paper"``, ``"denmark"``, an HMD code or a file; or a list of them.
+        source: ``"paper"``, ``"denmark"``, an HMD code or a file; or, in some chapters, a list of them.
         sex: One sex, or ``None`` for males and females.
         first_year: By default the paper's, or as many recent years as the chapter needs.
         last_year: By default the paper's, or the last there is.
@@ -34,6 +38,7 @@ class Run(Tables):
         size: ``"quick"``, or ``"full"`` for the paper's numbers of replicates.
         read_options: For ``mortbook.read``.
         parameters: A notebook's ``globals()``, from which all of the above but ``chapter`` are then taken.
+            Every parameter is checked, and put back in its proper type.
 
     Attributes:
         is_paper: Whether the data are the paper's, so that its numbers can be compared with ours.
@@ -54,37 +59,51 @@ class Run(Tables):
         *,
         parameters: dict[str, Any] | None = None,
     ) -> None:
-        if parameters is not None:
-            names = "source", "sex", "first_year", "last_year", "max_age", "seed", "size", "read_options"
-            source, sex, first_year, last_year, max_age, seed, size, read_options = map(
-                parameters.__getitem__, names
-            )
-            source = parameters.get("populations") or source if chapter.startswith("05") else source
-        check_choice("size", size, ("quick", "full"))
-        check_count("seed", seed, minimum=0)
+        self._sections = sections.Sections(() if parameters is None else cells_of(chapter))
+        following = session.begin(self._sections)
+        arguments = source, sex, first_year, last_year, max_age, seed, size, read_options
+        self._settings = settings_of(chapter, dict(zip(COMMON, arguments, strict=True)), parameters)
+        values = self._settings.values
+        self.seed, self.size, self._name = values["seed"], values["size"], chapter
         warnings_as_notes()
         # A quick run's bar would last seconds, but stay in the saved notebook.
-        allow_progress_bars(size == "full")
+        allow_progress_bars(self.size == "full")
         use_style()
-        sections.resume()
-        self.seed, self.size, self._name = seed, size, chapter
         super().__init__(
             CHAPTERS.get(chapter, Chapter()),
-            source,
-            sex,
-            (first_year, last_year),
-            max_age,
-            read_options or {},
+            self._settings.source,
+            values["sex"],
+            (values["first_year"], values["last_year"]),
+            values["max_age"],
+            values["read_options"],
+        )
+        if following:
+            following.settings = self._settings
+            self._start_results()
+
+    def _start_results(self) -> None:
+        parameters = as_json(self._settings.values)
+        mark = crc32(repr(parameters).encode())
+        for data in self.tables.values():
+            mark = crc32(data.values.tobytes(), mark)
+        start_results(f"{mark:08x}")
+        record(
+            chapter=self._name,
+            version=__version__,
+            parameters=parameters,
+            data=opening.described(self.tables),
         )
 
     def introduce(self) -> None:
         """State the data, their release, the seed and the size, and keep a place for the answer."""
         changed = bool(self._chapter.populations) and not self.is_paper
-        opening.introduce(self.tables, f"Seed {self.seed}, size {self.size}.", self._absent, changed)
+        settings = f"Seed {self.seed}, size {self.size}."
+        opening.introduce(self.tables, settings, self._absent, changed, self._settings.unused)
 
     def answer(self, text: str, figure: Any = None, caption: str = "") -> None:
         """Fill in the summary at the top of the chapter, and its picture."""
         opening.answer(text, figure, caption)
+        record(data=opening.described(self.tables))  # the chapter may have cut them since it started
 
     def sized(self, quick: Value, full: Value) -> Value:
         """Choose by the ``size`` parameter."""
@@ -93,13 +112,14 @@ class Run(Tables):
     def needs(self, condition: object, what: str) -> None:
         """Start a section. Unless ``condition`` holds, say what it needs, and skip its code cells.
 
-        The section ends at the next cell that calls ``needs`` or ``resume``.
+        The section ends at the next cell that calls ``needs`` or ``resume``. Each cell that is skipped says
+        so. In JupyterLab, the chapter's other cells and the reader's own still run.
         """
-        sections.needs(bool(condition), what)
+        self._sections.needs(bool(condition), what)
 
     def resume(self) -> None:
         """End a section that began with ``needs``."""
-        sections.resume()
+        self._sections.resume()
 
     def usable(
         self, models: Mapping[str, Value], data: MortalityData | Mapping[str, MortalityData] | None = None

@@ -11,7 +11,7 @@ from typing import Any
 from mortbook.errors import DataError, check_choice, check_count
 from mortbook.plots.frames import hold_still
 from mortbook.plots.style import SHOWN_WIDTH, as_png, finished
-from mortbook.publish.notebook.display import emit
+from mortbook.publish.notebook.display import emit, save_figure
 from mortbook.publish.outputs import as_caption
 
 
@@ -71,3 +71,4 @@ def slider(
     )
     emit({"text/html": markup, "image/png": pictures[shown], "text/plain": prefix + texts[shown]})
     emit(as_caption(caption))
+    save_figure(figures[shown], caption or label)

@@ -1,6 +1,10 @@
-"""The format in which an executed notebook carries its results: plain JSON outputs, at full precision."""
+"""The format in which an executed notebook carries its results: plain JSON outputs, at full precision.
+
+book/reruns.md describes it, and tests/release/0.4.0 holds a sample that must always be readable.
+"""
 
 import math
+import re
 from collections.abc import Mapping
 from datetime import date
 from typing import Any
@@ -11,11 +15,12 @@ import pandas as pd
 MEDIA_TYPE = "application/vnd.mortbook.results+json"
 FORMAT = 1
 """Goes up only when an earlier reader would misread the results. New parts and keys leave it alone."""
+LONGEST_NAME = 50
 
 
-def as_result(**parts: Any) -> dict[str, Any]:
-    """What to add to an output's data, so that it carries these parts of the results."""
-    return {MEDIA_TYPE: {"format": FORMAT, **parts}}
+def short_name(text: object) -> str:
+    """Lower-case words joined by underscores, which can name a file anywhere."""
+    return "_".join(re.findall(r"[^\W_]+", str(text).lower()))[:LONGEST_NAME].rstrip("_")
 
 
 def encode_table(table: pd.DataFrame | pd.Series) -> dict[str, Any]:
@@ -58,3 +63,27 @@ def as_json(value: Any) -> Any:
     if isinstance(value, date):
         return value.isoformat()
     return value if isinstance(value, bool | int | float | str) else str(value)
+
+
+def decode_table(stored: Mapping[str, Any]) -> pd.DataFrame:
+    """The table that ``encode_table`` was given. A Series comes back as one column."""
+    index = _decode_labels(stored["index"])
+    columns = dict(enumerate(map(_decode_column, stored["values"])))
+    table = pd.DataFrame(columns, index=range(len(index)))
+    return table.set_axis(index).set_axis(_decode_labels(stored["columns"]), axis=1)
+
+
+def _decode_labels(levels: list[dict[str, Any]]) -> pd.Index:
+    labels = [pd.Index(_decode_column(level), name=_decode_cell(level["name"])) for level in levels]
+    return labels[0] if len(labels) == 1 else pd.MultiIndex.from_arrays(labels)
+
+
+def _decode_column(column: Mapping[str, Any]) -> pd.Series:
+    types = {"float": "float64", "integer": "int64", "boolean": "bool", "date": "datetime64[ns]"}
+    return pd.Series([_decode_cell(value) for value in column["data"]], dtype=types.get(column["type"]))
+
+
+def _decode_cell(value: Any) -> Any:
+    if isinstance(value, list):  # a label must be hashable
+        return tuple(map(_decode_cell, value))
+    return float(value["float"]) if isinstance(value, dict) and "float" in value else value
