@@ -15,6 +15,7 @@ from mortbook.publish.notebook import handover, opening, sections, session
 from mortbook.publish.notebook.display import record, say, start_results, warnings_as_notes
 from mortbook.publish.notebook.settings import settings_of
 from mortbook.publish.notebook.tables import Tables
+from mortbook.publish.outputs import plain
 from mortbook.publish.parameters import COMMON
 from mortbook.publish.sources import cells_of
 from mortbook.readers.result_format import as_json, encode_table
@@ -151,9 +152,14 @@ class Run(Tables):
         """Whether enough cells have no deaths to upset a model."""
         return bool(np.mean(data.values == 0) > MANY_EMPTY_CELLS)
 
-    def zero_deaths(self) -> float | None:
-        """For models of yearly changes: half a death for empty cells where they are many. It says so."""
-        if not any(data.has_counts and self.has_many_empty_cells(data) for data in self.tables.values()):
+    def zero_deaths(self, data: MortalityData | None = None) -> float | None:
+        """For models of yearly changes: half a death for empty cells where they are many. It says so.
+
+        It judges ``data``, or by default all the run's tables at once.
+        """
+        tables = self.tables.values() if data is None else [data]
+        if not any(table.has_counts and self.has_many_empty_cells(table) for table in tables):
             return None
-        say("So many cells have no deaths that models of yearly changes count half a death in each.")
+        whose = "So" if data is None else f"For {plain(data.population.label)}, so"
+        say(f"{whose} many cells have no deaths that models of yearly changes count half a death in each.")
         return 0.5
