@@ -66,6 +66,18 @@ def add_legend(figure: Figure, marks: dict[str, Any]) -> None:
     )
 
 
+def legend_only(figure: Figure) -> None:
+    """Name everything in one legend, in place of the labels at the ends of lines."""
+    marks: dict[str, Any] = {}
+    for axes in figure.axes:
+        marks |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
+        names = {textwrap.fill(label, LABEL_CHARACTERS) for label in marks}
+        for text in [text for text in axes.texts if text.get_text() in names]:
+            text.remove()
+    figure.legends.clear()
+    add_legend(figure, marks)
+
+
 def _end(mark: Any) -> Array:
     """The last point of a line, or of a band's upper edge. Bars and dots have none."""
     points = np.empty((0, 2))

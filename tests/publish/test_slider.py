@@ -40,6 +40,17 @@ def test_frames_share_their_axes_and_nothing_is_cut_off(draw):
         assert all(text.get_window_extent().x1 < figures[1].bbox.x1 for text in tallest.texts)
 
 
+def test_a_line_that_reaches_the_edge_in_only_some_frames_is_in_every_legend():
+    figures = {
+        end: plots.lines({"Long": pd.Series([0, 1], [0, 10]), "Growing": pd.Series([1, 2], [0, end])})
+        for end in (3, 10)
+    }
+    markup(figures.get, figures, "End")
+    for figure in figures.values():
+        assert [text.get_text() for text in figure.legends[0].texts] == ["Long", "Growing"]
+        assert not figure.axes[0].texts
+
+
 def test_the_same_call_gives_the_same_output():
     assert markup(line, [1, 2], "Height") == markup(line, [1, 2], "Height")
 
