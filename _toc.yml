@@ -22,6 +22,7 @@ parts:
       - file: book/install
       - file: book/data
       - file: book/commands
+      - file: book/reruns
       - file: book/published/report
         title: A report on Denmark
       - file: book/annuities

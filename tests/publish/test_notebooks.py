@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import papermill
 import pytest
+from mdit_py_plugins.anchors.index import slugify
 
 from mortbook.publish.chapters import CHAPTERS
 
@@ -147,3 +148,13 @@ def test_a_solution_is_labelled_and_a_link_opens_the_executed_check(name):
     for cell in cells_of(name):
         assert cell.source.startswith("# Solution\n") == ("solution" in tags(cell))
         assert "](checks/" not in cell.source, "Link to ../book/published/checks/, which has results."
+
+
+def test_a_link_into_the_glossary_finds_its_term_in_jupyterlab():
+    """Its anchors keep the heading's case, so each term has one in lower case above it."""
+    glossary = (NOTEBOOKS.parent / "book" / "glossary.md").read_text("utf-8")
+    anchors = dict(re.findall(r'<a id="(.*)"></a>\n\n### (.*)', glossary))
+    assert list(anchors.values()) == re.findall(r"(?m)^### (.*)", glossary)
+    assert all(anchor == slugify(term) for anchor, term in anchors.items())
+    prose = "".join(cell.source for name in CHAPTERS for cell in cells_of(name))
+    assert set(re.findall(r"glossary\.md#([\w-]+)", prose)) <= anchors.keys()

@@ -134,7 +134,7 @@ class Run(Tables):
             handover.keep(self._name, results)
 
     def record_claims(self, table: pd.DataFrame) -> None:
-        """Store a table from :func:`mortbook.claims` among the results. It shows nothing, and calls add up."""
+        """Store a table from ``mortbook.claims`` among the results. It shows nothing, and calls add up."""
         record(claims=encode_table(table))
 
     def drop_sparse_ages(self) -> None:

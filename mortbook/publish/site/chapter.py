@@ -66,7 +66,7 @@ def _terms(wanted: set[str]) -> str:
     glossary = from_markdown((book_sources() / "book" / "glossary.md").read_text("utf-8"), trusted=True)
     entries = re.findall(r'<h3 id="([^"]+)">(.*?)</h3>(.*?)(?=<h[23]|\Z)', glossary, re.S)
     found = [f'<h3 id="term-{key}">{term}</h3>{text}' for key, term, text in entries if key in wanted]
-    text = re.sub(r"<a id=[^>]*></a>", "", "".join(found)).replace('href="#', 'href="#term-')
+    text = "".join(found).replace('href="#', 'href="#term-')
     return f"<h2>Terms</h2>{text}" if found else ""
 
 

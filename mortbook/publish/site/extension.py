@@ -8,12 +8,13 @@ from nbformat import NotebookNode, v4
 
 from mortbook.publish.chapters import ANSWER_KEY
 from mortbook.publish.site.edition import first_code_cell, own_cells, relinked
+from mortbook.publish.site.page import without_anchors
 
 _SET_UP = """## Set-up
 
 To follow along, {{download}}`download this notebook <{name}>`, or paste its cells into a script, starting with
 these two. The first chooses the data: change it to
-[rerun everything on another population](../commands.md#a-chapter). The box below them says which
+[rerun everything on another population](../reruns.md). The box below them says which
 `size` made this page; `"quick"` does less work, so its numbers may differ.
 """
 _ON_COLAB = """The rocket above opens this notebook on Binder or Colab. On Colab, its first cell
@@ -46,10 +47,14 @@ def _load_scripts_once(app: Any, page: str, template: str, context: dict[str, An
 def _arrange(app: Any, page: str, text: list[str]) -> None:
     path = PurePosixPath(app.env.doc2path(page, False))
     if path.suffix != ".ipynb":
+        text[0] = without_anchors(text[0])
         return
     # Jupyter Book may be run by hand on an older edition, whose links were not mended.
     notebook = nbformat.reads(relinked(text[0]), as_version=4)
     notebook.cells = own_cells(notebook)
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = without_anchors(cell.source)
     first = first_code_cell(notebook)
     if (theme := app.config.html_theme_options).get("launch_buttons", {}).get("colab_url"):
         notebook.cells.insert(first, v4.new_markdown_cell(_ON_COLAB.format_map(theme)))

@@ -2,6 +2,7 @@
 
 import base64
 import html
+import re
 from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.util import find_spec
@@ -68,7 +69,12 @@ def folded_under(label: str, markup: str) -> str:
 
 def from_markdown(text: str, trusted: bool = False) -> str:
     """Only ``trusted`` text, which an author wrote, may hold HTML, and only its headings get anchors."""
-    return str(_markdown(trusted).render(text))
+    return str(_markdown(trusted).render(without_anchors(text) if trusted else text))
+
+
+def without_anchors(markdown: str) -> str:
+    """JupyterLab's own anchors keep their case, so a heading that is linked to has a second. No page needs it."""
+    return re.sub(r'(?m)^<a id="[\w-]+"></a>\n\n(?=#)', "", markdown)
 
 
 def _as_html(shown: Mapping[str, Any], live: bool) -> str:
