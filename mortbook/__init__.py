@@ -21,6 +21,7 @@ from mortbook.errors import DataError, MortalityWarning
 from mortbook.evaluation import Forecaster, backtest, rank_models, score
 from mortbook.life import annuity, life_expectancy, life_table
 from mortbook.models import AgePeriodCohort, Ensemble, KeyAge, LeeCarter, QuantileLeeCarter, model
+from mortbook.papers import claims
 from mortbook.pensions.experience import actual_to_expected
 from mortbook.pensions.valuation import Valuation, value
 from mortbook.readers.results import results
@@ -42,6 +43,7 @@ __all__ = [
     "annuity",
     "auto_arima",
     "backtest",
+    "claims",
     "evaluation",
     "life",
     "life_expectancy",

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from mortbook.cli.build import build
+from mortbook.cli.claims import claims
 from mortbook.cli.fetch import fetch
 from mortbook.cli.forecast import forecast
 from mortbook.cli.init import init
@@ -33,7 +34,7 @@ class _Program(Commands):
 
 @click.group(
     cls=_Program,
-    commands=[build, fetch, forecast, report, rerun, value, reference, init],
+    commands=[build, claims, fetch, forecast, report, rerun, value, reference, init],
     context_settings={"show_default": True},
 )
 @click.version_option(__version__, prog_name="mortbook")

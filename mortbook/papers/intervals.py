@@ -1,0 +1,137 @@
+"""The 90% intervals behind the verdicts.
+
+Neighbouring years are alike, and overlapping forecasts miss together. So a claim is reduced to one row a
+year, the years are cut into blocks, and the evidence is how much the blocks differ from each other.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtr, ndtri, stdtrit
+
+from mortbook.arrays import Array
+from mortbook.errors import DataError
+
+TAIL = 0.05  # on each side
+FEWEST_BLOCKS = 3
+SHORTEST_BLOCK = 5  # years
+NO_ERROR = 1e-16  # a squared error below this is rounding
+
+
+class Estimate(NamedTuple):
+    """A statistic that favours the paper when it is above zero, with its interval if there is one."""
+
+    statistic: float
+    low: float = np.nan
+    high: float = np.nan
+    note: str = ""
+
+    def plus(self, amount: float) -> "Estimate":
+        return Estimate(self.statistic + amount, self.low + amount, self.high + amount, self.note)
+
+    @property
+    def verdict(self) -> str:
+        if np.isnan(self.statistic):
+            return "not testable"
+        if self.low > 0:
+            return "holds"
+        return "fails" if self.high < 0 else "unclear"
+
+
+def over_blocks(
+    columns: list[pd.Series], statistic: Callable[..., Array], block: int, tail: float = TAIL
+) -> Estimate:
+    """A function of the columns' means, with Student's t on the jackknife that leaves out one block at a time.
+
+    For a plain mean, that is the t interval on the means of the blocks.
+    """
+    rows = pd.concat(columns, axis=1).replace([np.inf, -np.inf], np.nan).dropna().to_numpy(dtype=float)
+    if not len(rows):
+        raise DataError("No year has all that the statistic needs.")
+    value, count = float(statistic(*rows.mean(axis=0))), len(rows) // block
+    if count < FEWEST_BLOCKS:
+        needed = f"{FEWEST_BLOCKS} blocks of {block} years"
+        return Estimate(value, note=f"An interval needs {needed}, and only {len(rows)} can be scored.")
+    parts = np.array_split(rows, count)
+    others = [(rows.sum(axis=0) - part.sum(axis=0)) / (len(rows) - len(part)) for part in parts]
+    error = np.sqrt((count - 1) * np.var(statistic(*np.transpose(others))))
+    reach = float(stdtrit(count - 1, 1 - tail) * error)
+    return Estimate(value, value - reach, value + reach)
+
+
+def mean(values: pd.Series, block: int = SHORTEST_BLOCK) -> Estimate:
+    """The mean of one number a year."""
+    return over_blocks([values], np.asarray, block)
+
+
+def yearly_change(levels: pd.Series) -> Estimate:
+    """The mean change in a year. Its interval comes from the changes, since the levels may be a random walk."""
+    levels = levels.dropna()
+    elapsed = levels.index.to_series().diff()
+    return over_blocks([levels.diff().round(12), elapsed], np.divide, SHORTEST_BLOCK)
+
+
+def log_ratio(top: pd.Series, bottom: pd.Series, block: int = SHORTEST_BLOCK, tail: float = TAIL) -> Estimate:
+    """The log of one total of yearly losses over another. Near zero, 0.1 means about 10% more."""
+    if min(top.mean(), bottom.mean()) < NO_ERROR:
+        raise DataError("A model makes no error at all, as happens on rates that came from a formula.")
+    return over_blocks([top, bottom], lambda above, below: np.log(above / below), block, tail)
+
+
+def least_log_ratio(
+    pairs: Mapping[str, tuple[pd.Series, pd.Series]], block: int = SHORTEST_BLOCK
+) -> Estimate:
+    """The least of several log ratios, for a claim that must be true against every rival.
+
+    It holds only if it holds against each. One of many rivals may win by luck, so the upper limit shares
+    its 5% among them (Bonferroni).
+    """
+    each = {name: log_ratio(*pair, block) for name, pair in pairs.items()}
+    cautious = [log_ratio(*pair, block, TAIL / len(pairs)) for pair in pairs.values()]
+    closest = min(each, key=lambda name: each[name].statistic)
+    return Estimate(
+        each[closest].statistic,
+        float(np.min([one.low for one in each.values()])),
+        float(np.min([one.high for one in cautious])),
+        f"The statistic is against {closest}. {each[closest].note}".strip(),
+    )
+
+
+def share(hits: pd.Series, block: int) -> Estimate:
+    """The mean of yearly shares, such as a coverage, with an interval that stays between 0 and 1.
+
+    The blocks say how many independent trials the years are worth (Korn and Graubard, 1998). Where all
+    years agree, there is no spread to learn that from, and each block counts as one trial.
+    """
+    found, years = mean(hits, block), int(hits.count())
+    if np.isnan(found.low):
+        return found
+    blocks = years // block
+    quantile = float(stdtrit(blocks - 1, 1 - TAIL))
+    spread, variance = (
+        found.statistic * (1 - found.statistic),
+        ((found.high - found.statistic) / quantile) ** 2,
+    )
+    if spread < NO_ERROR:
+        return proportion(found.statistic, blocks)
+    return proportion(found.statistic, min(spread / max(variance, NO_ERROR), years), quantile)
+
+
+def proportion(value: float, trials: float, quantile: float = float(ndtri(1 - TAIL))) -> Estimate:
+    """Wilson's interval for a share of independent trials."""
+    pull = quantile**2 / trials
+    centre = (value + pull / 2) / (1 + pull)
+    reach = np.sqrt(pull * value * (1 - value) + pull**2 / 4) / (1 + pull)
+    return Estimate(value, float(centre - reach), float(centre + reach))
+
+
+def median(values: pd.Series) -> Estimate:
+    """The median of independent values, with the interval of the sign test. That needs five of them."""
+    ordered = np.sort(values.dropna().to_numpy(dtype=float))
+    if not len(ordered):
+        return Estimate(np.nan)
+    outside = int((bdtr(np.arange(len(ordered)), len(ordered), 0.5) <= TAIL).sum())
+    limits = (ordered[outside - 1], ordered[-outside]) if outside else (np.nan, np.nan)
+    return Estimate(float(np.median(ordered)), float(limits[0]), float(limits[1]))
