@@ -23,6 +23,7 @@ parts:
       - file: book/data
       - file: book/commands
       - file: book/reruns
+      - file: book/claims
       - file: book/published/report
         title: A report on Denmark
       - file: book/annuities
@@ -43,6 +44,7 @@ parts:
           - file: book/api/life
           - file: book/api/annuities
           - file: book/api/backtests
+          - file: book/api/claims
           - file: book/api/figures
           - file: book/api/chapters
       - file: book/benchmark

@@ -38,7 +38,7 @@ def population(
     response = 1.6 - 1.2 * ages / 99
     log_rates = np.log(usual)[:, None] + level + np.outer(response, walk(drift, shocks))
     log_rates += np.outer(ages <= 50, walk(0, young_shocks)) + np.outer(ages > 50, walk(0, old_shocks))
-    log_rates += young_surge * np.outer(ages < 40, YEARS > YEARS[-16])
+    log_rates += young_surge * np.outer(ages < 40, YEARS[-16] < YEARS)
     log_rates += scatter * rng.standard_normal(log_rates.shape)
     alive = np.exp(-0.0006 * ages - 3e-5 / 0.095 * np.exp(0.095 * ages))
     exposure = pd.DataFrame(np.outer(births * alive, np.ones(len(YEARS))), ages, YEARS)

@@ -37,6 +37,9 @@ WORK = {
         seed=1,
         **how,
     )["crps"],
+    "claims": lambda data, **how: (
+        mb.claims(data.select(years=(1995, None)), [1, 4], **how).drop(columns="note").to_csv()
+    ),
     "study": lambda data, **how: (
         simulation_study(data, base=20, scenarios=210, paths=30, seed=1, **how).scores
     ),

@@ -87,7 +87,17 @@ def test_every_public_name_is_in_the_reference():
                 shown += [resolve_name(f"{name}:{one}") for one in resolve_name(name).__all__]
             else:
                 shown.append(resolve_name(name if "." in name else f"{module}:{name}"))
-    packages = ["", ".data", ".models", ".timeseries", ".life", ".evaluation", ".plots", ".publish"]
+    packages = [
+        "",
+        ".data",
+        ".models",
+        ".timeseries",
+        ".life",
+        ".evaluation",
+        ".papers",
+        ".plots",
+        ".publish",
+    ]
     public = {
         f"mortbook{package}.{name}": resolve_name(f"mortbook{package}:{name}")
         for package in packages

@@ -16,8 +16,25 @@ from mortbook.errors import DataError
 
 TAIL = 0.05  # on each side
 FEWEST_BLOCKS = 3
-SHORTEST_BLOCK = 5  # years
 NO_ERROR = 1e-16  # a squared error below this is rounding
+
+
+class Blocks(NamedTuple):
+    """How to cut the rows: the least length of a block, and the correlation between neighbouring blocks."""
+
+    length: int
+    correlation: float = 0.0
+
+
+IN_SAMPLE, INDEPENDENT = Blocks(5), Blocks(1)
+
+
+def of_forecasts(horizon: int) -> Blocks:
+    """Blocks as long as the horizon. Forecasts that cross an edge still tie neighbouring blocks together.
+
+    For sums of ``horizon`` independent shocks, the means of two such blocks have a correlation of a quarter.
+    """
+    return Blocks(horizon, 0.25)
 
 
 class Estimate(NamedTuple):
@@ -41,7 +58,7 @@ class Estimate(NamedTuple):
 
 
 def over_blocks(
-    columns: list[pd.Series], statistic: Callable[..., Array], block: int, tail: float = TAIL
+    columns: list[pd.Series], statistic: Callable[..., Array], blocks: Blocks, tail: float = TAIL
 ) -> Estimate:
     """A function of the columns' means, with Student's t on the jackknife that leaves out one block at a time.
 
@@ -50,46 +67,47 @@ def over_blocks(
     rows = pd.concat(columns, axis=1).replace([np.inf, -np.inf], np.nan).dropna().to_numpy(dtype=float)
     if not len(rows):
         raise DataError("No year has all that the statistic needs.")
-    value, count = float(statistic(*rows.mean(axis=0))), len(rows) // block
+    value, count = float(statistic(*rows.mean(axis=0))), len(rows) // blocks.length
     if count < FEWEST_BLOCKS:
-        needed = f"{FEWEST_BLOCKS} blocks of {block} years"
+        needed = f"{FEWEST_BLOCKS} blocks of {blocks.length} years"
         return Estimate(value, note=f"An interval needs {needed}, and only {len(rows)} can be scored.")
     parts = np.array_split(rows, count)
     others = [(rows.sum(axis=0) - part.sum(axis=0)) / (len(rows) - len(part)) for part in parts]
-    error = np.sqrt((count - 1) * np.var(statistic(*np.transpose(others))))
-    reach = float(stdtrit(count - 1, 1 - tail) * error)
+    variance = (count - 1) * np.var(statistic(*np.transpose(others)))
+    # Blocks that are tied together make their mean less sure, and their own spread smaller.
+    tied = 2 * blocks.correlation / count
+    variance *= (1 + tied * (count - 1)) / (1 - tied)
+    reach = float(stdtrit(count - 1, 1 - tail) * np.sqrt(variance))
     return Estimate(value, value - reach, value + reach)
 
 
-def mean(values: pd.Series, block: int = SHORTEST_BLOCK) -> Estimate:
+def mean(values: pd.Series, blocks: Blocks = IN_SAMPLE) -> Estimate:
     """The mean of one number a year."""
-    return over_blocks([values], np.asarray, block)
+    return over_blocks([values], np.asarray, blocks)
 
 
 def yearly_change(levels: pd.Series) -> Estimate:
     """The mean change in a year. Its interval comes from the changes, since the levels may be a random walk."""
     levels = levels.dropna()
     elapsed = levels.index.to_series().diff()
-    return over_blocks([levels.diff().round(12), elapsed], np.divide, SHORTEST_BLOCK)
+    return over_blocks([levels.diff().round(12), elapsed], np.divide, IN_SAMPLE)
 
 
-def log_ratio(top: pd.Series, bottom: pd.Series, block: int = SHORTEST_BLOCK, tail: float = TAIL) -> Estimate:
+def log_ratio(top: pd.Series, bottom: pd.Series, blocks: Blocks = IN_SAMPLE, tail: float = TAIL) -> Estimate:
     """The log of one total of yearly losses over another. Near zero, 0.1 means about 10% more."""
     if min(top.mean(), bottom.mean()) < NO_ERROR:
         raise DataError("A model makes no error at all, as happens on rates that came from a formula.")
-    return over_blocks([top, bottom], lambda above, below: np.log(above / below), block, tail)
+    return over_blocks([top, bottom], lambda above, below: np.log(above / below), blocks, tail)
 
 
-def least_log_ratio(
-    pairs: Mapping[str, tuple[pd.Series, pd.Series]], block: int = SHORTEST_BLOCK
-) -> Estimate:
+def least_log_ratio(pairs: Mapping[str, tuple[pd.Series, pd.Series]], blocks: Blocks = IN_SAMPLE) -> Estimate:
     """The least of several log ratios, for a claim that must be true against every rival.
 
     It holds only if it holds against each. One of many rivals may win by luck, so the upper limit shares
     its 5% among them (Bonferroni).
     """
-    each = {name: log_ratio(*pair, block) for name, pair in pairs.items()}
-    cautious = [log_ratio(*pair, block, TAIL / len(pairs)) for pair in pairs.values()]
+    each = {name: log_ratio(*pair, blocks) for name, pair in pairs.items()}
+    cautious = [log_ratio(*pair, blocks, TAIL / len(pairs)) for pair in pairs.values()]
     closest = min(each, key=lambda name: each[name].statistic)
     return Estimate(
         each[closest].statistic,
@@ -99,23 +117,23 @@ def least_log_ratio(
     )
 
 
-def share(hits: pd.Series, block: int) -> Estimate:
+def share(hits: pd.Series, blocks: Blocks) -> Estimate:
     """The mean of yearly shares, such as a coverage, with an interval that stays between 0 and 1.
 
     The blocks say how many independent trials the years are worth (Korn and Graubard, 1998). Where all
     years agree, there is no spread to learn that from, and each block counts as one trial.
     """
-    found, years = mean(hits, block), int(hits.count())
+    found, years = mean(hits, blocks), int(hits.count())
     if np.isnan(found.low):
         return found
-    blocks = years // block
-    quantile = float(stdtrit(blocks - 1, 1 - TAIL))
+    count = years // blocks.length
+    quantile = float(stdtrit(count - 1, 1 - TAIL))
     spread, variance = (
         found.statistic * (1 - found.statistic),
         ((found.high - found.statistic) / quantile) ** 2,
     )
     if spread < NO_ERROR:
-        return proportion(found.statistic, blocks)
+        return proportion(found.statistic, count)
     return proportion(found.statistic, min(spread / max(variance, NO_ERROR), years), quantile)
 
 

@@ -11,7 +11,7 @@ from mortbook.life import LifeTable, gini, life_expectancy, life_table
 from mortbook.life.table import Rules
 from mortbook.models.lee_carter import LeeCarter
 from mortbook.papers.claim import ONE_WORKER, Trial, claim, first_sound_age, require_years, shared
-from mortbook.papers.intervals import Estimate, mean, share, yearly_change
+from mortbook.papers.intervals import Estimate, mean, of_forecasts, share, yearly_change
 from mortbook.tables.mortality import MortalityData
 
 RULES: Rules = {"a0": 0.5, "closure": 0}
@@ -110,4 +110,6 @@ def bootstrap_interval_holds(trial: Trial) -> Estimate:
         raise refused[0]
     if refused:
         trial.note(f"{len(refused)} of {len(origins)} origins give no interval: {refused[0]}")
-    return share(pd.concat(held, axis=1).mean(axis=1).sort_index(), horizon).plus(-LEAST_COVERAGE)
+    return share(pd.concat(held, axis=1).mean(axis=1).sort_index(), of_forecasts(horizon)).plus(
+        -LEAST_COVERAGE
+    )

@@ -5,7 +5,7 @@ The model is in ``models/key_age``, and its rivals in ``models/named.py``.
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -15,10 +15,18 @@ from mortbook.errors import DataError, listing
 from mortbook.evaluation import Forecaster, backtest
 from mortbook.models.catalogue import model
 from mortbook.models.core.base import Model
-from mortbook.models.key_age import KeyAge
+from mortbook.models.key_age import KeyAge, KeyAgeFit
 from mortbook.models.key_age.heteroscedasticity import heteroscedasticity_tests
-from mortbook.papers.claim import Trial, claim, forecasts, has_many_empty_cells, require_years, shared
-from mortbook.papers.intervals import Estimate, least_log_ratio, log_ratio, proportion
+from mortbook.papers.claim import (
+    Trial,
+    claim,
+    first_sound_age,
+    forecasts,
+    has_many_empty_cells,
+    require_years,
+    shared,
+)
+from mortbook.papers.intervals import Estimate, least_log_ratio, log_ratio, of_forecasts, proportion
 from mortbook.papers.losses import at_ages, by_year, squared_errors
 from mortbook.tables.mortality import MortalityData
 
@@ -53,6 +61,13 @@ def four_schemes(
 
     Schemes i and ii forecast from all the history, and iii and iv from the years since the key rate's
     ``peak``. Schemes i and iii forecast once, from the first origin, and ii and iv one year ahead from each.
+
+    >>> import mortbook as mb
+    >>> from mortbook.papers import four_schemes
+    >>> data = {"Danes": mb.load_denmark("male").select(ages=(55, 89))}
+    >>> rows = four_schemes({"LC": mb.model("lc")}, data, origins=range(2004, 2012), peak=1985)
+    >>> rows.groupby("scheme")["horizon"].max().to_dict()
+    {'i': 8, 'ii': 1, 'iii': 8, 'iv': 1}
 
     Args:
         models: The entrants, by title.
@@ -101,7 +116,7 @@ def _base(data: MortalityData) -> int:
 @shared
 def _forecasts(trial: Trial, title: str) -> pd.DataFrame:
     """One model's forecasts up to eight years ahead: from the paper's one origin, or from rolling ones."""
-    data, base = trial.data, _base(trial.data)
+    data, base = trial.data.select(ages=(first_sound_age(trial), None)), _base(trial.data)
     if base < BASE:
         trial.note(f"The fits have {base} years, where the paper's have {BASE}.")
     origins = data.years[base - 1 : -1 : trial.sized(quick=4, full=1)]
@@ -124,7 +139,7 @@ def _errors(trial: Trial, rivals: Sequence[str]) -> pd.DataFrame:
 def _against_each(errors: pd.DataFrame) -> Estimate:
     yearly = by_year(errors)
     own = yearly.pop("Key-age")
-    return least_log_ratio({title: (yearly[title], own) for title in yearly}, HORIZON)
+    return least_log_ratio({title: (yearly[title], own) for title in yearly}, of_forecasts(HORIZON))
 
 
 @claim(
@@ -159,7 +174,7 @@ def key_age_never_outperformed(trial: Trial) -> Estimate:
 )
 def key_age_beats_lee_carter(trial: Trial) -> Estimate:
     yearly = by_year(_errors(trial, ["LC"]))
-    return log_ratio(yearly["LC"], yearly["Key-age"], HORIZON)
+    return log_ratio(yearly["LC"], yearly["Key-age"], of_forecasts(HORIZON))
 
 
 @claim(
@@ -188,7 +203,7 @@ def variance_is_constant(trial: Trial) -> Estimate:
     require_years(trial.data, 16)
     years = trial.data.years[:BASE] if trial.own_design else trial.data.years[-BASE:]
     trial.years = int(years[0]), int(years[-1])
-    fit = _key_age(trial).fit(trial.data.select(years=trial.years))
+    fit = cast(KeyAgeFit, _key_age(trial).fit(trial.data.select(years=trial.years)))
     alpha, b, key = (fit.parameters[name] for name in ("alpha", "b", "k"))
     key_changes = np.diff(key)
     errors = np.diff(fit._log_rates) - alpha.to_numpy()[:, None] - np.outer(b, key_changes)

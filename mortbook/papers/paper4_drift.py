@@ -22,7 +22,7 @@ from mortbook.papers.claim import (
     require_years,
     shared,
 )
-from mortbook.papers.intervals import FEWEST_BLOCKS, Estimate, log_ratio, mean
+from mortbook.papers.intervals import FEWEST_BLOCKS, INDEPENDENT, Estimate, log_ratio, mean, of_forecasts
 from mortbook.papers.losses import by_year, squared_errors
 from mortbook.tables.mortality import MortalityData
 
@@ -38,6 +38,11 @@ def four_studies(data: MortalityData, base: int, **options: Any) -> dict[tuple[i
     """The simulations of section 4, by case and base: normal shocks and rare large ones, on ``base`` and half of it.
 
     The options are those of ``simulation_study``.
+
+    >>> import mortbook as mb
+    >>> from mortbook.papers import four_studies
+    >>> list(four_studies(mb.load_denmark("male"), base=20, scenarios=5, paths=20, seed=1))
+    [(1, 20), (1, 10), (2, 20), (2, 10)]
     """
     horizon = len(data.years) - base
     return {
@@ -58,7 +63,11 @@ def _simulated(trial: Trial, case: int, variants: list[tuple[str, bool]]) -> pd.
     horizon = min(len(data.years) - base, FURTHEST)
     trial.years = int(data.years[-base - horizon]), int(data.years[-1])
     study = partial(simulation_study, data, case=case, base=base, horizon=horizon, score_at=[horizon])
-    options = {"scenarios": BATCH, "paths": trial.sized(quick=500, full=5000), "shared_draws": True}
+    options: dict[str, Any] = {
+        "scenarios": BATCH,
+        "paths": trial.sized(quick=500, full=5000),
+        "shared_draws": True,
+    }
     batches = [
         study(variants=variants, seed=trial.seed_for(f"case {case}", number), **options, **ONE_WORKER)
         for number in range(trial.sized(quick=8, full=50))
@@ -79,7 +88,7 @@ def _simulated(trial: Trial, case: int, variants: list[tuple[str, bool]]) -> pd.
 )
 def drift_error_matters(trial: Trial) -> Estimate:
     scores = _simulated(trial, 1, [("mean", False), ("mean", True)])
-    return mean(scores["mean", True, "coverage_95"] - scores["mean", False, "coverage_95"], block=1)
+    return mean(scores["mean", True, "coverage_95"] - scores["mean", False, "coverage_95"], INDEPENDENT)
 
 
 @claim(
@@ -90,7 +99,7 @@ def drift_error_matters(trial: Trial) -> Estimate:
 )
 def median_wins_under_shocks(trial: Trial) -> Estimate:
     scores = _simulated(trial, 2, [("mean", True), ("median", True)])
-    return log_ratio(scores["mean", True, "RMSE"] ** 2, scores["median", True, "RMSE"] ** 2, block=1)
+    return log_ratio(scores["mean", True, "RMSE"] ** 2, scores["median", True, "RMSE"] ** 2, INDEPENDENT)
 
 
 def _rolling(trial: Trial, base: int) -> tuple[int, int]:
@@ -136,7 +145,7 @@ def men_harder_to_forecast(women: Trial, men: Trial) -> Estimate:
     (first, horizon), age = _rolling(women, base), first_sound_age(women, men)
     women.note(f"Up to {horizon} years ahead, from a base of {base}.")
     errors = [_squared_misses(trial, age, base, first, horizon) for trial in (men, women)]
-    return log_ratio(errors[0], errors[1], horizon)
+    return log_ratio(errors[0], errors[1], of_forecasts(horizon))
 
 
 @claim(
@@ -151,4 +160,4 @@ def short_base_helps_men(trial: Trial) -> Estimate:
     (first, horizon), age = _rolling(trial, LONG_BASE), first_sound_age(trial)
     trial.note(f"Up to {horizon} years ahead.")
     long, short = (_squared_misses(trial, age, base, first, horizon) for base in (LONG_BASE, SHORT_BASE))
-    return log_ratio(long, short, horizon)
+    return log_ratio(long, short, of_forecasts(horizon))

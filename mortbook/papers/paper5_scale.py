@@ -10,7 +10,7 @@ from mortbook.evaluation import Forecaster
 from mortbook.models.lee_carter import LeeCarter
 from mortbook.models.quantile import QuantileLeeCarter
 from mortbook.papers.claim import Trial, claim, fitted, forecasts, require_years, shared
-from mortbook.papers.intervals import Estimate, least_log_ratio, log_ratio, share
+from mortbook.papers.intervals import Estimate, least_log_ratio, log_ratio, of_forecasts, share
 from mortbook.papers.losses import at_ages, by_year, squared_errors
 
 MODELS = {
@@ -61,7 +61,7 @@ def scale_changes_winner(trial: Trial) -> Estimate:
     winners = [_errors(trial, log).groupby("origin").sum().idxmin(axis=1) for log in (True, False)]
     # LC and LN-LC are one fit, so a change from one to the other is no change of winner.
     in_logs, in_rates = (one.astype(str).replace("LN-LC", "LC") for one in winners)
-    return share(in_logs.ne(in_rates).astype(float), _horizon(trial)).plus(-0.5)
+    return share(in_logs.ne(in_rates).astype(float), of_forecasts(_horizon(trial))).plus(-0.5)
 
 
 @claim(
@@ -72,7 +72,9 @@ def scale_changes_winner(trial: Trial) -> Estimate:
 )
 def poisson_best_for_old(trial: Trial) -> Estimate:
     yearly = by_year(at_ages(_errors(trial, True), LAST_YOUNG_AGE + 1, np.inf, "above 50"))
-    return least_log_ratio({name: (yearly[RIVALS[name]], yearly["P-LC"]) for name in RIVALS}, _horizon(trial))
+    return least_log_ratio(
+        {name: (yearly[RIVALS[name]], yearly["P-LC"]) for name in RIVALS}, of_forecasts(_horizon(trial))
+    )
 
 
 @claim(
@@ -83,7 +85,9 @@ def poisson_best_for_old(trial: Trial) -> Estimate:
 )
 def poisson_worst_for_young(trial: Trial) -> Estimate:
     yearly = by_year(at_ages(_errors(trial, True), 0, LAST_YOUNG_AGE, "up to 50"))
-    return least_log_ratio({name: (yearly["P-LC"], yearly[RIVALS[name]]) for name in RIVALS}, _horizon(trial))
+    return least_log_ratio(
+        {name: (yearly["P-LC"], yearly[RIVALS[name]]) for name in RIVALS}, of_forecasts(_horizon(trial))
+    )
 
 
 @claim(

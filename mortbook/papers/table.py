@@ -60,7 +60,7 @@ class Claims(pd.DataFrame):
             }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("claim")
 
-    def plot(self) -> "Figure":  # type: ignore[override]
+    def plot(self) -> "Figure":
         """The estimates with their intervals, for one claim or one population; else a grid of verdicts."""
         from mortbook.plots.verdicts import estimates, verdict_grid
 
@@ -76,7 +76,7 @@ class Claims(pd.DataFrame):
 
     def _repr_html_(self) -> str | None:
         if self.empty or len(self) > MOST_ROWS_SHOWN:
-            return super()._repr_html_()  # type: ignore[misc]
+            return super()._repr_html_()
         several = self["population"].nunique() > 1
         lines, notes = [], dict[str, int]()
         for name, part in pd.DataFrame(self).groupby("claim", sort=False):
