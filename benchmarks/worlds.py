@@ -18,7 +18,7 @@ def population(
     shocks: float = 0.02,
     level: float = 0.0,
     young_shocks: float = 0.0,
-    old_shocks: float = 0.0,
+    own_shocks: float = 0.0,
     young_surge: float = 0.0,
     scatter: float | np.ndarray = 0.0,
     births: float = 100_000,
@@ -27,7 +27,7 @@ def population(
 
     ``drift`` and ``shocks`` are the mean and the spread of the yearly change in log rates at an average age,
     and ``level`` is added to them all. The options after those break the model: a second walk for the ages
-    up to 50 or for those above, a rise under age 40 in the last 15 years, and extra noise in every cell.
+    up to 50, a walk for each age, a rise under age 40 in the last 15 years, and extra noise in every cell.
     """
 
     def walk(step: float, spread: float) -> np.ndarray:
@@ -37,7 +37,7 @@ def population(
     usual = 0.01 * np.exp(-2.0 * ages) + 0.0006 + 3e-5 * np.exp(0.095 * ages)
     response = 1.6 - 1.2 * ages / 99
     log_rates = np.log(usual)[:, None] + level + np.outer(response, walk(drift, shocks))
-    log_rates += np.outer(ages <= 50, walk(0, young_shocks)) + np.outer(ages > 50, walk(0, old_shocks))
+    log_rates += np.outer(ages <= 50, walk(0, young_shocks)) + [walk(0, own_shocks) for _ in ages]
     log_rates += young_surge * np.outer(ages < 40, YEARS[-16] < YEARS)
     log_rates += scatter * rng.standard_normal(log_rates.shape)
     alive = np.exp(-0.0006 * ages - 3e-5 / 0.095 * np.exp(0.095 * ages))

@@ -99,12 +99,16 @@ def shared(
     return once
 
 
+def fitted(trial: Trial, model: Model, first_age: int | None = None) -> Fit:
+    """A model fitted to all the years, once for all the claims that ask for it."""
+    return _fitted(trial, model, first_age or int(trial.data.ages[0]))
+
+
 @shared
-def fitted(trial: Trial, model: Model) -> Fit:
-    """A model fitted to all the years."""
+def _fitted(trial: Trial, model: Model, first_age: int) -> Fit:
     if len(trial.data.years) < FEWEST_YEARS_TO_FIT:
         raise DataError(f"A fit needs {FEWEST_YEARS_TO_FIT} years, and there are {len(trial.data.years)}.")
-    fit = model.fit(trial.data)
+    fit = model.fit(trial.data.select(ages=(first_age, None)))
     if not fit.converged:
         trial.note(f"{model} did not converge, and is scored where it stopped.")
     return fit

@@ -11,7 +11,7 @@ from mortbook.models.core.base import Fit
 from mortbook.models.lee_carter import LeeCarter
 from mortbook.models.quantile import QuantileLeeCarter
 from mortbook.models.quantile.levels import QuantileFits
-from mortbook.papers.claim import Trial, claim, fitted, note_empty_cells, require_years
+from mortbook.papers.claim import Trial, claim, first_sound_age, fitted, note_empty_cells, require_years
 from mortbook.papers.intervals import Estimate, least_log_ratio, log_ratio, mean
 from mortbook.tables.mortality import MortalityData
 
@@ -52,8 +52,11 @@ def _stray(median: Fit) -> pd.Series:
     statistic="Log of how far the yearly shares stray, over how far they do when one index is enough",
 )
 def one_index_is_not_enough(trial: Trial) -> Estimate:
-    note_empty_cells(trial)
-    median, rng = fitted(trial, MEDIAN), np.random.default_rng(trial.seed_for("signs"))
+    # Counts of one or two deaths are lopsided, and would pass for a pattern.
+    median, rng = (
+        fitted(trial, MEDIAN, first_sound_age(trial)),
+        np.random.default_rng(trial.seed_for("signs")),
+    )
     # Random signs keep each cell's scatter and destroy any pattern. The index absorbs some of what
     # chance does to a year, so each such table must be fitted afresh.
     by_chance = []
