@@ -157,3 +157,18 @@ def test_each_warning_has_its_own_kind_and_remedy_in_the_users_terms():
     assert in_backtest.remedy == zeros.remedy
     assert in_fit.remedy.startswith("Use <ages>")
     assert [type(caution) for caution in fit.cautions] == [str]
+
+
+@pytest.mark.parametrize(("turn", "kinds"), [(0.0, []), (0.06, ["poor fit"])])
+def test_children_with_a_thousand_deaths_are_not_said_to_have_too_few(turn, kinds):
+    """Their rates fall twentyfold. Adults' rates hardly change, or rise and fall by turns."""
+    ages, time = np.arange(90), np.linspace(0, 1, 60)
+    log_rates = np.maximum(0.09 * (ages[:, None] - 105), -7) - np.outer(np.where(ages < 10, 3, 0.1), time)
+    log_rates += turn * np.sin(2 * np.pi * (2 * time + ages[:, None] / 10)) * (ages[:, None] > 30)
+    exposure = pd.DataFrame(55_000.0, ages, range(1960, 2020))
+    deaths = 0 * exposure + np.random.default_rng(1).poisson(exposure * np.exp(log_rates))
+    assert 900 < deaths.loc[5].sum() < 1100
+    with gathered() as found:
+        mb.LeeCarter().fit(mb.MortalityData(deaths, exposure))
+    assert [one.kind for one in found] == kinds
+    assert all("at ages 0–9" in one.text and "ensemble" in one.remedy for one in found)

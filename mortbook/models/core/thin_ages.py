@@ -1,10 +1,10 @@
-"""Ages with too few deaths for a model: which they are, and what to do about them."""
+"""Ages that a model cannot fit: which they are, whether too few deaths are the cause, and what to do."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from mortbook.arrays import Mask
+from mortbook.arrays import Array, Mask
 from mortbook.errors import MortalityWarning, option
 from mortbook.solvers.families import Counts, Family
 from mortbook.solvers.predictor import Predictor
@@ -12,6 +12,8 @@ from mortbook.tables.mortality import MortalityData
 
 FEW_DEATHS = 20  # a year, at one age
 OLDEST = 100  # from here on deaths count as few, whatever their number
+WELL_MEASURED = 0.35  # a standard error in log rates, at which a tenfold change is no accident
+POOR_FIT = 2.0  # deviance per cell; chance alone gives about 1
 
 
 def age_cautions(
@@ -21,16 +23,44 @@ def age_cautions(
     if (empty := np.isnan(estimates.loadings.sum(axis=0))).any():
         text = f"{named_ages(data, empty).capitalize()} have no usable cell, so no rates."
         yield MortalityWarning(text, "empty ages", "Select or pool ages.")
-    if solved.free_loadings and isinstance(family, Counts) and (thin := wildly_fitted(solved, family)).any():
+    if not (solved.free_loadings and isinstance(family, Counts)):
+        return
+    wild = wildly_fitted(solved, family)
+    if not wild.any():
+        return
+    thin = wild & ((swing_errors(solved, family) > WELL_MEASURED) | (data.ages >= OLDEST))
+    if thin.any():
         text = (
             f"{named_ages(data, thin).capitalize()} have too few deaths for this model: their fitted "
             "rates are wild, and their forecasts mean nothing."
         )
         yield MortalityWarning(text, "few deaths", thin_remedy(data, thin))
+    dispersion = np.nanmean(family.residuals(solved.surface()) ** 2)
+    if (wild & ~thin).any() and dispersion > POOR_FIT:
+        yield MortalityWarning(
+            f"The model fits poorly: its deviance is {dispersion:.1f} times what chance would give. Rates "
+            f"{at_named_ages(data, wild & ~thin)} changed more than tenfold while those of most deaths changed "
+            "little or turned, and it cannot follow both.",
+            "poor fit",
+            "Select the years since the trend last turned, or use a model with a trend for each age, such as "
+            "'ensemble'.",
+        )
+
+
+def swing_errors(predictor: Predictor, counts: Counts) -> Array:
+    """By age, the standard error of the range of its fitted log rates, with the index taken as known."""
+    used = counts.weights > 0
+    eta, deaths = predictor.surface(), counts.deaths * used
+    mean = (deaths * eta).sum(axis=1) / np.maximum(deaths.sum(axis=1), 1e-9)
+    information = (deaths * (eta - mean[:, None]) ** 2).sum(axis=1)
+    return np.ptp(eta[:, used.any(axis=0)], axis=1) / np.sqrt(np.maximum(information, 1e-9))
 
 
 def wildly_fitted(predictor: Predictor, counts: Counts) -> Mask:
-    """Where an age's few deaths happen to fall early or late, the likelihood is best with an extreme b."""
+    """The ages with few deaths a year whose fitted rates vanish, or change tenfold and far more than others'.
+
+    Where an age's few deaths happen to fall early or late, the likelihood is best with an extreme b.
+    """
     eta, used = predictor.surface(), counts.weights > 0
     deaths = (counts.deaths * used).sum(axis=1)
     thin, wild = deaths < FEW_DEATHS * used.sum(axis=1), np.zeros(len(deaths), dtype=bool)
