@@ -1,7 +1,7 @@
 """The backtest engine: it checks what is asked, shares it out as tasks, and gathers one table."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mortbook.errors import DataError, MortalityWarning, check_count, listing, warn
+from mortbook.evaluation.own_model import OwnModel
 from mortbook.evaluation.task import Forecaster, Indicator, Member, Task, run_task
 from mortbook.models.catalogue import model as named_model
 from mortbook.models.core.base import Model
@@ -16,7 +17,7 @@ from mortbook.models.core.group import label, members_of
 from mortbook.parallel import root_seed, run_tasks
 from mortbook.tables.mortality import MortalityData
 
-Entrant = Model | str | Forecaster
+Entrant = Model | str | Forecaster | Callable[..., Any]
 
 # Each run of origins starts cold, so the results do not depend on how runs are shared out.
 ORIGINS_PER_TASK = 10
@@ -48,8 +49,21 @@ def backtest(
     >>> mb.score(table, "MAPE")["MAPE"].round(2).to_dict()
     {'lc': 0.11, 'no-change': 0.16}
 
+    A model of your own is a function ``f(data, horizon)``. It gets the data up to an origin, and returns
+    central death rates for the same ages in the next ``horizon`` years, as an array or a DataFrame.
+
+    >>> import numpy as np
+    >>> def two_per_cent(data, horizon):
+    ...     return np.outer(data.rates.iloc[:, -1], 0.98 ** np.arange(1, horizon + 1))
+    >>> table = mb.backtest({"mine": two_per_cent, "lc": "lc"}, data, origins=[1997, 2002], horizon=10)
+    >>> mb.score(table, "MAPE")["MAPE"].round(2).to_dict()
+    {'mine': 0.07, 'lc': 0.11}
+
+    To have its intervals scored, return ages by years by paths. If the function has arguments named
+    ``paths`` and ``seed``, it is given the backtest's number of paths and a seed for that origin.
+
     Args:
-        models: Models, names or :class:`Forecaster` objects. A mapping gives them labels.
+        models: Models, names, functions or :class:`Forecaster` objects. A mapping gives them labels.
         data: One population, or several by label. Those that a model ties together, as ``li-lee`` does,
             are fitted together. Any other data that a model holds are cut off at the origin too.
         origins: The last years of the fits; by population if they differ.
@@ -84,9 +98,8 @@ def backtest(
             raise DataError(f"observed must have the same ages as the data, {table.population.age_range}.")
         members[name] = Member(number, table, outcomes[name])
     sharing: dict[tuple[Model, int | None], dict[int, Forecaster]] = defaultdict(dict)  # one fit serves each
-    for number, forecaster in enumerate(forecasters.values()):
-        model = forecaster.model if isinstance(forecaster.model, Model) else named_model(forecaster.model)
-        sharing[model, forecaster.window or window][number] = forecaster
+    for number, (name, forecaster) in enumerate(forecasters.items()):
+        sharing[_as_model(forecaster.model, name), forecaster.window or window][number] = forecaster
     tasks = [task for fit, users in sharing.items() for task in _tasks(members, *fit, users, origins, steps)]
     work = partial(run_task, steps, indicators, paths, levels, root_seed(seed))
     results = list(run_tasks(work, tasks, label="Backtest", n_jobs=n_jobs, client=client, progress=progress))
@@ -103,13 +116,25 @@ def backtest(
 
 def _labelled(models: Any) -> dict[str, Forecaster]:
     if not isinstance(models, Mapping):
-        entrants = [models] if isinstance(models, Entrant) else list(models)
-        models = {str(item.model if isinstance(item, Forecaster) else item): item for item in entrants}
+        entrants = (
+            [models] if isinstance(models, Model | str | Forecaster) or callable(models) else list(models)
+        )
+        models = {_name(item.model if isinstance(item, Forecaster) else item): item for item in entrants}
         if len(models) < len(entrants):
             raise DataError("Two models have the same name. Pass a mapping from labels to models.")
     return {
         str(name): item if isinstance(item, Forecaster) else Forecaster(item) for name, item in models.items()
     }
+
+
+def _name(model: Any) -> str:
+    return str(getattr(model.func if isinstance(model, partial) else model, "__name__", model))
+
+
+def _as_model(model: Any, name: str) -> Model:
+    if isinstance(model, Model):
+        return model
+    return OwnModel(model, name) if callable(model) else named_model(model)
 
 
 def _tasks(

@@ -11,6 +11,7 @@ import pandas as pd
 from mortbook.arrays import Array, IntArray
 from mortbook.errors import MortalityWarning, gathered
 from mortbook.evaluation.density import describe_paths
+from mortbook.evaluation.own_model import OwnFit
 from mortbook.models.core.base import Fit, Model
 from mortbook.models.core.future import Future, Simulation
 from mortbook.parallel import stream
@@ -32,12 +33,12 @@ class Forecaster:
     {'usual': 0.11, 'recent': 0.1}
 
     Args:
-        model: A model or its name.
-        options: For ``forecast`` or ``simulate``; or a function from the origin to such options.
+        model: A model, its name, or a function as in :func:`backtest`.
+        options: For ``forecast``, ``simulate`` or that function; or a function from the origin to such options.
         window: Fit to this many years only, whatever the backtest's own window.
     """
 
-    model: Model | str
+    model: Model | str | Callable[..., Any]
     options: Mapping[str, Any] | Callable[[int], Mapping[str, Any]] = field(default_factory=dict)
     window: int | None = None
 
@@ -107,6 +108,8 @@ def run_task(
                 source = _project(fit, int(years[-1] - origin), paths, path_seed, options)
             warned += found
             cells = _predictions(fit, source, years, actual, indicators, levels)
+            if paths and "crps" not in cells:  # a user's function that has no paths
+                cells = describe_paths(np.full((1, 1, 1), np.nan), actual, levels) | cells
             keys = {"population": member.number, "model": number, "origin": origin}
             parts.append(
                 {name: np.full(len(row), value) for name, value in keys.items()}
@@ -122,6 +125,8 @@ def run_task(
 
 
 def _project(fit: Fit, horizon: int, paths: int, seed: int, options: Mapping[str, Any]) -> Fit | Future:
+    if isinstance(fit, OwnFit):
+        return fit.future(horizon, paths, seed, options)
     if horizon <= 0:
         return fit
     return fit.simulate(horizon, paths, seed, **options) if paths else fit.forecast(horizon, **options)

@@ -241,11 +241,12 @@ class MortalityData(Surface):
 
     def _with_cells(self, cells: Array) -> "MortalityData":
         """The same table with other deaths (other rates, if it has no counts), unchecked for speed."""
+        return self._with_counts(cells, self.counts()[1]) if self.has_counts else self._with_rates(cells)
+
+    def _with_rates(self, rates: Array) -> "MortalityData":
+        """The same ages and years with these rates and no counts, unchecked for speed."""
         data = copy.copy(self)
-        if self.has_counts:
-            data._set_counts(cells, self.counts()[1])
-        else:
-            data._set_rates(cells)
+        data._set_rates(rates)
         return data
 
     def _with_counts(self, deaths: Array, exposure: Array) -> "MortalityData":
