@@ -38,6 +38,7 @@ def test_any_grouping_finds_a_constant_ratio_and_loses_no_death(recent, ratio, b
     assert table["actual"].sum() == pytest.approx(scaled.deaths.sum().sum())
 
 
+@pytest.mark.filterwarnings("ignore:The interval allows only")
 def test_a_forecast_joins_its_fit_and_a_table_of_q_says_the_same(denmark, recent):
     forecast = mb.LeeCarter().fit(denmark.select(years=(None, 2009))).forecast(3)
     q = 1 - np.exp(-pd.concat([forecast.past.rates, forecast.rates], axis=1))

@@ -10,7 +10,7 @@ from scipy.special import ndtri, xlogy
 
 from mortbook.arrays import Array
 from mortbook.errors import gathered, listing, option, warn
-from mortbook.pensions.experience import Experience, actual_to_expected
+from mortbook.pensions.experience import Experience, against_standard
 from mortbook.pensions.members import Records
 from mortbook.tables.exposure import calendar_day
 from mortbook.tables.mortality import MortalityData
@@ -57,7 +57,7 @@ def study(
     shocks: Collection[int],
 ) -> Study:
     """``rows`` are those of the member file, and ``shocks`` the years that must not set a ratio."""
-    by_year = actual_to_expected(lives, standard, "year")
+    by_year = against_standard(lives, standard, "year")
     left_out = [year for year in by_year.index if year in shocks]
     if left_out and by_year["actual"].drop(left_out).sum() < by_year["actual"].sum() / 10:
         warn(
@@ -73,7 +73,7 @@ def study(
     if by == "amounts" or (by is None and records.has_amounts and not is_cleared):
         tables["amounts"] = observed(records, list(lives), "amounts")
     calm = {name: {sex: data.exclude(left_out) for sex, data in one.items()} for name, one in tables.items()}
-    totals = {name: actual_to_expected(one, standard).iloc[0] for name, one in calm.items()}
+    totals = {name: against_standard(one, standard).iloc[0] for name, one in calm.items()}
     if totals["lives"]["upper"] < PLAUSIBLE[0] or totals["lives"]["lower"] > PLAUSIBLE[1]:
         warn(
             f"Deaths are {totals['lives']['ratio']:.0%} of those expected.",
@@ -91,10 +91,10 @@ def study(
         left_out,
         Experience(
             pd.concat(
-                {name: actual_to_expected(one, standard, "sex") for name, one in calm.items()}, names=["by"]
+                {name: against_standard(one, standard, "sex") for name, one in calm.items()}, names=["by"]
             )
         ),
-        actual_to_expected(lives, standard, ["sex", "age"], bands=_bands(lives, standard)),
+        against_standard(lives, standard, ["sex", "age"], bands=_bands(lives, standard)),
         by_year,
     )
 
@@ -213,7 +213,7 @@ def _distrust(records: Records, text: str, kind: str, by: str | None) -> None:
 
 def _bands(lives: Mapping[str, MortalityData], standard: Mapping[str, Any]) -> list[int]:
     """The first ages of ten-year bands, with the thin ones at either end merged into their neighbours."""
-    expected = actual_to_expected(lives, standard, "age", bands=1)["expected"] / len(lives)
+    expected = against_standard(lives, standard, "age", bands=1)["expected"] / len(lives)
     below = expected.cumsum().shift(fill_value=0)
     sound = below.index[(below >= FEWEST_EXPECTED) & (expected.sum() - below >= FEWEST_EXPECTED)]
     return [age for age in sound if age % 10 == 0]
