@@ -16,6 +16,8 @@ ROOT = Path(__file__).parents[1]
 SMALL_FILES = ["version", "errors", "arrays", "files", "parallel", "plots"]
 CORE = ["tables", "solvers", "timeseries", "models", "life", "evaluation"]
 ON_THE_CORE = ["readers", "jobs", "pensions", "papers", "data", "publish", "cli", "aliases"]
+# The life table itself needs only tables. It counts as one of them, so that Lee-Miller can match it.
+LIFE_TABLE = ["intervals", "closure", "cohorts", "table"]
 LAYERS = [*SMALL_FILES, *CORE, *ON_THE_CORE]
 MOST_LINES_IN_CORE = 9300
 
@@ -46,6 +48,8 @@ def imported(module, source):
 def layer(name):
     """The package itself, its names and the released paths all lie above every layer."""
     parts = name.split(".")[1:]
+    if parts[:1] == ["life"] and parts[1:2] and parts[1] in LIFE_TABLE:
+        return LAYERS.index("tables")
     is_alias = any(parts[: old.count(".") + 1] == old.split(".") for old in MOVED)
     return LAYERS.index(parts[0]) if parts and parts[0] in LAYERS and not is_alias else len(LAYERS)
 

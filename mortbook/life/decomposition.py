@@ -1,6 +1,6 @@
 """Which ages account for a difference in life expectancy, by the method of Arriaga (1984)."""
 
-from typing import Unpack
+from typing import TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from mortbook.errors import DataError, listing, warn
 from mortbook.life.table import LifeTable, Rules, life_table
 from mortbook.tables.surface import Surface
 
-OneYear = Surface | LifeTable | pd.DataFrame
+OneYear: TypeAlias = Surface | LifeTable | pd.DataFrame
 
 
 def decompose(first: OneYear, second: OneYear, age: int = 0, **rules: Unpack[Rules]) -> pd.Series:

@@ -10,6 +10,7 @@ from mortbook.models.ensemble import Ensemble, Reference
 from mortbook.models.functional import Functional
 from mortbook.models.key_age import KeyAge
 from mortbook.models.lee_carter import LeeCarter
+from mortbook.models.lee_miller import LeeMiller
 from mortbook.models.li_lee import LiLee
 from mortbook.models.product_ratio import ProductRatio
 from mortbook.models.quantile import QuantileLeeCarter
@@ -26,6 +27,7 @@ __all__ = [
     "GroupFit",
     "KeyAge",
     "LeeCarter",
+    "LeeMiller",
     "LiLee",
     "Model",
     "Options",

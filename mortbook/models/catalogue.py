@@ -14,6 +14,7 @@ from mortbook.models.ensemble import Ensemble, Reference
 from mortbook.models.functional import Functional
 from mortbook.models.key_age import KeyAge
 from mortbook.models.lee_carter import LeeCarter
+from mortbook.models.lee_miller import LeeMiller
 from mortbook.models.li_lee import LiLee
 from mortbook.models.product_ratio import ProductRatio
 from mortbook.models.quantile import QuantileLeeCarter
@@ -26,6 +27,7 @@ CATALOGUE: dict[str, Callable[..., Model]] = {
     "lc-svd": partial(LeeCarter, method="svd"),
     "lc-lognormal": partial(LeeCarter, method="lognormal"),
     "lc-quantile": QuantileLeeCarter,
+    "lee-miller": LeeMiller,
     "lc2": named.lc2,
     "apc": named.apc,
     "m5": named.m5,
@@ -97,6 +99,7 @@ def model(name: str, /, **options: Unpack[ModelOptions]) -> Model:
     ``lc-svd``        Lee-Carter, by least squares                  those of ``LeeCarter``
     ``lc-lognormal``  The same, with mean rates in place of medians those of ``LeeCarter``
     ``lc-quantile``   Lee-Carter for the median or another quantile those of ``QuantileLeeCarter``
+    ``lee-miller``    Lee-Carter, matched to life expectancy        zero_deaths
     ``lc2``           Lee-Carter with two indexes                   link, clip
     ``apc``           Age, period and cohort effects                link, clip
     ``m5``            Cairns-Blake-Dowd: a straight line over age   link, clip

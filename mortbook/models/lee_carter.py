@@ -4,7 +4,7 @@ Least squares on log rates is ``by_svd``. Poisson or binomial deaths are fitted 
 ``solvers/newton.py``. Either way k is then forecast as a random walk, in ``timeseries/walk.py``.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +21,10 @@ from mortbook.solvers.start import starting_predictor
 from mortbook.tables.mortality import MortalityData
 
 _METHODS = {"likelihood": "", "svd": "SVD", "gaussian": "Gaussian", "lognormal": "lognormal"}
+MATCHED = 1e-9
+
+Gap = Callable[[Array], tuple[Array, Array]]
+"""From each year's k to the log of a fitted figure over the observed one, and the slope of that in k."""
 
 
 def by_svd(log_m: Array, used: Mask) -> Predictor:
@@ -33,6 +37,35 @@ def by_svd(log_m: Array, used: Mask) -> Predictor:
     k = np.linalg.svd(rest, full_matrices=False).Vh[0]
     b = rest @ k
     return Predictor(np.stack([a, b]), np.stack([np.ones_like(k), k]), [0, 1], [1], None, np.zeros(0))
+
+
+def match_index(predictor: Predictor, gap: Gap) -> Predictor:
+    """Move each year's k until its ``gap`` is 0, by Newton's method. A year where it cannot be keeps its k.
+
+    That happens where b has both signs: whichever way k moves, some rates rise.
+    """
+    b, start = predictor.loadings[1], predictor.indexes[1]
+    k, longest_step = start, 2 / np.abs(b).max()
+    for _ in range(100):
+        size, slope = gap(k)
+        if not (np.abs(size) >= 1e-12).any():
+            break
+        with np.errstate(divide="ignore", invalid="ignore"):
+            k = k - np.clip(np.nan_to_num(size / slope), -longest_step, longest_step)
+    k = np.where(np.abs(size) < MATCHED, k, start)
+    return replace(predictor, indexes=np.stack([np.ones_like(k), k]))
+
+
+def unmatched_cautions(fit: BilinearFit, gap: Gap, target: str) -> Iterator[MortalityWarning]:
+    """A warning of the years with data whose ``gap`` was not closed."""
+    is_matched = np.abs(gap(fit._predictor.indexes[1])[0]) < 2 * MATCHED
+    if fit.converged and (years := listing(fit.years[fit._used_weights.any(axis=0) & ~is_matched])):
+        yield MortalityWarning(
+            f"No value of k matches the {target} of {years}. There k is left as least squares found it, "
+            "and every other year is matched.",
+            "years not matched",
+            "One index suits these data badly if some ages improved while others worsened. Try other years or ages.",
+        )
 
 
 @dataclass(frozen=True)
@@ -51,7 +84,7 @@ class LeeCarter(BilinearModel):
             same least-squares fit. ``"lognormal"`` is that fit too, but its rates are means,
             exp(a + b k + variance / 2), as in Santolino (2023).
         match_deaths: After least squares, move each k so that the year's fitted deaths add up to
-            those observed (Lee and Carter, 1992).
+            those observed (Lee and Carter, 1992). A year that no k can match keeps its own, with a warning.
         zero_deaths: For least squares: deaths to count in a cell that has none, such as 0.5. By
             default such cells are left out, with a warning.
         clip: Give no weight to this many of the oldest and of the youngest cohorts.
@@ -108,38 +141,39 @@ class LeeCarter(BilinearModel):
             start = starting_predictor(*family.rough_response(), static=True, loadings=[None])
         solution = maximise(start, family, warm=warm is not None or not isinstance(family, Counts))
         if self.match_deaths and not solution.failure:
-            return self._match_deaths(solution, data, family)
+            matched = match_index(solution.predictor, self._excess_deaths(solution.predictor, data, family))
+            return replace(solution, predictor=matched)
         return solution
 
-    def _match_deaths(self, solution: Solution, data: MortalityData, family: Family) -> Solution:
+    def _excess_deaths(self, predictor: Predictor, data: MortalityData, family: Family) -> Gap:
+        """The log of each year's fitted deaths over its observed ones, as a function of k."""
         deaths, exposure = (np.nan_to_num(table) for table in data.counts("match_deaths"))
         used: Mask = family.weights > 0
         # A cell with no deaths has no log rate, but it does count towards the year's total.
         counted = used | ((data.values == 0) & used.any(axis=1, keepdims=True))
-        exposure, years = exposure * counted, used.any(axis=0)
+        exposure = exposure * counted * used.any(axis=0)
         # The family holds the rates being fitted, which in a bootstrap are not those of the data.
         deaths = np.where(used & (deaths > 0), from_link(family.rough_response()[0], self.link) * exposure, 0)
-        (a, b), k = solution.predictor.loadings, solution.predictor.indexes[1].copy()
-        for _ in range(100):
-            rates = from_link(a[:, None] + np.outer(b, k[years]), self.link)
-            expected = exposure[:, years] * rates
-            excess = np.log(expected.sum(axis=0) / deaths[:, years].sum(axis=0))
-            if np.abs(excess).max() < 1e-12:
-                break
-            slope = b @ (expected * (1 - rates / 2 * (self.link == "logit"))) / expected.sum(axis=0)
-            reach = 2 / np.abs(b).max()
-            k[years] -= np.clip(excess / slope, -reach, reach)
-        else:
-            unmatched = listing(data.years[years][~(np.abs(excess) < 1e-12)])
-            return replace(solution, failure=f"no value of k matches the deaths of {unmatched}")
-        return replace(
-            solution, predictor=replace(solution.predictor, indexes=np.stack([np.ones_like(k), k]))
-        )
+        a, b = predictor.loadings
+
+        def excess(k: Array) -> tuple[Array, Array]:
+            rates = from_link(a[:, None] + np.outer(b, k), self.link)
+            expected = exposure * rates
+            response = 1 - rates / 2 if self.link == "logit" else 1  # of the log rate to the predictor
+            with np.errstate(divide="ignore", invalid="ignore"):
+                total = expected.sum(axis=0)
+                return np.log(total / deaths.sum(axis=0)), b @ (expected * response) / total
+
+        return excess
 
     def _cautions(self, fit: BilinearFit) -> Iterator[MortalityWarning]:
         if self.method == "likelihood":
             return
         yield from zero_cell_cautions(fit.data, fit._given_weights, self.zero_deaths)
+        if self.match_deaths:
+            yield from unmatched_cautions(
+                fit, self._excess_deaths(fit._predictor, fit.data, fit._family), "deaths"
+            )
         if self.link == "logit" and (count := int(((fit.data.values >= 2) & (fit._given_weights > 0)).sum())):
             text = f"{count} cell(s) with a rate of 2 or more have no logit and were left out."
             yield MortalityWarning(text, "cells with no logit")
