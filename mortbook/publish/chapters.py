@@ -25,19 +25,32 @@ class Chapter:
     """The number of the paper that it replicates, and of its notebook in ``checks``."""
     one_source: bool = False
     """Whether it analyses only one source of the reader's, and so refuses a list."""
+    fewest_years: int = 1
+    """With fewer years of data, it is refused at the start."""
+    ages_must_reach: int = 0
+    """Likewise if the last age is below this."""
 
 
 TEN_COUNTRIES = dict.fromkeys(
     ["AUS", "BEL", "CAN", "ESP", "FRATNP", "GBR_NP", "ITA", "JPN", "SWE", "USA"], (1950, 2019)
 )
 CHAPTERS = {
-    "primer": Chapter(max_age=98, span=50, sexes=1, one_source=True),
-    "tour": Chapter(max_age=99, span=50, sexes=1, one_source=True),
-    "01_quantile_lee_carter": Chapter({"ESP": (1908, 2016)}, span=109, paper=1, one_source=True),
-    "02_mortality_indicators": Chapter({"ESP": (1981, 2008)}, max_age=99, span=43, paper=2, one_source=True),
-    "03_key_age": Chapter({"ESP": (1975, 2014), "FRATNP": (1975, 2014)}, max_age=99, span=40, paper=3),
+    "primer": Chapter(max_age=98, span=50, sexes=1, one_source=True, fewest_years=5),
+    "tour": Chapter(max_age=99, span=50, sexes=1, one_source=True, fewest_years=4),
+    "01_quantile_lee_carter": Chapter(
+        {"ESP": (1908, 2016)}, span=109, paper=1, one_source=True, fewest_years=4
+    ),
+    "02_mortality_indicators": Chapter(
+        {"ESP": (1981, 2008)}, max_age=99, span=43, paper=2, one_source=True, fewest_years=4
+    ),
+    "03_key_age": Chapter(
+        {"ESP": (1975, 2014), "FRATNP": (1975, 2014)}, max_age=99, span=40, paper=3, fewest_years=8
+    ),
     "04_drift_backtest": Chapter(
-        {"SWE": (1907, 2006), "CAN": (1921, 2006), "GBR_NP": (1922, 2006)}, paper=4, one_source=True
+        {"SWE": (1907, 2006), "CAN": (1921, 2006), "GBR_NP": (1922, 2006)},
+        paper=4,
+        one_source=True,
+        fewest_years=8,
     ),
     "05_model_selection": Chapter(
         {
@@ -53,10 +66,11 @@ CHAPTERS = {
         },
         sexes=1,
         paper=5,
+        fewest_years=5,
     ),
-    "06_calibrated_forecasts": Chapter(TEN_COUNTRIES, max_age=99, span=70),
-    "07_coherent_forecasts": Chapter(TEN_COUNTRIES, max_age=99, span=70),
-    "08_pension_scheme": Chapter(max_age=99, span=50, one_source=True),
-    "which_model": Chapter(TEN_COUNTRIES, max_age=99, span=70),
+    "06_calibrated_forecasts": Chapter(TEN_COUNTRIES, max_age=99, span=70, fewest_years=7),
+    "07_coherent_forecasts": Chapter(TEN_COUNTRIES, max_age=99, span=70, fewest_years=3),
+    "08_pension_scheme": Chapter(max_age=99, span=50, one_source=True, fewest_years=3, ages_must_reach=65),
+    "which_model": Chapter(TEN_COUNTRIES, max_age=99, span=70, fewest_years=8),
     "report": Chapter(span=50, one_source=True),
 }

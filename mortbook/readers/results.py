@@ -98,7 +98,7 @@ def results_in(notebook: Mapping[str, Any], name: str) -> Results:
         start["chapter"],
         start["version"],
         dict(start["parameters"]),
-        pd.DataFrame([part["data"] for part in current if "data" in part][-1]),
+        decode_table([part["data"] for part in current if "data" in part][-1]),
         stacked_claims(claims),
         _tables([part["table"] for part in current if "table" in part], name),
     )

@@ -81,11 +81,14 @@ def test_a_near_miss_gets_the_name_that_was_meant(slip, meant):
         check_names([slip], known)
 
 
+@pytest.mark.filterwarnings("default")
 @pytest.mark.parametrize(
     ("chapter", "parameters", "message"),
     [
         ("02_mortality_indicators", {"source": ["NLD", "NOR"]}, "mortbook rerun 02_mortality_indicators"),
         ("03_key_age", {"first_year": 2000, "last_year": 1990}, "first_year must be below last_year"),
+        ("04_drift_backtest", {"first_year": 2009}, "at least 8 years.*first_year"),
+        ("08_pension_scheme", {"max_age": 60}, "Raise max_age"),
         ("08_pension_scheme", {"member_options": {"perod": (1, 2)}}, "member_options"),
     ],
 )

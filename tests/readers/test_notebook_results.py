@@ -10,7 +10,7 @@ import mortbook as mb
 from mortbook.readers.result_format import FORMAT, MEDIA_TYPE, decode_table, encode_table
 from mortbook.readers.results import CLAIM_COLUMNS
 
-START = {"chapter": "tour", "version": "0", "parameters": {}, "data": [{"population": "Denmark"}]}
+START = {"chapter": "tour", "version": "0", "parameters": {}, "data": encode_table(pd.DataFrame())}
 
 
 def stored(table):

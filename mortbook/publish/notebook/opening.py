@@ -8,6 +8,7 @@ import pandas as pd
 from mortbook.publish.chapters import ANSWER_KEY
 from mortbook.publish.notebook.display import emit, save_figure, say, tabulate
 from mortbook.publish.outputs import as_caption, as_image, as_markdown, join, plain
+from mortbook.readers.result_format import encode_table
 from mortbook.tables.mortality import MortalityData
 
 
@@ -46,9 +47,9 @@ def introduce(
         emit(as_caption(""), display_id=place)
 
 
-def described(tables: Mapping[tuple[str, str | None], MortalityData]) -> list[dict[str, Any]]:
+def described(tables: Mapping[tuple[str, str | None], MortalityData]) -> dict[str, Any]:
     """What the results say of the data: where they came from and what they cover, but none of their numbers."""
-    return [
+    rows = [
         {
             "population": data.population.name,
             "sex": sex,
@@ -63,6 +64,7 @@ def described(tables: Mapping[tuple[str, str | None], MortalityData]) -> list[di
         }
         for (source, sex), data in tables.items()
     ]
+    return encode_table(pd.DataFrame(rows))
 
 
 def answer(text: str, figure: Any, caption: str) -> None:

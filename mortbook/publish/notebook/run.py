@@ -78,6 +78,8 @@ class Run(Tables):
             values["max_age"],
             values["read_options"],
         )
+        if parameters is not None:  # the limits are those of today's notebooks
+            self._check_enough()
         if following:
             following.settings = self._settings
             self._start_results()

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mortbook.errors import DataError
 from mortbook.jobs.prepare import oldest_sound_age
 from mortbook.publish.chapters import Chapter
 from mortbook.publish.notebook.display import quietly
@@ -98,6 +99,22 @@ class Tables:
     def nearest_ages(self, *ages: int) -> list[int]:
         """The ages of the data that are closest to these, without repeats."""
         return list(dict.fromkeys(int(self.data.ages[np.abs(self.data.ages - age).argmin()]) for age in ages))
+
+    def _check_enough(self) -> None:
+        """Refuse now what would stop the chapter midway."""
+        years, age = self._chapter.fewest_years, self._chapter.ages_must_reach
+        for data in self.tables.values():
+            label, (first, last) = data.population.label, data.years[[0, -1]]
+            if len(data.years) < years:
+                raise DataError(
+                    f"This chapter needs at least {years} years, and {label} has only {first}–{last} in this run. "
+                    "Set first_year and last_year further apart, or use longer data."
+                )
+            if data.ages[-1] < age:
+                raise DataError(
+                    f"This chapter needs ages up to {age} or more, and {label} has only {data.population.age_range} "
+                    "in this run. Raise max_age, or use data with older ages."
+                )
 
     def _window(self, source: str, data: MortalityData, max_age: int | None) -> MortalityData:
         first, last = self._periods.get(source, (None, int(data.years[-1])))
