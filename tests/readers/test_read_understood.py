@@ -305,3 +305,70 @@ def test_eurostat_says_which_territory_a_code_covers(geo, first, note):
     data, kinds = read(deaths, exposure=counts)
     assert [note in text for text in data.notes if text.startswith("Eurostat's")] == [True] * bool(note)
     assert ("change of coverage" in kinds) == (note == "DE_TOT")
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "year"),
+    [
+        ("12_life_table_with_T(x).csv", {"year": 2020}, 2020),
+        ("13_every_fifth_year.csv", {"measure": "rates"}, 2019),
+    ],
+)
+def test_invented_life_tables_give_their_life_expectancy(name, options, year, outside):
+    data, found = read(outside(f"cases/tables/{name}"), **options)
+    assert mb.life_expectancy(data)[year] == pytest.approx(79.38, abs=0.03)
+    assert found == []
+
+
+def test_the_invented_table_with_late_deaths_is_warned_of(outside):
+    with pytest.warns(mb.MortalityWarning, match="fewer deaths in 2023.*15–39.*up to 2022"):
+        mb.read(outside("cases/tables/14_last_year_incomplete.csv"))
+
+
+@pytest.mark.parametrize("name", ["T(x)", "T[x]", "T (x)", "Tx", "T"])
+def test_the_years_still_to_live_are_not_the_year(name, save):
+    rates = DANES.rates[2012]
+    alive = 1e5 * np.exp(-rates.cumsum().shift(fill_value=0))
+    table = pd.DataFrame({"m(x)": rates, "l(x)": alive, name: alive[::-1].cumsum()}).reset_index()
+    np.testing.assert_allclose(read(save(table), year=2012)[0].rates[2012], rates)
+    with pytest.raises(mb.DataError, match="year=2020"):
+        read(save(table))
+
+
+@pytest.mark.parametrize("sexes", [["Both sexes"], ["Total"], ["Female"], ["Both sexes", "Male", "Female"]])
+def test_years_that_skip_and_run_backwards_above_a_row_of_sexes(sexes, tmp_path):
+    years = [2012, 2007, 2002, 1997]
+    columns = [(year, sex) for year in years for sex in sexes]
+    rows = [
+        ["", "", *(year for year, _ in columns)],
+        ["Indicator", "Age Group", *(sex for _, sex in columns)],
+    ]
+    for measure, factor in {"nMx": 1, "lx": 1000}.items():
+        for age, rates in DANES.rates.iterrows():
+            rows.append(
+                [measure, age, *(factor * rates[year] * (1 + (sex == "Male")) for year, sex in columns)]
+            )
+    pd.DataFrame(rows).to_csv(path := tmp_path / "table.csv", header=False, index=False)
+    data, found = read(path, sex="female" if "Female" in sexes else None)
+    np.testing.assert_allclose(data.rates[years], DANES.rates[years])
+    assert found == []
+    if sexes == ["Both sexes"]:
+        with pytest.raises(mb.DataError, match="no male data"):
+            read(path, sex="male")
+
+
+@pytest.mark.parametrize(
+    ("ages", "years"), [((15, 39), [2012]), ((40, 59), [2011, 2012]), ((80, 99), [2012])]
+)
+@pytest.mark.parametrize("has_counts", [True, False])
+def test_late_deaths_at_some_ages_are_warned_of(ages, years, has_counts):
+    def warnings_of(table):
+        rates = table.assign(rate=table["deaths"] / table["exposure"]).drop(columns=["deaths", "exposure"])
+        with gathered() as found:
+            mb.read(table if has_counts else rates)
+        return [one.text for one in found if one.kind == "incomplete year"]
+
+    is_late = LONG["age"].between(*ages) & LONG["year"].isin(years)
+    (text,) = warnings_of(LONG.assign(deaths=LONG["deaths"].mask(is_late, LONG["deaths"] * 0.35)))
+    assert all(str(year) in text for year in years)
+    assert warnings_of(LONG) == []

@@ -15,7 +15,7 @@ import pandas as pd
 
 from mortbook.arrays import Array, IntArray, Mask
 from mortbook.errors import DataError, MortalityWarning, listing, option, warn
-from mortbook.pensions.members.classes import class_named
+from mortbook.pensions.members.classes import stated_classes
 from mortbook.pensions.members.headings import (
     FURTHER_ROLES,
     MAIN_ROLES,
@@ -23,6 +23,7 @@ from mortbook.pensions.members.headings import (
     main_role,
     may_change_money,
 )
+from mortbook.pensions.members.status_columns import Verdict, judge_column, may_hold_statuses
 from mortbook.readers.reading.numerals import MISSING
 from mortbook.readers.reading.options import FileOptions
 from mortbook.readers.reading.sheets import (
@@ -114,7 +115,9 @@ def read_columns(source: Source, options: Options) -> Columns:
     filters = {_position(sheet, names, name, "where"): wanted for name, wanted in where.items()}
     ignored = {_position(sheet, names, name, "ignore") for name in np.atleast_1d(ignore).tolist()}
     positions = _positions(sheet, names, given, ignored, sample)
-    used = list({*positions.values(), *filters})
+    free = (at for at in sample if at not in {*positions.values(), *ignored})
+    may_be_status = [at for at in free if may_hold_statuses(names[at], sample[at])]
+    used = list({*positions.values(), *filters, *may_be_status})
     cells, numbers, fingerprints = _body(sheet, heading, names, used, "id" in positions)
     column = dict(zip(used, cells.T, strict=True))
 
@@ -131,9 +134,7 @@ def read_columns(source: Source, options: Options) -> Columns:
         raise DataError(f"{sheet.label} has column names but no records with dates.")
     kept = np.arange(len(cells)) < end
     kept[0] = is_record(0) or bool(re.search(r"[1-9]\d*[1-9]", "".join(cells[0])))
-    headings = {
-        key: f"{names[at]} {'' if kept[0] else column[at][0]}".strip() for key, at in positions.items()
-    }
+    units = {at: "" if kept[0] else column[at][0] for at in used}
     notes, records = list(sheet.notes), kept.sum()
     if not kept.all():
         notes.append(
@@ -147,7 +148,11 @@ def read_columns(source: Source, options: Options) -> Columns:
             )
         notes.append(f"Only rows where {names[position]} is {wanted} are used.")
     if positions.get("sex") in filters and not options["sex_codes"]:
-        del positions["sex"], headings["sex"]  # The user has chosen a code, and sex= says what it means.
+        del positions["sex"]  # The user has chosen a code, and sex= says what it means.
+    verdicts = {at: _judged(names[at], column[at][kept], options) for at in may_be_status}
+    for at in [at for at, verdict in verdicts.items() if verdict == "status"]:
+        positions[f"status {at + 2}" if "status" in positions else "status"] = at
+    headings = {key: f"{names[at]} {units[at]}".strip() for key, at in positions.items()}
     table = Columns(
         sheet.label,
         sheet.stem,
@@ -161,14 +166,35 @@ def read_columns(source: Source, options: Options) -> Columns:
         fingerprints[kept] if len(fingerprints) else fingerprints,
         notes,
     )
-    rest = {
-        at: names[at] or f"column {at + 1}" for at in sample if at not in used and (names[at] or sample[at])
-    }
+    unused = (at for at in sample if at not in {*positions.values(), *filters})
+    rest = {at: names[at] or f"column {at + 1}" for at in unused if names[at] or sample[at]}
     notes.append(f"Columns used: {', '.join(f'{name!r} as {key}' for key, name in headings.items())}.")
     if rest:
         notes.append(f"Columns ignored: {', '.join(map(repr, rest.values()))}.")
     _question(table, {name: sample[at] for at, name in rest.items() if at not in ignored})
+    for at in verdicts.keys() & rest:
+        _question_status(table, rest[at], verdicts[at])
     return table
+
+
+def _judged(name: str, cells: np.ndarray, options: Options) -> Verdict:
+    counts = pd.Series(cells).value_counts()
+    is_blank = counts.index.str.lower().isin([*MISSING, "", "-", str(options["missing"] or "").lower()])
+    return judge_column(name, counts[~is_blank], stated_classes(options))
+
+
+def _question_status(table: Columns, name: str, verdict: Verdict) -> None:
+    """A column that holds statuses among other things is not used, and the user is asked about it."""
+    if verdict == "other":
+        return
+    text = f"The column {name!r} may hold statuses, but not all its values are known ones"
+    remedy = (
+        f"If it is the status, give {option('columns', {'status': name})}. "
+        f"If not, give {option('ignore', [name])}."
+    )
+    if verdict == "mostly" and not table.texts.keys() & {"status", "death", "death_age"}:
+        raise DataError(f"{table.label}: {text}. {remedy}")
+    table.warn_when_valued(f"{text}. It is not used.", "ignored columns", remedy)
 
 
 def _find_header(sheets: list[Sheet], given: Mapping[str, object]) -> tuple[Sheet, int, list[str]]:
@@ -246,13 +272,6 @@ def _positions(
             rivals = [at for at in rivals if len(set(sample[at])) > len(sample[at]) / 200 + 1][:1]
         if len(rivals) == 1 and not _is_needless(role, positions):
             positions[role] = rivals[0]
-    for at in claim("class", lambda name: "class"):
-        labels = {label: class_named(label) for label in set(sample[at])}
-        known = sum(labels[label] not in (None, "in force") for label in sample[at])
-        if known > len(sample[at]) / 2 and not re.search(
-            "spouse|partner|marit|marri|civil", plain(names[at])
-        ):
-            positions[f"status {at + 2}" if "status" in positions else "status"] = at
     if not positions.keys() & {"birth", "age", "entry_age"}:
         raise DataError(
             f"{sheet.label}: none of the columns {listing(map(repr, filter(None, names)), 20)} is known to hold "

@@ -1,6 +1,5 @@
 """What the status columns of a member file say of each row."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 
 from mortbook.arrays import IntArray, Mask
 from mortbook.errors import DataError, listing, option
-from mortbook.pensions.members.classes import CLASSES, class_named
+from mortbook.pensions.members.classes import CLASSES, class_named, stated_classes, status_key
 from mortbook.pensions.members.columns import Columns
 from mortbook.readers.reading.table import each
 from mortbook.readers.reading.words import plain
@@ -45,7 +44,7 @@ def with_flags_as_status(table: Columns) -> Columns:
 
 
 def read_statuses(table: Columns) -> Statuses:
-    stated, dead = _stated(table), table.options["dead"]
+    stated, dead = stated_classes(table.options), table.options["dead"]
     if stated and not table.keys("status"):
         raise DataError(
             f"{table.label} has no known column for {option('status' if dead is None else 'dead')}. "
@@ -57,13 +56,13 @@ def read_statuses(table: Columns) -> Statuses:
     )
     for key in table.keys("status"):
         rows, labels = pd.factorize(table.texts[key])
-        found = [stated.get(_key(label)) or _usual(label, dead is None) for label in labels]
+        found = [stated.get(status_key(label)) or _usual(label, dead is None) for label in labels]
         found = [
-            _in_context(plain(label), state, found) if _key(label) not in stated else state
+            _in_context(plain(label), state, found) if status_key(label) not in stated else state
             for label, state in zip(labels, found, strict=True)
         ]
         codes = np.maximum(codes, np.array([STATES.index(state) for state in found])[rows])
-        is_stated |= np.array([_key(label) in stated for label in labels])[rows]
+        is_stated |= np.array([status_key(label) in stated for label in labels])[rows]
         known = (
             f"{_quoted(label, np.sum(rows == at))} is {found[at]}"
             for at, label in enumerate(labels[:12])
@@ -80,13 +79,16 @@ def read_statuses(table: Columns) -> Statuses:
 
 def ask(table: Columns, rows: Mask | None = None) -> str:
     """The statuses of some rows with their counts, and how to say what they mean. It never guesses."""
-    stated, parts = _stated(table), []
+    stated, parts = stated_classes(table.options), []
     example: dict[str, str] = {}
     for key in table.keys("status"):
         counts = pd.Series(table.texts[key] if rows is None else table.texts[key][rows]).value_counts()
         if rows is not None:
             counts = counts[
-                [_key(one) not in stated and class_named(one) in (None, "ended") for one in counts.index]
+                [
+                    status_key(one) not in stated and class_named(one) in (None, "ended")
+                    for one in counts.index
+                ]
             ]
         shown = (f"{_quoted(label, count)} ({count:,})" for label, count in counts.items())
         parts += [f"{listing(shown, 12)} under {table.names[key]!r}"] * bool(len(counts))
@@ -96,21 +98,6 @@ def ask(table: Columns, rows: Mask | None = None) -> str:
         f"{option('status', example or {'STATUS': 'CLASS'})}. "
         f"The classes are {', '.join(CLASSES)}."
     )
-
-
-def _stated(table: Columns) -> dict[str, str]:
-    given, dead = table.options["status"] or {}, table.options["dead"]
-    if not isinstance(given, Mapping):
-        raise DataError("status must be a dictionary, such as status={'P': 'pensioner'}.")
-    stated = {_key(label): class_named(str(name)) or "" for label, name in given.items()}
-    if odd := [name for label, name in given.items() if stated[_key(label)] not in (*CLASSES, "in force")]:
-        raise DataError(f"A class in {option('status')} must be one of {', '.join(CLASSES)}, not {odd[0]!r}.")
-    for label in (
-        [] if dead is None else dead if isinstance(dead, Iterable) and not isinstance(dead, str) else [dead]
-    ):
-        if stated.setdefault(_key(label), "died") != "died":
-            raise DataError(f"{option('dead')} and {option('status')} disagree about {label!r}.")
-    return stated
 
 
 def _usual(label: str, may_mean_death: bool) -> str:
@@ -125,10 +112,6 @@ def _in_context(word: str, state: str, states: list[str]) -> str:
     if word in ("in force", "inforce") and {"deferred", "active"} & {*states}:
         return "pensioner"
     return "open" if not word and "pensioner" in states else state  # beside pensioners, a blank is a gap
-
-
-def _key(label: object) -> str:
-    return plain(str(label)).removesuffix(" 0") or str(label)
 
 
 def _quoted(label: str, count: int) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from mortbook.arrays import Array, IntArray
 from mortbook.errors import listing
 from mortbook.readers.reading.table import Table
 
@@ -12,6 +13,9 @@ LEAST_JUMP = 0.045  # migration seldom moves the median cohort by 3% in a year
 LEAST_STEP = 0.12
 LONGER_THAN_A_WAR = 7
 LONG_AGO = 70
+LEAST_REPORTED = 0.75  # of the deaths of the lightest year nearby
+LATE_YEARS = 2  # at the end of a table, whose deaths may still be coming in
+BANDS = ((0, 14), (15, 39), (40, 59), (60, 79), (80, 99))
 
 
 def check_years(table: Table, values: pd.DataFrame, exposure: pd.DataFrame | None) -> None:
@@ -20,15 +24,17 @@ def check_years(table: Table, values: pd.DataFrame, exposure: pd.DataFrame | Non
     actual, weights = values.where(weights > 0).loc[40:89], weights.loc[40:89]
     expected = weights.mul(actual.sum(axis=1) / weights.sum(axis=1), axis=0).sum()
     level = (actual.sum() / expected).dropna()
-    breaks = dict(_lasting_steps(level))
+    breaks, low = dict(_lasting_steps(level)), ""
     if exposure is not None:
         breaks |= _exposure_jumps(values, exposure, level)
         _check_halves(table, values, exposure)
         nearby = pd.concat([level.shift(step) for step in (-3, -2, -1, 1, 2, 3)], axis=1).min(axis=1)
-        least = 0.75 * nearby * expected
+        least = LEAST_REPORTED * nearby * expected
         if low := listing(least.index[actual.sum() < least - 4 * np.sqrt(least)]):
             text = f"{table.label} has far fewer deaths in {low} than in the years around, as if some are missing."
             table.warn(text, "incomplete year", "If so, leave those years out.")
+    if not low:
+        _check_latest_years(table, values, exposure)
     if not breaks:
         return
     latest = max(breaks)
@@ -39,6 +45,55 @@ def check_years(table: Table, values: pd.DataFrame, exposure: pd.DataFrame | Non
         table.warn(text, "change of coverage", remedy)
     else:
         table.notes.append(text)
+
+
+def _check_latest_years(table: Table, values: pd.DataFrame, exposure: pd.DataFrame | None) -> None:
+    """Deaths that wait for an inquest are registered late, and those are mostly the young's: the total hides them."""
+    values = values.dropna(axis=1, how="all").iloc[:, -(LONGER_THAN_A_WAR + 1 + LATE_YEARS) :]
+    ages, years = values.index.to_numpy(), values.columns.to_numpy()
+    weights = np.ones(values.shape) if exposure is None else exposure.reindex_like(values).to_numpy()
+    is_known = values.notna().to_numpy() & (weights > 0)
+    actual, weights = np.where(is_known, values, 0), np.where(is_known, weights, 0)
+    usual = actual.sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-9)
+    short = {}
+    for first, last in BANDS:
+        rows = (ages >= first) & (ages <= last)
+        expected = usual[rows] @ weights[rows]
+        seen = expected > 0
+        level = actual[rows].sum(axis=0)[seen] / expected[seen]
+        if found := _latest_shortfall(years[seen], level, None if exposure is None else expected[seen]):
+            short[f"{max(first, ages[0])}–{min(last, ages[-1])}"] = found
+    if short:
+        late = sorted({year for found in short.values() for year in found})
+        most = max(share for found in short.values() for share in found.values())
+        table.warn(
+            f"{table.label} has up to {most:.0%} fewer deaths in {listing(late)} than in any year just before, at "
+            f"ages {listing(short)}, as if some are missing.",
+            "incomplete year",
+            f"A forecast starts from the last year. If they are, use only the years up to {late[0] - 1}.",
+        )
+
+
+def _latest_shortfall(years: IntArray, level: Array, expected: Array | None) -> dict[int, float]:
+    """The last years whose mortality is far below that of all before, each with the share that it lacks.
+
+    ``level`` is actual over expected deaths by year. ``expected`` is None for rates without counts, whose
+    chance can be judged only by their own past.
+    """
+    for count in range(LATE_YEARS, 0, -1):
+        before, latest = level[:-count], level[-count:]
+        if len(before) < (5 if expected is None else 3) or not before.min() > 0:
+            continue
+        steps = np.diff(np.log(before))
+        # Where mortality has been falling it may go on doing so, also across years that the table skips.
+        trend = min(np.median(steps / np.diff(years[:-count])), 0)
+        lightest = before.min() * np.exp(trend * (years[-count:] - years[-count - 1]))
+        least = lightest * min(LEAST_REPORTED, np.exp(-5 * np.abs(steps - np.median(steps)).mean()))
+        if expected is not None:
+            least -= 4 * np.sqrt(least / expected[-count:])
+        if (latest < least).all():
+            return dict(zip(years[-count:], 1 - latest / before.min(), strict=True))
+    return {}
 
 
 def _exposure_jumps(deaths: pd.DataFrame, exposure: pd.DataFrame, level: pd.Series) -> dict[int, str]:

@@ -20,6 +20,7 @@ from mortbook.readers.reading.words import (
     meaning_of_name,
     plain,
     same,
+    sex_in,
     sexes_of,
 )
 from mortbook.tables.surface import AGE_WIDTH
@@ -170,6 +171,8 @@ def _long(
     axes: set[str],
 ) -> Header | None:
     dimensions = _dimensions(names, columns)
+    if "year" in dimensions and "year" not in columns and _is_no_time(names, dimensions["year"], following):
+        del dimensions["year"]
     if not axes <= dimensions.keys():
         return None
     if following and not any(age_label(cell) or year_label(cell) for row in following for cell in row):
@@ -190,6 +193,13 @@ def _long(
         if plain(name) in ("population", "pop") and is_named:
             dimensions.setdefault("population", position)
     return Header(number, number, names, dimensions, _values(sheet, names, dimensions, columns), {})
+
+
+def _is_no_time(names: list[str], position: int, following: list[list[str]]) -> bool:
+    """A column T that holds no years is a total, or the years that a life table's cohort has still to live."""
+    # R's row names move each cell one place to the right of its heading.
+    cells = (cell_at(row, position + (len(row) == len(names) + 1)) for row in following)
+    return names[position] == "T" and not any(map(year_label, cells))
 
 
 def _is_name(cell: str) -> bool:
@@ -319,9 +329,10 @@ def _without_meanings(names: list[str]) -> tuple[list[str], list[Meaning]]:
         Meaning(sex=sexes[own]) if by_sex and sexes[own] else meaning_of_name("" if own == "m" else own)
         for own in words
     ]
-    if not {"female", "male"} & {own.sex for own in meanings}:
-        meanings = [replace(own, sex=None) for own in meanings]
     known = [bool(own.quantity or own.sex) for own in meanings]
+    if not {"female", "male"} & {own.sex for own in meanings}:
+        # With no sexes beside it, "Total" is not a statement about sex, but "Both sexes" is.
+        meanings = [replace(own, sex=sex_in(text)) for own, text in zip(meanings, words, strict=True)]
     years = zip(names, parts, known, strict=True)
     return [part[2] if part and is_known else name for name, part, is_known in years], meanings
 

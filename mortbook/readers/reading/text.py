@@ -3,7 +3,9 @@
 import codecs
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterator
+from functools import reduce
 from pathlib import Path
 
 from mortbook.errors import DataError, option
@@ -12,6 +14,8 @@ from mortbook.errors import DataError, option
 _PLAIN = dict.fromkeys(map(ord, "\ufeff\u200b\x1a")) | {
     code: code - 0xFEE0 for code in [0xFF0B, *range(0xFF0D, 0xFF1A)]
 }
+
+_VALUE = r"[-+£$€]?\d[\d.,/: -]*[%+]?|\d\d?[- ][A-Za-z]{3}[- ]\d+"  # a number or a date
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -61,12 +65,12 @@ def tidy(text: str) -> str:
 
 def delimiter_of(lines: list[str]) -> str:
     """What separates the cells of these lines. A space stands for any run of blanks."""
-    lines = [line for line in lines if re.search(r"\d", line)] or lines
     # Marks inside quoted words separate nothing.
-    lines = [
+    every_line = [
         re.sub(r'"[^"]*"', lambda cell: "text" if re.search("[a-zA-Z]", cell[0]) else cell[0], line)
         for line in lines
     ]
+    lines = [own for own, line in zip(every_line, lines, strict=True) if re.search(r"\d", line)] or every_line
 
     def is_common(form: str) -> bool:
         return 2 * sum(bool(re.search(form, line)) for line in lines) >= len(lines)
@@ -75,11 +79,29 @@ def delimiter_of(lines: list[str]) -> str:
         fields = (field for line in lines for field in line.split(separator))
         return sum(bool(re.fullmatch(r'\s*"?\d([\d.,]*\d)?"?\s*', field)) for field in fields)
 
-    for mark in "\t;|":
-        if is_common(re.escape(mark)):
-            return mark
+    marks = [mark for mark in "\t;|," if is_common(re.escape(mark))]
+    if marks and marks[0] != ",":
+        return reduce(lambda best, mark: mark if _splits_better(every_line, mark, best) else best, marks)
     # A comma between digits may also be part of a number, in a table that is laid out with spaces.
     return "," if is_common(r"\D,|,\D") or (is_common(",") and numbers(",") >= numbers(None)) else " "
+
+
+def _splits_better(lines: list[str], mark: str, rival: str) -> bool:
+    """Whether a mark is the separator, and its rival only stands within cells, as in "moved; new address".
+
+    The separator gives the heading and the rows the same number of cells, and sets numbers and dates free.
+    """
+    (aligned, values), (rival_aligned, rival_values) = (_evidence(lines, one) for one in (mark, rival))
+    if values > rival_values:
+        return aligned >= rival_aligned or not rival_values
+    return aligned > rival_aligned and values >= 2 * (aligned - 1) > 0
+
+
+def _evidence(lines: list[str], mark: str) -> tuple[int, int]:
+    """How many lines a mark splits into the usual number of cells, and how many cells are numbers or dates."""
+    rows = [cells for line in lines if len(cells := re.sub(r'"[^"]*"', "0", line).split(mark)) > 1]
+    values = sum(bool(re.fullmatch(_VALUE, cell.strip())) for cells in rows for cell in cells)
+    return max(Counter(map(len, rows)).values(), default=0), values
 
 
 def split(path: Path, lines: list[str], delimiter: str) -> Iterator[list[str]]:

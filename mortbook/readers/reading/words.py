@@ -122,6 +122,9 @@ def positions_of(name: object, names: Iterable[str]) -> list[int]:
 
 
 def dimension_of(name: str) -> str | None:
+    """Which of year, age, sex and population a column's name stands for, if any."""
+    if plain(name) == "t x":  # a life table's T(x) is no time
+        return None
     words = plain(re.sub(r"\([^()]*\)|\[[^][]*\]", "", name))
     starts_with_age = re.match(rf"(erreichtes |bereikte |nearest )?({_DIMENSIONS['age']}) ", f"{words} ")
     return (
