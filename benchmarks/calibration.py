@@ -4,6 +4,7 @@
     python -m benchmarks.calibration eras HMD_FOLDER...       # the same, ten years ahead, by the year of the forecast
     python -m benchmarks.calibration pandemic HMD_FOLDER...   # the same, as their data's end moves through COVID-19
     python -m benchmarks.calibration held-out EUROPE_FOLDER   # countries in neither the tuning nor the reference
+    python -m benchmarks.calibration excess EUROPE_FOLDER     # the same: false alarms of excess deaths
 
 EUROPE_FOLDER holds the data behind the Dutch table AG2020 as one CSV file, perhaps gzipped, with the columns country,
 sex, year, age, deaths and exposure. No country is ever scored with a reference that includes it.
@@ -33,6 +34,8 @@ ORIGINS, HORIZONS, LAST_OUTCOME = range(1969, 2010, 3), (1, 5, 10, 20), 2019
 ERAS, DECADE = (*range(1969, 2010, 5), 2013, 2014), 10
 FEWEST_YEARS, WINDOW = 20, 30
 SINGLE_AGES = (0, 25, 45, 65, 85)
+COMPARED = ("Textbook", "Plain", "Ensemble")
+IN_ERAS = (*COMPARED, "Lee-Miller")
 MEASURES = ["count", "coverage_80", "coverage_95", "width_95", "CRPS", "bias"]
 # The last rate holds beyond the last age, so that no fitted curve stands between forecast and outcome.
 EXPECTANCIES = {f"e{age}": partial(mb.life_expectancy, age=age, closure="open") for age in (0, 65)}
@@ -89,18 +92,50 @@ def held_out(folders: tuple[Path, ...], paths: int, rows: str | None, save: bool
 @folders_argument
 @paths_option
 @save_option
-def eras(folders: tuple[Path, ...], paths: int, save: bool) -> None:
+@click.option("--only", type=click.Choice(IN_ERAS), help="Score one model, and keep the others' saved rows.")
+def eras(folders: tuple[Path, ...], paths: int, save: bool, only: str | None) -> None:
     countries = read_countries(folders)
     results = pd.concat(
-        forecasts(both, ensemble_without(code, countries), paths, ERAS, [DECADE], EXPECTANCIES).assign(
-            countries="eastern" if code in EASTERN else "western"
-        )
+        forecasts(
+            both,
+            ensemble_without(code, countries),
+            paths,
+            ERAS,
+            [DECADE],
+            EXPECTANCIES,
+            [only] if only else IN_ERAS,
+        ).assign(countries="eastern" if code in EASTERN else "western")
         for code, both in countries.items()
     )
     table = mb.score(results, MEASURES, ["countries", "indicator", "model", "origin"])
     show("Life expectancy ten years ahead, by the year of the forecast", table)
+    if only:
+        saved = pd.read_csv(SAVED / "eras.csv", index_col=table.index.names)
+        table = pd.concat([saved.drop(only, level="model", errors="ignore"), table])
     if save:
         write("eras", table)
+
+
+@main.command()
+@folders_argument
+@save_option
+def excess(folders: tuple[Path, ...], save: bool) -> None:
+    cases = pd.DataFrame(
+        row
+        for both in read_held_out(folders).values()
+        for origin in range(both["male"].years[0] + FEWEST_YEARS, both["male"].years[-1] - 1, 2)
+        for row in ordinary_years(both, origin)
+    )
+    table = cases.groupby("standard", sort=False).agg(
+        count=("held", "size"),
+        first=("origin", "min"),
+        last=("origin", "max"),
+        coverage_95=("held", "mean"),
+        width_95=("width", "mean"),
+    )
+    show("Actual over expected deaths in the two years after a fit: how often the interval held 1", table)
+    if save:
+        write("excess", table)
 
 
 @main.command()
@@ -186,6 +221,7 @@ def forecasts(
     origins: Sequence[int],
     horizons: Sequence[int],
     indicators: Mapping[str, Callable[..., object]],
+    names: Sequence[str] = COMPARED,
 ) -> pd.DataFrame:
     """Every forecast has the last 30 years, or as many as there are, but at least 20; and ten years to come."""
     years = both["male"].years
@@ -193,11 +229,29 @@ def forecasts(
         "Textbook": mb.Forecaster("lc", {"drift_uncertainty": False}),
         "Plain": PLAIN,
         "Ensemble": ensemble,
+        "Lee-Miller": "lee-miller",
     }
+    models = {name: models[name] for name in names}
     origins = [origin for origin in origins if years[0] + FEWEST_YEARS - 1 <= origin <= years[-1] - DECADE]
     short = [origin for origin in origins if origin < years[0] + WINDOW - 1]
     run = partial(mb.backtest, models, both, horizon=horizons, indicators=indicators, paths=paths, seed=1)
     return pd.concat([run(short), run(origins[len(short) :], window=WINDOW)])
+
+
+def ordinary_years(both: Sexes, origin: int) -> Iterator[dict[str, object]]:
+    """Each sex's deaths in the next two years, against forecasts from the last 30 years or as many as there are."""
+    first = max(both["male"].years[0], origin - WINDOW + 1)
+    for data in both.values():
+        past, later = data.select(years=(first, origin)), data.select(years=(origin + 1, origin + 2))
+        ensemble, lee_carter = mb.Ensemble().fit(past), mb.LeeCarter().fit(past)
+        standards = {
+            "Ensemble, paths": ensemble.simulate(2, 1000, seed=origin),
+            "Ensemble, forecast": ensemble.forecast(2),
+            "Lee-Carter, paths": lee_carter.simulate(2, 1000, seed=origin),
+        }
+        for name, standard in standards.items():
+            lower, upper = mb.actual_to_expected(later, standard).loc["All", ["lower", "upper"]]
+            yield {"standard": name, "origin": origin, "held": lower <= 1 <= upper, "width": upper - lower}
 
 
 def through_covid(model: mb.Ensemble, data: mb.MortalityData) -> Iterator[dict[str, object]]:

@@ -47,3 +47,9 @@ def test_the_one_year_backtest_sees_a_year_that_was_not_foreseen(monkeypatch):
     found = pd.DataFrame(surprises(mb.Ensemble(), both, 10)).set_index("year")["surprise"]
     assert (found[2010].abs() < 3).all()
     assert (found[2011] > 4).all()
+
+
+def test_the_saved_eras_score_every_model_on_the_same_cases():
+    eras = saved_backtest("eras", ["countries", "indicator", "origin", "model"])["count"].unstack()
+    assert "Lee-Miller" in eras
+    assert eras.eq(eras["Textbook"], axis=0).all(axis=None)
