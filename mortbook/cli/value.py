@@ -15,12 +15,15 @@ from mortbook.cli.arguments import (
     given,
     hmd_option,
     long_term_option,
+    pairs,
     seed_option,
     shocks_option,
+    together,
 )
 from mortbook.cli.messages import command_line
 from mortbook.cli.reading import policy_options
 from mortbook.files import atomically
+from mortbook.pensions.assumptions.options import OWN_FLAGS
 from mortbook.pensions.valuation import value as value_scheme
 from mortbook.tables.mortality import SEXES
 
@@ -41,6 +44,43 @@ def _ratios(
     return ratios.get("", ratios or None)
 
 
+def _sheets(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> Any:
+    parts = [text.partition("=") for text in texts]
+    by_sex = {sex.lower(): name for sex, _, name in parts if name and sex.lower() in SEXES}
+    if by_sex and len(by_sex) < len(texts):
+        raise click.BadParameter("Give a sex for every sheet, each once, or for none.")
+    return by_sex or (list(texts) if len(texts) > 1 else next(iter(texts), None))
+
+
+def _others(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any]:
+    found: dict[str, Any] = pairs(ctx, param, texts)
+    for name, kind in {"per": click.FLOAT, "block": click.INT}.items():
+        if name in found:
+            found[name] = kind(found[name], param, ctx)
+    if "sex_codes" in found:
+        found["sex_codes"] = pairs(ctx, param, found["sex_codes"].split(","))
+    return found
+
+
+def _choices(kind: str, columns: str, others: str) -> Any:
+    """The flags that say what to take from the file of the table, the improvement or the interest."""
+
+    def flag(name: str, callback: Any, metavar: str, help: str) -> Any:
+        return click.option(f"--{kind}-{name}", multiple=True, callback=callback, metavar=metavar, help=help)
+
+    return together(
+        flag(
+            "sheet",
+            _sheets,
+            "NAME" if kind == "interest" else "[SEX=]NAME",
+            "Its sheet, or its file in a .zip.",
+        ),
+        flag("columns", pairs, "ROLE=NAME", f"A column's heading or letter. Roles: {columns}."),
+        flag("where", pairs, "COLUMN=VALUE", "Keep only these of its rows."),
+        flag("option", _others, "NAME=VALUE", f"Settle its {others}, block, decimal or encoding."),
+    )
+
+
 @click.command()
 @click.argument("file")
 @click.option("--date", metavar="YYYY-MM-DD", help="The valuation date. Default: the end of the study.")
@@ -48,10 +88,12 @@ def _ratios(
 @click.option(
     "--table", metavar="FILE", help="In place of a reference: q by age and sex, and perhaps by year."
 )
+@_choices("table", "q, male, female, total, age, sex, year, birth", "measure, per, years, sex_codes")
 @click.option("--base-year", type=int, help="The year that the table is for.")
 @click.option(
     "--improvement", callback=_rate_or_file, metavar="RATE|FILE", help="The yearly fall in the table's q."
 )
+@_choices("improvement", "improvement, and those of the table", "per, years, sex_codes")
 @click.option(
     "--ratio",
     multiple=True,
@@ -71,6 +113,7 @@ def _ratios(
     metavar="RATE|FILE",
     help="The yearly rate of discount, or spot rates by maturity.",
 )
+@_choices("interest", "rate, maturity", "measure, per, compounding")
 @click.option("--frequency", type=click.IntRange(1, 52), default=12, help="Payments a year.")
 @click.option("--timing", type=click.Choice(["advance", "arrears"]), default="advance")
 @click.option("--escalation", type=RATE, default=0.0, help="The yearly rise of pensions in payment.")
@@ -106,6 +149,9 @@ def value(file: str, output: Path, workbook: Path | None, **options: Any) -> Non
     ]
     check_output(output, HTML, file, *inputs)
     check_output(workbook, (".xlsx",), file, *inputs)
+    for kind in ("table", "improvement", "interest"):
+        own = {name: options.pop(f"{kind}_{name}") for name in OWN_FLAGS}
+        options[f"{kind}_options"] = options.pop(f"{kind}_option") | given(own)
     valuation = value_scheme(file, shocks=options.pop("shocks"), **given(options))
     valuation.about["command"] = command_line()
     with atomically(output) as partial:  # if the workbook fails, there is no report either

@@ -13,6 +13,7 @@ from mortbook.life.generational import GenerationalTable
 from mortbook.models.core.future import Forecast, Simulation, tails
 from mortbook.models.core.group import members_of
 from mortbook.models.core.next_year import group_of
+from mortbook.pensions.assumptions.words import is_more_than_q
 from mortbook.pensions.excess import poisson_limit, without_chance
 from mortbook.pensions.stated import stated_table
 from mortbook.readers.reading.words import is_year_of_birth
@@ -45,6 +46,8 @@ def actual_to_expected(
     level: float = 0.95,
     base_year: int | None = None,
     improvement: float | str | Path | pd.DataFrame | None = None,
+    table_options: Mapping[str, Any] | None = None,
+    improvement_options: Mapping[str, Any] | None = None,
 ) -> Experience:
     """Compare a population's deaths with those that a standard expects of the same exposure.
 
@@ -62,6 +65,8 @@ def actual_to_expected(
         level: Of the interval.
         base_year: The year that a table of q is for.
         improvement: Its yearly fall, as in :func:`value`.
+        table_options: Which sheet and columns of the standard to take, as in :func:`value`.
+        improvement_options: The same for a file of improvements.
 
     Example:
         >>> import mortbook as mb
@@ -76,7 +81,12 @@ def actual_to_expected(
         >>> found.loc["All", ["lower", "ratio", "upper"]].round(2).tolist()
         [0.93, 0.97, 1.01]
     """
-    stated = {"base_year": base_year, "improvement": improvement}
+    stated = {
+        "base_year": base_year,
+        "improvement": improvement,
+        "table_options": table_options,
+        "improvement_options": improvement_options,
+    }
     parts = _parts(data, standard, stated)
     result = _totals(parts, by, bands, level)
     if any(part.rests_on_forecast for part in parts):
@@ -217,7 +227,10 @@ def _chance_in_paths(data: MortalityData, standard: Any, rates: Array) -> Array:
 
 def _is_stated(standard: Any) -> bool:
     """Whether it must be read first, not being rates or a plain table by age and calendar year."""
-    if isinstance(standard, pd.DataFrame):
+    if isinstance(standard, pd.Series | pd.DataFrame):
+        standard = pd.DataFrame(standard)
+        if any(is_more_than_q(str(name)) for name in standard.columns):
+            return True
         by_birth = is_year_of_birth(str(standard.columns.name))
         return by_birth or (standard.shape[1] > 1 and not all(str(one).isdigit() for one in standard.columns))
     return isinstance(standard, str | Path | GenerationalTable)

@@ -53,6 +53,7 @@ def about(
         + ", ".join(f"{term:g}: {rate:.3%}" for term, rate in curve.items())
         if isinstance(curve, pd.Series)
         else f"{curve:.3%}",
+        **basis.about_curve,
         "payments": term(f"{basis.frequency} a year", "frequency") + f", in {basis.timing}",
         "increases": term(f"{basis.escalation:.2%}", "escalation") + " a year, in payment only",
         "pension age": term(str(basis.pension_age or "none"), "pension_age")

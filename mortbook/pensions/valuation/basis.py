@@ -16,6 +16,8 @@ from mortbook.life.closure import Closure
 from mortbook.life.interest import discount_factors
 from mortbook.life.risk import check_enough_paths
 from mortbook.pensions.assumptions import read_curve
+from mortbook.pensions.assumptions.choice import Reading
+from mortbook.pensions.assumptions.curve import is_described
 from mortbook.tables.mortality import SEXES
 
 LEVEL = 0.995
@@ -45,6 +47,9 @@ class Basis:
     paths: int = 1000
     seed: int = 1
     hmd: str | Path | None = None
+    table_options: Mapping[str, Any] | None = None
+    improvement_options: Mapping[str, Any] | None = None
+    interest_options: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if (self.reference is None) == (self.table is None):
@@ -60,6 +65,8 @@ class Basis:
         )
         if odd := [option(name) for name in others if getattr(self, name) is not None]:
             raise DataError(f"{listing(odd)} cannot go with {option(kind)}, which has its own trend.")
+        if self.table is None and (self.table_options or self.improvement_options):
+            raise DataError(f"The options for reading a table or its improvements need {option('table')}.")
         check_choice("sex", self.sex, (*SEXES, "both", None))
         check_choice("by", self.by, ("lives", "amounts", None))
         check_terms(self.timing, self.frequency, 0, self.escalation, self.reversion)
@@ -90,12 +97,37 @@ class Basis:
             if type(value) is not type(field.default) or value != field.default
         }
 
-    @cached_property
+    @property
     def curve(self) -> Any:
         """The rate of interest, or spot rates by maturity."""
-        if isinstance(self.interest, str | Path | pd.DataFrame):
-            return read_curve(self.interest)
-        return pd.Series(self.interest) if isinstance(self.interest, Mapping) else self.interest
+        return self._interest[1]
+
+    @property
+    def about_curve(self) -> dict[str, str]:
+        """A curve's ends, and how it was read. Nothing for one rate."""
+        reading, curve = self._interest
+        if not isinstance(curve, pd.Series):
+            return {}
+        terms = dict.fromkeys([curve.index.min(), curve.index.max()])
+        ends = " to ".join(
+            f"{curve[term]:.3%} for {term:.3g} year{'' if term == 1 else 's'}" for term in terms
+        )
+        return {"curve, in figures": f"{reading.label}, {ends}"} | reading.about("curve")
+
+    @cached_property
+    def _interest(self) -> tuple[Reading, Any]:
+        interest = pd.Series(self.interest) if isinstance(self.interest, Mapping) else self.interest
+        if isinstance(interest, pd.Series) and (self.interest_options or is_described(interest.name)):
+            interest = interest.to_frame(interest.name or "rate").rename_axis(
+                interest.index.name or "maturity"
+            )
+        if isinstance(interest, str | Path | pd.DataFrame):
+            return read_curve(interest, self.interest_options)
+        if self.interest_options:
+            raise DataError(
+                f"The options for reading a curve need a file or a table as {option('interest')}."
+            )
+        return Reading("Spot rates"), interest
 
     def ratio_of(self, sex: str) -> float:
         if not isinstance(self.ratio, Mapping):

@@ -16,7 +16,7 @@ from mortbook.errors import DataError, listing, option, warn
 from mortbook.jobs.prepare import PANDEMIC
 from mortbook.jobs.read import read_reference
 from mortbook.life.capital import one_year_paths, run_off_paths
-from mortbook.life.cohorts import END_OF_LIFE, INSTANT
+from mortbook.life.cohorts import END_OF_LIFE
 from mortbook.models.core.regrouping import at_ages
 from mortbook.models.ensemble import Ensemble
 from mortbook.models.relative import OLDEST, Relative
@@ -28,7 +28,7 @@ from mortbook.pensions.valuation.experience import Study
 from mortbook.tables.exposure import calendar_day
 from mortbook.tables.kannisto import LAST_AGE
 from mortbook.tables.mortality import MortalityData
-from mortbook.tables.surface import Population, Surface
+from mortbook.tables.surface import Surface
 
 BySex = dict[str, Rates]
 DISCLOSED_AGE, YEARS_ON = 65, 20  # accounts give life expectancy at this age, now and so much later
@@ -96,9 +96,7 @@ class OnTable(Mortality):
         return {f"improvement {100 * shift:+g} points": self._improving(shift) for shift in shifts}
 
     def about(self) -> dict[str, str]:
-        return {
-            "table": f"{self.table.label}, {self.table.words}" + "; for any sex" * ("" in self.table.tables)
-        }
+        return self.table.about(self.sexes, int(self.date), self.basis.closure)
 
     def _improving(self, faster: float) -> BySex:
         found, years = {}, int(self.date) + np.arange(self.n_years + 1)
@@ -106,14 +104,7 @@ class OnTable(Mortality):
             q = self.table.q(sex, years, faster)
             if q.iloc[:, 0].isna().all():
                 raise DataError(f"{self.table.label} starts after {years[0]}, the year of {option('date')}.")
-            with np.errstate(divide="ignore"):
-                forces = np.minimum(-np.log1p(-q.bfill(axis=1).to_numpy()), 1 / INSTANT)
-            source = Rates(
-                Population(self.table.label, None, q.index, np.ones(1)), q.index[0], years[0], forces
-            )
-            is_whole = q.index[-1] >= END_OF_LIFE - 1 or q.iloc[-1, 0] == 1
-            closure = self.basis.closure
-            found[sex] = self._dated(sex, source, 0 if is_whole and closure is None else closure)
+            found[sex] = self._dated(sex, *self.table.rates(q, self.basis.closure))
         return found
 
 
@@ -273,9 +264,12 @@ def stated_mortality(basis: Basis, members: pd.DataFrame, sexes: list[str], date
     youngest = int(members[["age", "spouse_age"]].min(axis=None))
     wanted = ["female", "male"] if sexes != ["total"] and members["widowed"].any() else sexes
     if basis.table is not None:
-        table = stated_table(basis.table, basis.base_year, basis.improvement)
+        table = stated_table(
+            basis.table, basis.base_year, basis.improvement, basis.table_options, basis.improvement_options
+        )
         _check_years(table, date, members["age"].min())
         known = [sex for sex in wanted if sex in sexes or table.tables.keys() & {sex, ""}]
+        table.check_use(known, int(date))
         found: Mortality = OnTable(basis, known, date, youngest, table)
         label, first = table.label, max(one.index[0] for one in table.tables.values())
     else:
@@ -321,7 +315,7 @@ def _check_years(table: StatedTable, date: float, youngest: float) -> None:
     if table.is_projected and last < int(date):
         raise DataError(
             f"{table.label} ends in {last}, before the valuation date. If its columns are years of birth, say so above "
-            f"them. Otherwise keep one year, and give {option('improvement')}."
+            f"them. Otherwise {table.one_year}, and give {option('improvement')}."
         )
     year = np.array([int(date + max(90 - youngest, 0))])
     if any(table.as_printed(sex, year).loc[:90].iloc[-1].isna().all() for sex in table.tables):

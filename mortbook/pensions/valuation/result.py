@@ -14,6 +14,13 @@ from mortbook.pensions.experience import Experience
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+UNDERSTOOD = (
+    *("table", "table, as read", "table, in figures"),
+    *("improvement, as read", "improvement, in figures"),
+    *("curve, as read", "curve, in figures"),
+)
+"""The items of ``about`` that show how a stated basis was read."""
+
 _FORMATS = {"share": "{:+.1%}"} | dict.fromkeys(
     ("liability", "capital", "change", "rows", "lives", "pensions a year"), "{:,.0f}"
 )
@@ -111,7 +118,7 @@ class Valuation:
             lines.append(f"{measure.capitalize()}: {liability:,.0f}" + f" ({share:+.1%})" * bool(share))
         extra = (
             f"{key.capitalize()}: {self.about[key]}"
-            for key in ("actual over expected", "not given")
+            for key in (*UNDERSTOOD, "actual over expected", "not given")
             if key in self.about
         )
         return "\n".join([*lines, *extra])
@@ -125,6 +132,7 @@ class Valuation:
             f"{self.name}: {self.lives:,} lives in force on {self.about['valuation date']}.",
             *map(str, self.warnings),
         ]
+        words += [f"{key.capitalize()}: {self.about[key]}" for key in UNDERSTOOD if key in self.about]
         words += [f"Not given: {self.about['not given']}"] if "not given" in self.about else []
         folded = {
             "Sensitivities": self.sensitivities,

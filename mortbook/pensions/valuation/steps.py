@@ -52,6 +52,9 @@ def value(
     paths: int = 1000,
     seed: int = 1,
     hmd: str | Path | None = None,
+    table_options: Mapping[str, Any] | None = None,
+    improvement_options: Mapping[str, Any] | None = None,
+    interest_options: Mapping[str, Any] | None = None,
     **options: Unpack[Options],
 ) -> Valuation:
     """Value a scheme's pensions, with an account of every row, the sensitivities and the risk.
@@ -80,6 +83,11 @@ def value(
         paths: Simulated futures of a reference. 0 skips them, and with them the risk of the trend and the ratio.
         seed: For those, and for the luck of who dies.
         hmd: The folder of HMD files.
+        table_options: What to take from the table's file, as in ``{"sheet": "2021", "columns": {"male": "C"}}``.
+            The entries are ``sheet``, ``columns``, ``where``, ``block``, ``measure``, ``per``, ``years``,
+            ``sex_codes``, ``decimal`` and ``encoding``; see :doc:`/book/value`.
+        improvement_options: The same for a file of improvements.
+        interest_options: The same for a curve, which also takes ``compounding``.
         **options: How to read the members, as in :func:`read_policies`.
 
     Example:
@@ -112,6 +120,9 @@ def value(
             paths=paths,
             seed=seed,
             hmd=hmd,
+            table_options=table_options,
+            improvement_options=improvement_options,
+            interest_options=interest_options,
         )
         records = read_members(members, date, options)
         _check_file(records, basis, is_dated=date is not None or bool(options.get("period")))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mortbook.pensions.valuation import Valuation
+from mortbook.pensions.valuation.result import UNDERSTOOD
 from mortbook.plots import lines
 from mortbook.publish.outputs import Output, as_caption, as_image, as_markdown, as_note, as_table, plain
 from mortbook.publish.site.page import as_page
@@ -33,6 +34,14 @@ def _outputs(valuation: Valuation) -> Iterator[Output]:
         {"" if valuation.warnings else "There are none."}
     """)
     yield from (as_note(str(warning)) for warning in valuation.warnings)
+    if understood := [key for key in UNDERSTOOD if key in about]:
+        yield as_markdown("""
+            ## The stated basis, as it was understood
+
+            Hold these figures against the publication. Life expectancy, e, is that of one year's rates, with no
+            later improvement. The last section names whatever was ignored.
+        """)
+        yield as_table(about[understood].rename(None), "")
     yield as_markdown("## From the file to the lives valued\n\nEach row of the file is in one class.")
     yield as_table(valuation.reconciliation, "Reconciliation.", 0)
     if valuation.experience is not None:

@@ -21,6 +21,10 @@ Pages = dict[str, Iterator[list[str]]]
 """By the name of the sheet. Its rows are read only when they are asked for."""
 
 
+class Percentage(str):
+    """A number in a cell that is formatted as a percentage: a fraction already, whatever its heading says."""
+
+
 def xlsx_pages(content: bytes) -> Pages:
     import openpyxl
 
@@ -37,6 +41,8 @@ def xlsx_pages(content: bytes) -> Pages:
         ]
 
     def text(cell: Any, written: Any = None) -> str:
+        if isinstance(cell.value, float) and "%" in cell.number_format:
+            return Percentage(as_text(cell.value))
         is_lost = written and written.data_type == "f" and cell.value is None and cell.data_type == "n"
         return UNCALCULATED if is_lost else as_text(cell.value)
 

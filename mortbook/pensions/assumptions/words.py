@@ -1,0 +1,200 @@
+"""What the headings and titles of a stated basis mean.
+
+Sexes, ages, years, units and the names of q and m are the population reader's. Here are the words that only a
+basis has.
+"""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+
+from mortbook.readers.reading.labels import OPEN, TOTAL, UNKNOWN, age_label
+from mortbook.readers.reading.words import (
+    BIRTH,
+    dimension_of,
+    meaning_in,
+    meaning_of_name,
+    meaning_of_title,
+    plain,
+    sex_in,
+    sexes_of,
+)
+
+EITHER = "q or m"
+"""A "death rate" is q to an actuary, and m to a demographer."""
+OTHER = "something else"
+
+_BOUNDS = (
+    r"lower|upper|[lu]c[il]|ci|confidence|se|sd|std|stderr|standard (error|deviation)|variance|margin|m e"
+)
+_OTHERS = (
+    r"n?[depatncs] ?[xy]|expectancy|expectation|esperan[cz][ea]|lebenserwartung|years lived|annuity factors?"
+    r"|(probabilit\w+|chances?) (of |de )?(surviv\w+|survie)|survival (probabilit\w+|rates?)|uberlebenswahr\w+"
+)
+_IMPROVEMENT = (
+    r"(?<!with )(?<!without )(?<!before )(?<!after )(?<!no )(improve(ments?)?|reductions?|mi|trends?)"
+)
+_Q = r"[n\d]?q ?[xy]? ?t?|qx?[mfw]|\dq\d+|sterbewahrscheinlichkeit(en)?|probabilit\w+|probabilidad(es)?"
+_M = r"[n\d]?m ?[xy]|mu( ?[xy])?|μ ?[xy]?|forces? of mortality|^force|central (death |mortality )?rates?|hazards?"
+_SURVIVORS = (
+    r"l ?[xy]|survivors|number (of )?(lives|living|surviving|alive)|uberlebenden?|survivants|supervivientes"
+)
+_CURVES = {
+    "discount factors": r"factors?|prices?|df",
+    "forward rates": r"(?<!ultimate )(forwards?|fwd)|terminzins\w*",
+    "spot": r"spot|zeros?|zc|nullkupon\w*|kassazins\w*",
+    "par yields": r"^par$|par (yields?|rates?|curves?|swaps?|coupons?)|ytm|yields? to maturity|^swaps?( rates?)?",
+}
+_COMPOUNDING = {
+    "continuous": r"continuous(ly)?|cont comp\w*|force of interest|stetige?\w?",
+    "half-yearly": r"semi ?annual(ly)?(?! (coupon|pay))|half yearly|bond equivalent",
+    "quarterly": r"quarterly compound\w+|compound\w+ quarterly",
+    "monthly": r"monthly compound\w+|compound\w+ monthly",
+    "yearly": r"(?<!semi )(annual(ly)?|yearly) (compound\w+|effective)|(compound\w+|effective) (annual(ly)?|yearly)",
+}
+_PERIODS = {"y|yrs?|years?|j|jahre?|ans?|jaar": 1, "m|mos?|mths?|months?|monate?|mois": 12}
+_PERIODS |= {"w|wks?|weeks?": 365 / 7, "d|days?": 365}
+_MATURITY = (
+    r"(time to |years to |residual )?maturit\w+|terms?|tenors?|duration|(rest)?laufzeit|looptijd|echeance|plazo"
+    r"|years?|months?|days|time|t"
+)
+
+
+def _has(form: str, words: str) -> bool:
+    return re.search(rf"\b({form})\b", words) is not None
+
+
+@lru_cache(4096)
+def measure_in(text: str) -> str | None:
+    """What numbers by age are: probabilities, central rates, survivors, improvement, EITHER or OTHER."""
+    words = plain(text)
+    # Lx is the years lived, and lx the survivors.
+    if _has(_OTHERS, words) or re.search(r"(?<![A-Za-z])n?L[ (_]?x", text):
+        return OTHER
+    for measure, form in {"improvement": _IMPROVEMENT, "probabilities": _Q, "rates": _M}.items():
+        if _has(form, words):
+            return measure
+    if _has(_SURVIVORS, words):
+        return "survivors"
+    quantity = meaning_of_name(text).quantity
+    if quantity in ("deaths", "exposure", "initial_exposure"):
+        return OTHER
+    quantity = quantity or meaning_of_title(text).quantity
+    return {"probabilities": "probabilities", "rates": EITHER}.get(str(quantity))
+
+
+def is_more_than_q(heading: str) -> bool:
+    """Whether a heading names a unit, or a measure other than q."""
+    return unit_in(heading) is not None or measure_in(heading) not in ("probabilities", None)
+
+
+@lru_cache(4096)
+def curve_in(text: str) -> str | None:
+    """Which kind of rates by maturity a text speaks of. Spot rates "from par yields" are spot rates."""
+    words = re.split(r"\b(?:from|based on)\b", plain(text))[0]
+    found = [kind for kind, form in _CURVES.items() if _has(form, words)]
+    if found[:2] == ["forward rates", "spot"]:
+        return None
+    return next(iter(found), None)
+
+
+def is_bound(heading: str) -> bool:
+    """Whether a column holds the error of an estimate, or a limit of its interval."""
+    return _has(rf"^({_BOUNDS})|({_BOUNDS})( (limit|bound|\d+))*$", plain(heading))
+
+
+def compounding_in(text: str) -> str | None:
+    return next((kind for kind, form in _COMPOUNDING.items() if _has(form, plain(text))), None)
+
+
+@lru_cache(4096)
+def unit_in(text: str) -> float | None:
+    """The base of the numbers, such as 1000. A stated share, as in "80% male", is no unit."""
+    text = re.sub(r"(?i)(?<!\d{4})(?<=\d) ?(%|per ?cent)", " ", text)
+    words = plain(text)
+    if base := re.search(r"\b(10{3,6}) ?(x )?[qm] ?[xy]?\b|\b[qm] ?[xy]? (x |times )?(10{3,6})\b", words):
+        return float(base[1] or base[4])
+    named = {"percent(age)?|pct|prozent": 100.0, "promille|permille": 1000.0, "bps?|basis points": 10_000.0}
+    return meaning_of_title(text).per or next((per for form, per in named.items() if _has(form, words)), None)
+
+
+@lru_cache(4096)
+def sex_named(text: str) -> str | None:
+    is_total = _has("unisex", plain(text)) or meaning_of_name(text).sex == "total"
+    return sex_in(text) or ("total" if is_total or plain(text) in ("combined", "average", "mixed") else None)
+
+
+def sexes_by_letter(names: Iterable[str]) -> dict[str, str | None]:
+    """The sexes of names such as M and F, or "Basis H" and "Basis F". A letter is known by its partner."""
+    letters = {}
+    for name in names:
+        words = re.sub(r"\b[a-z] [xy]\b|\bm e\b|\bqx?(?=[mfw]\b)", " ", plain(name)).split()
+        if len(found := [word for word in words if word in tuple("mfwhkzd")]) == 1:
+            letters[name] = found[0]
+    sexes = sexes_of(letters.values())
+    if len(sexes) == 1:  # With no partner, a bare m may be a rate.
+        return {name: sexes[letter] for name, letter in letters.items() if letter in "mf" and name != "m"}
+    return {name: sexes[letter] for name, letter in letters.items()}
+
+
+def age_letter(text: str) -> str | None:
+    """The x of qx or the y of qy. Where both are used, x is a man's age and y a woman's."""
+    found = set(re.findall(r"\b[qlm] ?([xy])\b", plain(text)))
+    return found.pop() if len(found) == 1 else None
+
+
+def year_in(heading: str) -> int | None:
+    found = set(re.findall(r"(?<![\d.])(?:1[89]|2[012])\d\d(?!\d)", heading))
+    return int(found.pop()) if len(found) == 1 else None
+
+
+def base_year_in(title: str) -> int | None:
+    found = re.search(
+        r"\b(?:base year|basisjahr|basisjaar|annee de base) (?:of |is )?(\d{4})\b", plain(title)
+    )
+    return int(found[1]) if found else None
+
+
+def says_birth_years(text: str) -> bool:
+    """Whether a text says outright that years are those of birth. The word "cohort" in a title does not."""
+    words, cohort = plain(text), r"cohorts?|cohortes?|generations?|jahrgang"
+    forms = (
+        rf"(years?|annees?|anos?|anno) (of|de|di) ({BIRTH})|birth ?(years?|cohorts?)|born|yob|geburtsjahr\w*"
+        rf"|geboortejaar|^(ages? )?({cohort})( ages?)?$|(by|par|per|nach|and|et|und) ({cohort})$"
+    )
+    return _has(forms, words) and not _has("calendar|period", words)
+
+
+def hints_at_birth_years(text: str) -> bool:
+    return _has(r"cohort\w*|generation\w*", plain(text)) and not _has("calendar|period", plain(text))
+
+
+def is_age_heading(text: str) -> bool:
+    return plain(text) in ("y", "exact age") or dimension_of(text) == "age"
+
+
+@lru_cache(4096)
+def age_in(text: str) -> str | None:
+    """``"65"``, ``"60-64"`` or ``"110+"``. A scale's "≤ 20" is ``"0-20"``."""
+    if up_to := re.fullmatch(
+        r"(?i)(?:≤|<=|=<|up to) ?(\d+)|(\d+) (?:and|or|&) (?:under|younger|below|less)", text
+    ):
+        return f"0-{up_to[1] or up_to[2]}"
+    label = text if re.fullmatch(r"1\d\d", text) else age_label(text)
+    return None if label in (TOTAL, UNKNOWN, OPEN) else label
+
+
+def is_maturity_heading(text: str) -> bool:
+    words = re.sub(r"(?<=.) (in )?(years?|yrs?|y|months?|days|t|jahren?)$", "", plain(text))
+    return re.fullmatch(_MATURITY, words) is not None
+
+
+@lru_cache(4096)
+def maturity_in(text: str, heading: str = "") -> float | None:
+    """In years, from "10", "0,5", "10Y" or "6 Mo". A bare number is in the unit of its heading."""
+    found = re.fullmatch(r"(?i)(?:year ?)?(\d+(?:[.,]\d*)?(?:e[-+]?\d+)?)[ -]?([a-z]*)", text)
+    if not found or (number := float(found[1].replace(",", "."))) in range(1900, 2100):
+        return None
+    unit = found[2].lower() or next(iter(re.findall(r"month|monat|\bmois|week|day", plain(heading))), "y")
+    form = meaning_in({form: form for form in _PERIODS}, unit)
+    return number / _PERIODS[form] if form else None
