@@ -25,7 +25,10 @@ def introduce(
     used = "; ".join(f"{plain(name)}, {years} ({plain(origin)})" for name, (years, origin) in spans.items())
     if len(spans) > 2:
         used = join(spans)
-    ages = next(iter(tables.values())).population.age_range
+    ranges = {data.population.name: data.population.age_range for data in tables.values()}
+    ages = next(iter(ranges.values()))
+    if len(set(ranges.values())) > 1:
+        ages = join(f"{span} for {name}" for name, span in ranges.items())
     sexes = join(dict.fromkeys(sex for _, sex in tables if sex), empty="")
     text = f"**This run.** {used}. Ages {ages}{', ' if sexes else ''}{sexes}. {settings}"
     if absent:
