@@ -21,7 +21,7 @@ from mortbook.version import __version__
 
 
 class _Program(Commands):
-    """Output suits where it goes: a log gets no progress bars, and any code page will do."""
+    """The command group. It shows no progress bars in a log, and prints in any code page."""
 
     def main(self, *arguments: Any, **settings: Any) -> Any:
         before = allow_progress_bars(sys.stderr.isatty())

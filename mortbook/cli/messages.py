@@ -67,5 +67,5 @@ def _as_flag(root: Any, name: str, value: Any) -> str | None:
 
 
 def _for_a_shell(text: str) -> str:
-    """Double quotes work on Windows too, but do not keep every sign from a shell."""
+    """An argument quoted for a shell. Double quotes are preferred, as they work on Windows too."""
     return f'"{text}"' if re.fullmatch(r"[\w=.,'()-]*[ '()][\w=.,'() -]*", text) else shlex.quote(text)

@@ -120,7 +120,7 @@ def _last_ages(data: MortalityData) -> IntArray:
 
 
 def _without_short_years(sexes: BySex) -> BySex:
-    """A few years that lack the older ages must not take those ages from all the others."""
+    """The data without the few years that lack the older ages, which would otherwise cost all years those ages."""
     short: set[int] = set()
     for data in sexes.values():
         lasts = _last_ages(data)
@@ -177,7 +177,7 @@ def _cautions(data: MortalityData, model: Model | None) -> list[MortalityWarning
 
 
 def _thinness(data: MortalityData) -> dict[str, str]:
-    """Texts by kind."""
+    """The text of each warning that the data are too thin to forecast well, by the kind of warning."""
     found, rates = {}, data.values
     seen = np.isfinite(rates).any(axis=0)
     if seen.sum() < FEW_YEARS:

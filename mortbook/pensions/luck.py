@@ -55,7 +55,10 @@ def _costs(
     rng: np.random.Generator,
     n: int,
 ) -> Array:
-    """Whole ages are exact enough for a spread."""
+    """``n`` draws of one member's cost: a row until the last payment, and a row as seen in a year.
+
+    Ages are rounded, which is exact enough for a spread.
+    """
     frequency, wait = int(member.frequency), max(member.pension_age - member.age, 0)
     payment = np.arange(max(int(END_OF_LIFE - min(member.age, member.spouse_age) - wait), 1) * frequency)
     times = wait + (payment + (timing == "arrears")) / frequency

@@ -135,7 +135,7 @@ def _save_together(root: Path, files: dict[str, bytes]) -> list[Path]:
 
 
 def _check_pair(deaths: Path, exposure: Path) -> None:
-    """A server need not state a file's length, so only the content can show that it is whole."""
+    """Refuse downloaded deaths and exposures that are cut short. A server need not state a file's length."""
     try:
         last_rows = [path.read_bytes().rstrip().rpartition(b"\n")[2].split() for path in (deaths, exposure)]
         for path, row in zip((deaths, exposure), last_rows, strict=True):

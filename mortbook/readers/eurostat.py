@@ -132,7 +132,7 @@ def _table(site: Site, name: str, code: str, folder: Path) -> Path:
 
 
 def _is_cut(content: bytes, keys: list[tuple[str, str]]) -> bool:
-    """Rows are sorted by sex or by age, and the open age group comes last. A .gz proves its own length."""
+    """Whether a download is cut short: a whole table ends with the open age group, and a .gz proves its length."""
     sizes = Counter(sex for sex, _ in keys)
     has_top = any(re.match("Y_(OPEN|GE)", age) for _, age in keys)
     return not content.startswith(b"\x1f\x8b") and (sizes["F"] != sizes["M"] or not has_top)
@@ -140,5 +140,7 @@ def _is_cut(content: bytes, keys: list[tuple[str, str]]) -> bool:
 
 def _rows(data: MortalityData) -> pd.DataFrame:
     table = data.to_frame().rename(columns={"population": "country"}).rename(columns=str.capitalize)
-    table["Age"] = table["Age"].astype(str) + table["Age_width"].map(lambda width: "+" * math.isinf(width))
+    table["Age"] = table["Age"].astype(str) + table["Age_width"].map(
+        lambda width: "+" if math.isinf(width) else ""
+    )
     return table.drop(columns=["Age_width", "Rate"])

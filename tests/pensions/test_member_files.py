@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import mortbook as mb
 from mortbook.errors import gathered
 from mortbook.pensions.members.classes import class_named
+from mortbook.pensions.members.classification import classified, with_terms
 from mortbook.pensions.members.headings import further_role, unit_of
-from mortbook.pensions.members.members import classified, with_terms
 from mortbook.pensions.members.reader import read_members
 from mortbook.pensions.valuation.experience import observed, study
 

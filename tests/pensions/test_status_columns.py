@@ -18,7 +18,7 @@ def understood(heading, labels, **options):
     """The lives in force, whether the column is used, and whether the user is asked about it."""
     records = read_members(members(heading, labels), "2024-12-31", options)
     is_used = any(f"{heading!r} as status" in note for note in records.notes)
-    is_questioned = any("may hold statuses" in one.text for one in records._columns.for_valuation)
+    is_questioned = any("may hold statuses" in one.text for one in records.columns.for_valuation)
     return len(records.in_force()), is_used, is_questioned
 
 

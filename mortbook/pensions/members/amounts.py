@@ -36,7 +36,7 @@ def read_amounts(table: Columns) -> pd.DataFrame:
 
 
 def _spouse(table: Columns, own: Array, unit: tuple[Array | float, float]) -> dict[str, Array]:
-    """A column called "Spouse's pension" may hold shares."""
+    """Reads the column of spouses' pensions, which may hold amounts or shares of the member's."""
     amount, is_text = _money(table, "spouse_amount")
     has_signs = any("%" in text for text in table.texts["spouse_amount"][:1000])
     if has_signs or (np.nanmax(amount, initial=0) <= 100 < np.nanmedian(own / unit[0] / unit[1]) / 10):
@@ -100,7 +100,8 @@ def _unit(
         per or stated.period or _period(table, stated.rest, amount, frequency),
         scale or stated.scale or 1,
     )
-    table.notes.append(f"Amounts are per {per}" + f", in units of {scale:,g}" * (scale != 1) + ".")
+    units = f", in units of {scale:,g}" if scale != 1 else ""
+    table.notes.append(f"Amounts are per {per}{units}.")
     if per != "payment":
         return PERIODS[per], scale
     if frequency is None:
@@ -112,7 +113,10 @@ def _unit(
 
 
 def _period(table: Columns, heading: str, amount: Array, frequency: Array | None) -> str:
-    """For a heading that names none. If each amount is one payment, those that are paid more often are smaller."""
+    """The period of amounts whose heading names none.
+
+    If each amount is one payment, those that are paid more often are smaller.
+    """
     if re.search(r"^(payment|instal)|per (payment|instal)", heading):
         return "payment"
     if frequency is None or not np.any(frequency[known := (amount > 0) & np.isfinite(frequency)] != 1):

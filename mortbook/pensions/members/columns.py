@@ -42,7 +42,7 @@ _STARTS = ("birth", "entry", "age", "entry_age")
 _SAMPLE = 1000  # rows, from which an unknown column is judged
 
 
-class Options(FileOptions, total=False):
+class MemberOptions(FileOptions, total=False):
     """The keywords of ``read_records``. ``read_policies`` documents them."""
 
     period: tuple[int | str | datetime.date | None, int | str | datetime.date | None] | None
@@ -68,7 +68,7 @@ class Columns:
     names: dict[str, str]
     texts: dict[str, np.ndarray]
     row_numbers: IntArray
-    options: Options
+    options: MemberOptions
     title: str
     filtered: int
     """The number of records that ``where`` leaves out."""
@@ -83,7 +83,7 @@ class Columns:
 
     def rows(self, chosen: Mask) -> str:
         numbers = self.row_numbers[chosen]
-        return f"row{'s' * (len(numbers) > 1)} {listing(numbers)}"
+        return f"{'rows' if len(numbers) > 1 else 'row'} {listing(numbers)}"
 
     def refuse(self, bad: Mask, problem: str, remedy: str = "Correct or remove them.") -> None:
         if bad.any():
@@ -106,7 +106,7 @@ class Columns:
         return values[codes], (np.isnan(values) & ~is_empty)[codes]
 
 
-def read_columns(source: Source, options: Options) -> Columns:
+def read_columns(source: Source, options: MemberOptions) -> Columns:
     """The records of the one sheet that has any, less those that ``where`` leaves out."""
     given, where, ignore = options["columns"] or {}, options["where"] or {}, options["ignore"] or []
     sheets = load_sheets(source, options["sheet"], options["encoding"], "sheet")
@@ -177,7 +177,7 @@ def read_columns(source: Source, options: Options) -> Columns:
     return table
 
 
-def _judged(name: str, cells: np.ndarray, options: Options) -> Verdict:
+def _judged(name: str, cells: np.ndarray, options: MemberOptions) -> Verdict:
     counts = pd.Series(cells).value_counts()
     is_blank = counts.index.str.lower().isin([*MISSING, "", "-", str(options["missing"] or "").lower()])
     return judge_column(name, counts[~is_blank], stated_classes(options))
@@ -258,10 +258,11 @@ def _positions(
 
     for role in (*MAIN_ROLES, "sex"):
         if len(rivals := claim(role, main_role)) > 1:
-            total = f", or add them up with {option('columns', {role: '+'.join(names[at] for at in rivals)})}"
+            added = option("columns", {role: "+".join(names[at] for at in rivals)})
+            total = f", or add them up with {added}" if role == "amount" else ""
             raise DataError(
                 f"{sheet.label}: each of the columns {listing(repr(names[at]) for at in rivals)} may hold the "
-                f"{role}. Choose one, as in {option('columns', {role: names[rivals[0]]})}{total * (role == 'amount')}."
+                f"{role}. Choose one, as in {option('columns', {role: names[rivals[0]]})}{total}."
             )
         positions |= dict(zip([role], rivals, strict=False))
     for role in ("id", *FURTHER_ROLES):
@@ -281,7 +282,7 @@ def _positions(
 
 
 def _is_needless(role: str, positions: dict[str, int]) -> bool:
-    """Ages and durations stand in only for dates that the file lacks."""
+    """Whether a role adds nothing to the columns found, as an age does not beside a date of birth."""
     has = positions.__contains__
     return {
         "age": has("birth") or has("entry_age"),
@@ -310,9 +311,8 @@ def _question(table: Columns, unused: dict[str, list[str]]) -> None:
                 exits.append(name)
         elif cells and not re.search(r"salar|earn|contrib|(?<!pension )(?<!retirement )\bage\b", plain(name)):
             looks_like_money = mostly(r"[£$€]|\d[\d,. ]{2,}[.,]\d\d$", cells)
-            money += [name] * (
-                may_change_money(name) or looks_like_money or main_role(name) in ("amount", "status")
-            )
+            if may_change_money(name) or looks_like_money or main_role(name) in ("amount", "status"):
+                money.append(name)
     if exits and not table.texts.keys() & {"exit", "exit_age", "duration"} and "death" in table.texts:
         table.warn(
             "There is no known column of exits, so lives leave only by death.",

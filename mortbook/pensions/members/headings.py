@@ -118,7 +118,8 @@ def _taken_out(forms: dict, words: str) -> tuple[list, str]:
     found = []
     for meaning, form in forms.items():
         words, count = re.subn(rf"\b((per|a|par|pro|por|al|in|en) )?({form})\b", " ", words)
-        found += [meaning] * bool(count)
+        if count:
+            found.append(meaning)
     return found, words
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from mortbook.arrays import Array, Mask
 from mortbook.errors import DataError, check_choice, option
-from mortbook.pensions.members.columns import Columns, Options, read_columns
+from mortbook.pensions.members.columns import Columns, MemberOptions, read_columns
 from mortbook.pensions.members.dates import read_dates
 from mortbook.pensions.members.durations import from_ages
 from mortbook.pensions.members.headings import PERIODS, ROLES
@@ -29,14 +29,14 @@ _HARDLY_ANYONE = 115
 
 @overload
 def read_policies(  # type: ignore[overload-overlap]
-    path: Source, *, sex: Literal["both"], by: str = "lives", **options: Unpack[Options]
+    path: Source, *, sex: Literal["both"], by: str = "lives", **options: Unpack[MemberOptions]
 ) -> dict[str, MortalityData]: ...
 @overload
 def read_policies(
-    path: Source, *, sex: str | None = None, by: str = "lives", **options: Unpack[Options]
+    path: Source, *, sex: str | None = None, by: str = "lives", **options: Unpack[MemberOptions]
 ) -> MortalityData: ...
 def read_policies(
-    path: Source, *, sex: str | None = None, by: str = "lives", **options: Unpack[Options]
+    path: Source, *, sex: str | None = None, by: str = "lives", **options: Unpack[MemberOptions]
 ) -> MortalityData | dict[str, MortalityData]:
     """Deaths and exact exposure, by age last birthday and calendar year, from a row for each life.
 
@@ -79,7 +79,7 @@ def read_policies(
     return read_records(path, **options).experience(sex, by)
 
 
-def read_records(path: Source, **options: Unpack[Options]) -> Records:
+def read_records(path: Source, **options: Unpack[MemberOptions]) -> Records:
     """Read a file of lives once, for its experience and its lives in force. See ``read_policies``."""
     records = read_members(path, None, options)
     if records.no_experience:
@@ -87,9 +87,9 @@ def read_records(path: Source, **options: Unpack[Options]) -> Records:
     return records
 
 
-def read_members(source: Source, date: Any, given: Options) -> Records:
+def read_members(source: Source, date: Any, given: MemberOptions) -> Records:
     """As ``read_records``, but the file may be a snapshot, and ``date`` says when lives are in force."""
-    options = checked(given, Options, ROLES, {"birth": "DOB"})
+    options = checked(given, MemberOptions, ROLES, {"birth": "DOB"})
     _check_unit(options["amount_per"], options["amount_unit"])
     (start, end), date = _period(options["period"]), None if date is None else _valuation_date(date)
     if date and end and date < end - DAY / 2:
@@ -138,15 +138,15 @@ def read_members(source: Source, date: Any, given: Options) -> Records:
         end=end or np.nan,
         name=options["name"] or table.stem,
         date=date,
-        _birth=birth,
-        _entry=entry,
-        _exit=left,
-        _died=died,
-        _spouse_birth=dates.get("spouse_birth"),
-        _statuses=statuses,
-        _repeats=repeats,
+        birth=birth,
+        entry=entry,
+        exit=left,
+        died=died,
+        spouse_birth=dates.get("spouse_birth"),
+        statuses=statuses,
+        repeats=repeats,
         no_experience=no_experience,
-        _columns=replace(table, texts=kept),
+        columns=replace(table, texts=kept),
     )
 
 
@@ -196,8 +196,8 @@ def _what_a_study_lacks(table: Columns, dates: dict[str, Array], statuses: Statu
         if any(len(set(table.texts[key])) > 1 for key in table.keys("status")):
             raise DataError(unknown)  # not even a snapshot can do with these
         return unknown
-    absent = ["entry"] * ("entry" not in dates) + ["death"] * (not statuses.tells_deaths)
-    if absent:
+    is_known = {"entry": "entry" in dates, "death": statuses.tells_deaths}
+    if absent := [role for role in is_known if not is_known[role]]:
         return (
             f"{table.label}: no column is known to hold the date of {' or '.join(absent)}, so there is no experience. "
             f"If one does, give {option('columns', dict.fromkeys(absent, 'NAME'))}."
@@ -254,7 +254,7 @@ def _exits(
 
 
 def _last_date(table: Columns, entry: Array, left: Array, died: Mask, slack: float) -> float:
-    """An entry or an exit that is still to come is only planned, and says nothing about the study."""
+    """The end of the study by default: the last entry, exit or death. Planned dates in the future do not count."""
     today = datetime.date.today().year + 1
     has_happened = died | (left < today)
     if not has_happened.all() and np.isfinite(left[~has_happened]).any():

@@ -35,47 +35,52 @@ class Records:
     name: str
     date: float
     """When the lives in force are counted: the end of the study, unless a valuation is later."""
-    _birth: Array
-    _entry: Array
-    _exit: Array
+    birth: Array
+    """A decimal year for each row, like ``entry``, ``exit`` and ``spouse_birth``."""
+    entry: Array
+    exit: Array
     """Infinite for a life that has not left."""
-    _died: Mask
-    _spouse_birth: Array | None
-    _statuses: Statuses
-    _repeats: Repeats
+    died: Mask
+    spouse_birth: Array | None
+    statuses: Statuses
+    repeats: Repeats
     no_experience: str
-    """For a snapshot, why it has none."""
-    _columns: Columns
+    """Why the file gives no experience, as a message. It is empty if the file does."""
+    columns: Columns
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """Earlier releases pickled some of the fields with an underscore before their names."""
+        vars(self).update({name.removeprefix("_"): field for name, field in state.items()})
 
     @property
     def notes(self) -> tuple[str, ...]:
         """How the file was understood: the columns used and ignored, and the like."""
-        return tuple(self._columns.notes)
+        return tuple(self.columns.notes)
 
     def __len__(self) -> int:
-        return len(self._birth)
+        return len(self.birth)
 
     @property
     def has_amounts(self) -> bool:
         """Whether the file has a column of amounts."""
-        return "amount" in self._columns.texts
+        return "amount" in self.columns.texts
 
     @property
     def has_ages(self) -> bool:
         """Whether every life's age is known. Stated ages need the date that they are for."""
-        return not np.isnan(self._birth).any()
+        return not np.isnan(self.birth).any()
 
     @property
     def has_deaths(self) -> bool:
-        """Whether the study has any."""
+        """Whether anyone dies within the study."""
         return not self.no_experience and bool(
-            (self._died & (self._exit > self.start) & (self._exit <= self.end)).any()
+            (self.died & (self.exit > self.start) & (self.exit <= self.end)).any()
         )
 
     @property
     def sexes(self) -> list[str]:
         """Those of female and male that have records."""
-        return [sex for sex in BOTH if (self._sex == sex).any()]
+        return [sex for sex in BOTH if (self.sex == sex).any()]
 
     @overload
     def experience(self, sex: Literal["both"], by: str = "lives") -> dict[str, MortalityData]: ...  # type: ignore[overload-overlap]
@@ -87,7 +92,7 @@ class Records:
         """Deaths and exact exposure within the period, as ``read_policies`` gives them."""
         check_choice("sex", sex, (*SEXES, "both", None))
         check_choice("by", by, ("lives", "amounts"))
-        label = self._columns.label
+        label = self.columns.label
         if by == "amounts" and not self.has_amounts:
             raise DataError(
                 f"{label} has no known column of amounts. Name it with {option('columns', {'amount': 'NAME'})}."
@@ -105,7 +110,7 @@ class Records:
         first, last = self._span(anyone)
         ages, years = (
             (math.floor((first - origin).min() + 1e-9), math.floor((last - origin).max() - 1e-9))
-            for origin in (self._birth[anyone], 0)
+            for origin in (self.birth[anyone], 0)
         )
         tables = {one: self._table(rows, one, by, ages, years) for one, rows in groups.items()}
         return {one: tables[one] for one in BOTH} if sex == "both" else tables[sex]
@@ -115,29 +120,31 @@ class Records:
 
         With ``by_sex=False`` the file's sexes are not read, and everyone's is ``"total"``.
         """
-        rows = self._is_in_force
-        sex = self._sex[rows] if by_sex else "total"
-        amount = self._amounts(rows) if self.has_amounts else 1.0
-        return pd.DataFrame({"sex": sex, "age": self.date - self._birth[rows], "amount": amount})
+        rows = self.is_in_force
+        sex = self.sex[rows] if by_sex else "total"
+        amount = self.amounts(rows) if self.has_amounts else 1.0
+        return pd.DataFrame({"sex": sex, "age": self.date - self.birth[rows], "amount": amount})
 
     @cached_property
-    def _is_in_force(self) -> Mask:
+    def is_in_force(self) -> Mask:
+        """The rows whose pension is still owed at ``date``."""
         # Many files close the lives in force on the last day of the study.
-        last_day = np.where(self._died | self._repeats.is_continued, self.date, self.date - 1.5 * DAY)
-        return ~(self._entry > self.date) & (self._exit > last_day) & ~self._repeats.is_copy
+        last_day = np.where(self.died | self.repeats.is_continued, self.date, self.date - 1.5 * DAY)
+        return ~(self.entry > self.date) & (self.exit > last_day) & ~self.repeats.is_copy
 
     def _span(self, rows: Mask | slice) -> tuple[Array, Array]:
         """When these lives come under observation, and when they leave it."""
-        return np.maximum(self._entry[rows], self.start), np.minimum(self._exit[rows], self.end)
+        return np.maximum(self.entry[rows], self.start), np.minimum(self.exit[rows], self.end)
 
     def _observed(self, sex: str | None) -> Mask:
         first, last = self._span(slice(None))
-        rows = (last > first + 1e-8) & ~self._repeats.is_copy
+        rows = (last > first + 1e-8) & ~self.repeats.is_copy
         if sex in BOTH and self.sexes:
-            rows &= self._sex == sex
+            rows &= self.sex == sex
         if not rows.any():
+            lives = f"{sex} lives" if sex in BOTH else "lives"
             raise DataError(
-                f"{self._columns.label} has no {f'{sex} ' * (sex in BOTH)}lives in the period. "
+                f"{self.columns.label} has no {lives} in the period. "
                 f"Check {option('sex')} and {option('period')}."
             )
         return rows
@@ -145,11 +152,11 @@ class Records:
     def _table(
         self, rows: Mask, sex: str | None, by: str, ages: tuple[int, int], years: tuple[int, int]
     ) -> MortalityData:
-        birth = self._birth[rows]
+        birth = self.birth[rows]
         first, last = self._span(rows)
-        died = (self._died & (self._exit <= self.end))[rows]
-        life = self._repeats.life[rows]
-        amounts = self._amounts(rows) if by == "amounts" else _first_slices(life, first)
+        died = (self.died & (self.exit <= self.end))[rows]
+        life = self.repeats.life[rows]
+        amounts = self.amounts(rows) if by == "amounts" else _first_slices(life, first)
         exposure = time_lived(birth, first, last, years, OLDEST_AGE, amounts).loc[ages[0] : ages[1]]
         # A death at the very instant of a birthday or a new year belongs with the time that led up to it.
         age, year = (np.floor(moment[died] - 2e-9).astype(int) for moment in (last - birth, last))
@@ -163,7 +170,7 @@ class Records:
         if by == "amounts":
             if died.any() and not amounts[died].any():
                 raise DataError(
-                    f"{self._columns.label}: every death has an amount of 0. Give the amounts before death."
+                    f"{self.columns.label}: every death has an amount of 0. Give the amounts before death."
                 )
             # Divided by this, the amount that dies at an age has the variance of a Poisson count.
             squared = amounts * np.bincount(life, amounts)[life]
@@ -176,7 +183,7 @@ class Records:
             exposure,
             name=self.name,
             sex=sex,
-            source=self._columns.label,
+            source=self.columns.label,
             notes=notes,
         )
         if by == "amounts":
@@ -185,8 +192,9 @@ class Records:
         return data
 
     @cached_property
-    def _sex(self) -> np.ndarray:
-        columns = self._columns
+    def sex(self) -> np.ndarray:
+        """Each row's sex, "female" or "male"; None if the file has no column for it."""
+        columns = self.columns
         if "sex" not in columns.texts:
             return np.full(len(self), None)
         texts, name = columns.texts["sex"], columns.names["sex"]
@@ -200,15 +208,16 @@ class Records:
         return sexes
 
     @cached_property
-    def _terms(self) -> pd.DataFrame:
-        return read_amounts(self._columns)
+    def terms(self) -> pd.DataFrame:
+        """Each row's yearly amount, and any other terms that the file gives."""
+        return read_amounts(self.columns)
 
-    def _amounts(self, rows: Mask) -> Array:
-        """A pension that has ended may have been cleared."""
-        amount = self._terms["amount"].to_numpy()
-        is_cleared = (self._columns.texts["amount"] == "") & np.isnan(amount) & (self._exit <= self.date)
-        problem = f"the amount under {self._columns.names['amount']!r} is empty, negative or no number"
-        self._columns.refuse(rows & ~is_cleared & ~(np.isfinite(amount) & (amount >= 0)), problem)
+    def amounts(self, rows: Mask) -> Array:
+        """The yearly amounts of some rows. One that is empty is refused, unless the pension has ended: it is then 0."""
+        amount = self.terms["amount"].to_numpy()
+        is_cleared = (self.columns.texts["amount"] == "") & np.isnan(amount) & (self.exit <= self.date)
+        problem = f"the amount under {self.columns.names['amount']!r} is empty, negative or no number"
+        self.columns.refuse(rows & ~is_cleared & ~(np.isfinite(amount) & (amount >= 0)), problem)
         return np.nan_to_num(amount[rows])
 
 
@@ -221,7 +230,7 @@ def _first_slices(life: np.ndarray, start: Array) -> Array:
 
 
 def _warn_of_years_without_deaths(data: MortalityData) -> None:
-    """An extract often keeps the dead of recent years only, beside survivors who entered long before."""
+    """Warn of years with exposure but no deaths. An extract often keeps only the dead of recent years."""
     deaths, exposure = data.counts()
     is_empty = deaths.sum(axis=0) == 0
     lived = exposure[:, ~is_empty].sum(axis=1)

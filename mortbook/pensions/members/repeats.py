@@ -16,7 +16,10 @@ _DAYS = 2**20  # more than have passed since the year 0
 
 @dataclass(frozen=True, eq=False)
 class Repeats:
-    """Without member numbers, each row is a life of its own."""
+    """Which life each row belongs to, and which rows are copies or earlier spells.
+
+    Without member numbers, each row is a life of its own.
+    """
 
     life: IntArray
     """The same for the rows of one life that run side by side, as slices of a pension do."""
@@ -63,9 +66,9 @@ def find_repeats(table: Columns, birth: Array, entry: Array, exit: Array, death:
             remedy = f"If {name!r} does not tell lives apart, give {option('ignore', [name])}."
             if rows is is_slice:
                 remedy = f"If the rows are of different years, choose one with {option('where')}."
-            table.warn(
-                f"{rows.sum():,} rows {text}: {table.rows(rows)}.", kind, remedy * (rows is not is_shared)
-            )
+            elif rows is is_shared:
+                remedy = ""
+            table.warn(f"{rows.sum():,} rows {text}: {table.rows(rows)}.", kind, remedy)
     return Repeats(_numbered(life, np.where(is_continued, exit, 0)), is_copy, is_continued)
 
 
@@ -124,12 +127,14 @@ def _compare_with_chance(table: Columns, birth: Array, entry: Array, exit: Array
         if found.sum() > 2 * by_chance + 3 * np.sqrt(by_chance + 1):
             chosen = np.zeros_like(rows)
             chosen[rows] = found
-            numbers = f", or name the members' numbers with {option('columns', {'id': 'NAME'})}"
+            remedy = "If they are not, merge or remove them"
+            if "id" not in table.texts:
+                remedy += f", or name the members' numbers with {option('columns', {'id': 'NAME'})}"
             table.warn(
                 f"{found.sum():,} rows {text}, where chance gives about {by_chance:,}: {table.rows(chosen)}. "
                 "Each counts as a life of its own.",
                 kind,
-                f"If they are not, merge or remove them{numbers * ('id' not in table.texts)}.",
+                f"{remedy}.",
             )
             return chosen & (rows is ended) & ~dead
     return np.zeros(len(birth), dtype=bool)

@@ -32,7 +32,7 @@ class Statuses:
 
 
 def with_flags_as_status(table: Columns) -> Columns:
-    """A column called Died may hold yes and no in place of dates."""
+    """The columns, with one of deaths turned into a status if it holds yes and no in place of dates."""
     words = {plain(label) for label in pd.unique(table.texts.get("death", np.array([])))[:20]} - {"", "na"}
     if not words - {"0"} or not words <= _YES | _NO:
         return table
@@ -91,7 +91,8 @@ def ask(table: Columns, rows: Mask | None = None) -> str:
                 ]
             ]
         shown = (f"{_quoted(label, count)} ({count:,})" for label, count in counts.items())
-        parts += [f"{listing(shown, 12)} under {table.names[key]!r}"] * bool(len(counts))
+        if len(counts):
+            parts.append(f"{listing(shown, 12)} under {table.names[key]!r}")
         example |= {label: "CLASS" for label, count in counts[:6].items() if len(label) <= 3 or count >= 3}
     return (
         f"There are {', and '.join(parts)}. Say what each means, with "
@@ -106,7 +107,7 @@ def _usual(label: str, may_mean_death: bool) -> str:
 
 
 def _in_context(word: str, state: str, states: list[str]) -> str:
-    """Some words mean one thing to a pension scheme, and another to an insurer."""
+    """A status's class, given the others in its column: 'active' is in service to a scheme, in force to an insurer."""
     if word == "active":
         return state if {"pensioner", "deferred"} & {*states} else "in force"
     if word in ("in force", "inforce") and {"deferred", "active"} & {*states}:
@@ -115,6 +116,6 @@ def _in_context(word: str, state: str, states: list[str]) -> str:
 
 
 def _quoted(label: str, count: int) -> str:
-    """A text that few rows share may be a name or a remark, and not a code."""
+    """A status as a message may show it. A long text that few rows share may be a name, and is withheld."""
     is_code = len(label) <= 3 or count >= 3 or (class_named(label) and len(label.split()) == 1)
     return (repr(label) if label else "a blank") if is_code else "a rare label"

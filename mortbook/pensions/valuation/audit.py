@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortbook.errors import listing, option
 from mortbook.pensions.members import Records
-from mortbook.pensions.members.members import SPOUSE_GAP
+from mortbook.pensions.members.classification import SPOUSE_GAP
 from mortbook.pensions.valuation.experience import Study
 from mortbook.pensions.valuation.mortality import Mortality, OnExperience
 from mortbook.tables.exposure import calendar_day
@@ -19,11 +19,11 @@ from mortbook.version import __version__
 def about(
     records: Records, rows: pd.DataFrame, mortality: Mortality, study: Study | None, given: Mapping[str, Any]
 ) -> pd.Series:
-    """``given`` has the arguments that differ from their defaults, the members first."""
-    basis = mortality.basis
+    """The whole basis, in words by item. ``given`` has the members, then each argument that is not its default."""
+    basis, has_actives = mortality.basis, (rows["class"] == "active").any()
 
     def term(text: str, *roles: str) -> str:
-        return f"from the file; in its gaps, {text}" if records._columns.names.keys() & roles else text
+        return f"from the file; in its gaps, {text}" if records.columns.names.keys() & roles else text
 
     found = {
         "scheme": records.name,
@@ -57,8 +57,7 @@ def about(
         "payments": term(f"{basis.frequency} a year", "frequency") + f", in {basis.timing}",
         "increases": term(f"{basis.escalation:.2%}", "escalation") + " a year, in payment only",
         "pension age": term(str(basis.pension_age or "none"), "pension_age")
-        + "; active members count as deferred, with the pension accrued so far"
-        * bool((rows["class"] == "active").any()),
+        + ("; active members count as deferred, with the pension accrued so far" if has_actives else ""),
         "spouse's pension": term(
             f"{basis.reversion:.0%}" if basis.reversion else "none", "spouse_amount", "reversion"
         )
@@ -94,7 +93,7 @@ def with_stated(study: Study, mortality: Mortality) -> pd.DataFrame:
 
 
 def _digest(source: Any, name: str) -> str:
-    """Of a file's bytes, or of a DataFrame's cells."""
+    """The SHA-256 of a file's bytes or of a DataFrame's cells. Empty for any other argument."""
     if isinstance(source, pd.DataFrame | pd.Series):
         return hashlib.sha256(pd.util.hash_pandas_object(source).to_numpy().tobytes()).hexdigest()
     is_input = name in ("members", "reference", "table", "improvement", "interest") and isinstance(
@@ -107,7 +106,7 @@ def _digest(source: Any, name: str) -> str:
 
 
 def _written(argument: Any) -> str:
-    """A table's cells stay out, since they may be members."""
+    """An argument as it would be typed. A table shows only its type, since its cells may be members."""
     if isinstance(argument, Mapping):
         return "{" + ", ".join(f"{key!r}: {_written(one)}" for key, one in argument.items()) + "}"
     if hasattr(argument, "values") or hasattr(argument, "q_by_year"):

@@ -56,7 +56,10 @@ def study(
     by: str | None,
     shocks: Collection[int],
 ) -> Study:
-    """``rows`` are those of the member file, and ``shocks`` the years that must not set a ratio."""
+    """Actual over expected deaths, after the checks for faults in the file.
+
+    ``rows`` are those of the member file, and ``shocks`` the years that must not set a ratio.
+    """
     by_year = against_standard(lives, standard, "year")
     left_out = [year for year in by_year.index if year in shocks]
     if left_out and by_year["actual"].drop(left_out).sum() < by_year["actual"].sum() / 10:
@@ -160,7 +163,11 @@ def _has_cleared_amounts(records: Records, rows: pd.DataFrame, by: str | None) -
 def _has_frozen_amounts(
     records: Records, rows: pd.DataFrame, lives: Mapping[str, MortalityData], gap: pd.Series, by: str | None
 ) -> bool:
-    """The rich do live longer, so a gap proves nothing. Frozen amounts are also the smaller, the older the death."""
+    """Whether the amounts of the dead stopped rising at death; if so, it warns.
+
+    Light mortality by amounts proves nothing, as the rich do live longer. So the amounts must also be the smaller,
+    the longer ago the death.
+    """
     rows = rows[
         (rows["amount"] > 0) & (rows["exit"] >= records.start) & ~rows["class"].isin(["outside the study"])
     ]

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -33,11 +33,15 @@ from mortbook.tables.surface import Surface
 BySex = dict[str, Rates]
 DISCLOSED_AGE, YEARS_ON = 65, 20  # accounts give life expectancy at this age, now and so much later
 SHIFT = 0.005
+RUN_OFF, ONE_YEAR = "run-off", "one year"  # the two views of risk
 
 
 @dataclass(frozen=True, eq=False)
 class Mortality(ABC):
-    """``sexes`` and ``youngest`` cover the spouses too."""
+    """Death rates from the valuation ``date`` on, for the ``sexes`` and ages of the members and their spouses."""
+
+    whole_risk: ClassVar[str] = "trend"
+    """The source, among those of :meth:`futures`, whose paths carry all the risk in the rates."""
 
     basis: Basis
     sexes: list[str]
@@ -62,11 +66,12 @@ class Mortality(ABC):
     @abstractmethod
     def about(self) -> dict[str, str]: ...
 
-    def futures(self) -> Iterator[tuple[tuple[str, str], BySex]]:
-        """Paths of the rates, by the view and the source of their risk."""
+    def futures(self, view: str) -> Iterator[tuple[str, BySex]]:
+        """Each source of risk in a view, ``RUN_OFF`` or ``ONE_YEAR``, with its paths of the rates."""
         return iter(())
 
     def times(self, factor: float) -> BySex:
+        """The central rates, with every q multiplied by a factor."""
         return {sex: rates.times_q(factor) for sex, rates in self.central.items()}
 
     def _dated(self, sex: str, source: Surface, closure: Any) -> Rates:
@@ -161,30 +166,27 @@ class OnReference(Mortality):
             found[f"shock years, {sex}"] = listing(fit.shock_years) or "none"
         return found
 
-    def futures(self) -> Iterator[tuple[tuple[str, str], BySex]]:
-        yield ("run-off", "trend"), self._each(self._paths(run_off_paths, self.fits, self._horizon))
-        yield (
-            ("one year", "trend"),
-            self._each(self._paths(one_year_paths, self.fits, self._horizon, -1, True)),
-        )
+    def futures(self, view: str) -> Iterator[tuple[str, BySex]]:
+        yield "trend", self._each(self._national_paths(view, self.fits, self._horizon))
 
     @property
     def _horizon(self) -> int:
         ahead = max(math.ceil(self.date) - min(fit.years[-1] for fit in self.fits.values()), 1)
         return int(ahead + LAST_AGE - min(self.youngest, DISCLOSED_AGE))
 
-    def _paths(self, draw: Any, fits: Mapping[str, Any], horizon: int, *execution: Any) -> dict[str, Surface]:
-        """Sexes that share one reference share its paths."""
-        distinct = {id(fit): sex for sex, fit in fits.items()}
-        paths = draw(
-            {sex: fits[sex] for sex in distinct.values()},
-            horizon,
-            self.basis.paths,
-            self.basis.seed,
-            {},
-            *execution,
-        )
-        return {sex: paths[distinct[id(fit)]] for sex, fit in fits.items()}
+    def _paths(self, view: str, fits: Mapping[Any, Any], horizon: int) -> Mapping[Any, Surface]:
+        """Each fit's simulated rates, in one view of the risk."""
+        n, seed = self.basis.paths, self.basis.seed
+        if view == RUN_OFF:
+            return run_off_paths(fits, horizon, n, seed, {})
+        return one_year_paths(fits, horizon, n, seed, {}, n_jobs=-1, progress=True)
+
+    def _national_paths(self, view: str, fits: Mapping[str, Any], horizon: int) -> dict[str, Surface]:
+        """As :meth:`_paths`, for fits of the reference. Where one serves both sexes, so do its paths."""
+        if len(self.reference) > 1:
+            return dict(self._paths(view, fits, horizon))
+        sex = self.sexes[0]
+        return dict.fromkeys(fits, self._paths(view, {sex: fits[sex]}, horizon)[sex])
 
     def _each(self, sources: Mapping[str, Surface]) -> BySex:
         return {
@@ -204,7 +206,9 @@ class OnReference(Mortality):
 
 @dataclass(frozen=True, eq=False)
 class OnExperience(OnReference):
-    """With a smooth ratio by age, fitted to the scheme's deaths."""
+    """A reference's forecast times a smooth ratio by age, which is fitted to the scheme's deaths."""
+
+    whole_risk: ClassVar[str] = "trend and ratio"
 
     study: Study = field(kw_only=True)
 
@@ -216,10 +220,16 @@ class OnExperience(OnReference):
         data = {sex: _sound_ages(one).exclude(self.study.left_out) for sex, one in self.study.data.items()}
         return Relative(self.reference, self.trend, (first, LAST_AGE)).fit(data)
 
-    def futures(self) -> Iterator[tuple[tuple[str, str], BySex]]:
+    def futures(self, view: str) -> Iterator[tuple[str, BySex]]:
+        if view == RUN_OFF:
+            yield from self._trend_and_ratio_apart()
+        yield self.whole_risk, self._each(self._paths(view, self.fits, self._horizon))
+
+    def _trend_and_ratio_apart(self) -> Iterator[tuple[str, BySex]]:
+        """Paths in run-off on which only the reference's trend varies, and then only the ratio."""
         references = {sex: fit.reference for sex, fit in self.fits.items()}
         gap = max(fit.years[-1] - fit.reference.years[-1] for fit in self.fits.values())
-        national = self._paths(run_off_paths, references, self._horizon + gap)
+        national = self._national_paths(RUN_OFF, references, self._horizon + gap)
         trend, ratio = {}, {}
         for number, (sex, fit) in enumerate(self.fits.items()):
             rates = at_ages(national.pop(sex).values[:, gap:], fit.reference.population, fit.population)
@@ -228,14 +238,8 @@ class OnExperience(OnReference):
             ratio[sex] = self._like(
                 fit, fit.forecast(self._horizon).values[:, :, None] * np.exp(errors)[:, None]
             )
-        yield ("run-off", "trend"), self._each(trend)
-        yield ("run-off", "ratio"), self._each(ratio)
-        del trend, ratio
-        yield ("run-off", "trend and ratio"), self._each(self._paths(run_off_paths, self.fits, self._horizon))
-        yield (
-            ("one year", "trend and ratio"),
-            self._each(self._paths(one_year_paths, self.fits, self._horizon, -1, True)),
-        )
+        yield "trend", self._each(trend)
+        yield "ratio", self._each(ratio)
 
     @staticmethod
     def _like(fit: Any, values: Array) -> Rates:
@@ -243,7 +247,7 @@ class OnExperience(OnReference):
 
 
 def _sound_ages(data: MortalityData) -> MortalityData:
-    """Above these, the reference's rates are a curve's, and one missed death would move the ratio at every age."""
+    """The data up to age 100. Older ages are mostly chance, and one missed death there would move the whole fit."""
     return data.select(ages=(None, int(np.clip(OLDEST, data.ages[0], data.ages[-1]))))
 
 

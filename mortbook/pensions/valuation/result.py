@@ -88,7 +88,8 @@ class Valuation:
     def to_excel(self, path: str | Path) -> None:
         """Write every table to a workbook."""
         warnings = [
-            (one.kind, f"{one.about}: " * bool(one.about) + one.text, one.remedy) for one in self.warnings
+            (one.kind, f"{one.about}: {one.text}" if one.about else one.text, one.remedy)
+            for one in self.warnings
         ]
         tables = {
             "Cash flows": self.cash_flows,
@@ -115,7 +116,7 @@ class Valuation:
     def __repr__(self) -> str:
         lines = [f"{self.lives:,} lives in force on {self.about['valuation date']}."]
         for measure, liability, _, share in self.capital.itertuples():
-            lines.append(f"{measure.capitalize()}: {liability:,.0f}" + f" ({share:+.1%})" * bool(share))
+            lines.append(f"{measure.capitalize()}: {liability:,.0f}" + (f" ({share:+.1%})" if share else ""))
         extra = (
             f"{key.capitalize()}: {self.about[key]}"
             for key in (*UNDERSTOOD, "actual over expected", "not given")

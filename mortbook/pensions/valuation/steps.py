@@ -13,8 +13,8 @@ from mortbook.life.closure import Closure
 from mortbook.life.generational import GenerationalTable
 from mortbook.pensions.experience import Experience
 from mortbook.pensions.members import Records
-from mortbook.pensions.members.columns import Options
-from mortbook.pensions.members.members import classified, reconciliation, with_terms
+from mortbook.pensions.members.classification import classified, reconciliation, with_terms
+from mortbook.pensions.members.columns import MemberOptions
 from mortbook.pensions.members.reader import read_members
 from mortbook.pensions.valuation.audit import about, with_stated
 from mortbook.pensions.valuation.basis import Basis
@@ -55,7 +55,7 @@ def value(
     table_options: Mapping[str, Any] | None = None,
     improvement_options: Mapping[str, Any] | None = None,
     interest_options: Mapping[str, Any] | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[MemberOptions],
 ) -> Valuation:
     """Value a scheme's pensions, with an account of every row, the sensitivities and the risk.
 

@@ -107,7 +107,7 @@ def _closed(grid: pd.DataFrame) -> dict[str, Span]:
 
 
 def _fill(parts: list[Span], first: int, end: float) -> bool:
-    """Whether the parts make up a group. Labels such as 15, 20, 25 give only where each part starts."""
+    """Whether some age groups together make up a wider one. Labels such as 15, 20, 25 give only their starts."""
     steps = set(np.diff([*(start for start, _ in parts), end]))
     is_covered = sum(stop - start for start, stop in parts) == end - first
     return is_covered or (
@@ -152,7 +152,7 @@ def _open_groups(grid: pd.DataFrame, may_be_unlabelled: bool, notes: list[str]) 
 
 
 def _ends_in_a_heap(counts: np.ndarray) -> bool:
-    """No cohort is twice the size of each of a steady run before it, so the last age holds all older ones."""
+    """Whether the last age holds all older ones, as it must if it has twice the people of each age just before."""
     before, top = counts[:-1], counts[-1]
     return bool(0 < before.max() < 2.5 * before.min() and top > 2 * before.max() + 10 * math.sqrt(abs(top)))
 

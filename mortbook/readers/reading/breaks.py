@@ -48,7 +48,10 @@ def check_years(table: Table, values: pd.DataFrame, exposure: pd.DataFrame | Non
 
 
 def _check_latest_years(table: Table, values: pd.DataFrame, exposure: pd.DataFrame | None) -> None:
-    """Deaths that wait for an inquest are registered late, and those are mostly the young's: the total hides them."""
+    """Warn if the last years lack deaths in some band of ages.
+
+    Deaths that wait for an inquest are registered late. They are mostly the young's, so the total hides them.
+    """
     values = values.dropna(axis=1, how="all").iloc[:, -(LONGER_THAN_A_WAR + 1 + LATE_YEARS) :]
     ages, years = values.index.to_numpy(), values.columns.to_numpy()
     weights = np.ones(values.shape) if exposure is None else exposure.reindex_like(values).to_numpy()
@@ -97,7 +100,10 @@ def _latest_shortfall(years: IntArray, level: Array, expected: Array | None) -> 
 
 
 def _exposure_jumps(deaths: pd.DataFrame, exposure: pd.DataFrame, level: pd.Series) -> dict[int, str]:
-    """Births, deaths and migrants move some cohorts. Only a change in who is counted moves them all at once."""
+    """The years in which the exposures of all cohorts jump at once, each with words for the jump.
+
+    Births, deaths and migrants move some cohorts. Only a change in who is counted moves them all.
+    """
     opening, closing = ((exposure + half * deaths).loc[1:84].iloc[:-1] for half in (0.5, -0.5))
     before = closing.shift(int((np.diff(closing.index) == 1).all())).shift(axis=1)
     growth = np.log(opening.where(opening > 0) / before.where(before > 0)).T
@@ -120,7 +126,7 @@ def _exposure_jumps(deaths: pd.DataFrame, exposure: pd.DataFrame, level: pd.Seri
 
 
 def _lasting_steps(level: pd.Series) -> Iterator[tuple[int, str]]:
-    """Wars and pandemics pass. A step in the rates that stays is a change in which deaths are counted."""
+    """The years in which mortality steps to a new level and stays there, as it does not in a war or a pandemic."""
     logs, span = np.log(level[level > 0]), LONGER_THAN_A_WAR
     if len(logs) < 2 * span:
         return

@@ -57,7 +57,7 @@ def check_counts(deaths: pd.DataFrame, exposure: pd.DataFrame, label: str) -> No
 
 
 def check_shape(values: pd.DataFrame, exposure: pd.DataFrame | None, label: str) -> None:
-    """Adult mortality rises with age, and is never a tiny part of what is ordinary."""
+    """Refuse rates that fall with adult age, and warn of those that are level or far from an ordinary population's."""
     if exposure is None:
         # Rates have no counts to judge chance by. A mean is less moved by empty cells than a median.
         rates = values.mean(axis=1)[(values > 0).mean(axis=1) > 0.5]
@@ -102,7 +102,7 @@ def check_shape(values: pd.DataFrame, exposure: pd.DataFrame | None, label: str)
 
 
 def check_calendar_years(values: pd.DataFrame, label: str) -> None:
-    """By year of birth, each older age stops one year earlier: those people are not yet that old."""
+    """Refuse a table by year of birth. It shows in each older age stopping one year earlier."""
     known = values.notna()
     last = known.iloc[:, ::-1].idxmax(axis=1)[known.any(axis=1)]
     short = last[last < last.max()]
@@ -147,7 +147,7 @@ def rival_counts(rates: Array, columns: dict[str, Array], named: str | None) -> 
 
 
 def is_life_expectancy(exposure: pd.DataFrame, rates: pd.DataFrame) -> bool:
-    """Life expectancy falls by 1 - m e with each year of age. No exposure does that by chance."""
+    """Whether a supposed exposure is life expectancy e, which falls by 1 - m e with each year of age."""
     if len(rates) < 4 or exposure.max(axis=None) > LONGEST_EXPECTANCY:
         return False
     later = exposure.shift(-1)
@@ -156,7 +156,7 @@ def is_life_expectancy(exposure: pd.DataFrame, rates: pd.DataFrame) -> bool:
 
 
 def first_age_of_false_zeros(values: pd.DataFrame, exposure: pd.DataFrame | None) -> int | None:
-    """Where zeros start that run to the last age in every year, and stand for 'not known': the old do die."""
+    """The old age from which every year has only zeros that must stand for 'not known'. None if there is none."""
     has_deaths = np.flatnonzero((values > 0).any(axis=1))
     rest = values.iloc[has_deaths[-1] + 1 :] if len(has_deaths) else values.iloc[:0]
     if not (rest == 0).any(axis=None) or not 70 <= rest.index[0] < CENTENARIAN:
@@ -174,7 +174,7 @@ def first_age_of_false_zeros(values: pd.DataFrame, exposure: pd.DataFrame | None
 
 
 def check_sexes(female: pd.DataFrame, male: pd.DataFrame, label: str) -> None:
-    """Women outlive men in every population, so the reverse at nearly all ages points to swapped codes."""
+    """Warn if women's rates are above men's at nearly all adult ages, which points to swapped codes."""
     ratio = (male.mean(axis=1) / female.mean(axis=1)).loc[40:85].dropna()
     if len(ratio) >= 15 and (ratio < 0.9).mean() > 0.9:
         warn(
@@ -195,7 +195,7 @@ def _by_age(deaths: pd.DataFrame, exposure: pd.DataFrame) -> tuple[pd.Series, pd
 
 
 def _ceiling(ages: np.ndarray) -> Array:
-    """Far above what war or famine sustains over many years."""
+    """The highest credible death rate at each age: far above what war or famine sustains over many years."""
     return np.select([ages < 5, ages <= 50, ages <= 75, ages <= 90], [1, 0.1, 0.4, 1.5], 5)
 
 

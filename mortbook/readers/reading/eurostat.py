@@ -51,7 +51,7 @@ def as_plain_table(sheet: Sheet) -> Sheet:
 
 
 def _unpacked(rows: list[list[str]]) -> list[list[str]]:
-    """The first column packs the keys, as in ``A,NR,M,Y60,NL``, and a number may end in flags: ``69 p``."""
+    """Splits the keys in the first column, as in ``A,NR,M,Y60,NL``, and takes flags off numbers such as ``69 p``."""
     at = next(position for position, cell in enumerate(rows[0]) if "\\" in cell)
     rows = [[*cell_at(row, at).partition("\\")[0].split(","), *row[:at], *row[at + 1 :]] for row in rows]
     return [[_FLAGS.sub(r"\1", cell) for cell in row] for row in rows]

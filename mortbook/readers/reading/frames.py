@@ -10,9 +10,9 @@ from mortbook.readers.reading.workbooks import as_text
 
 
 def frame_notes(frame: pd.DataFrame) -> tuple[str, ...]:
-    """The numbers that pandas gives to rows look just like ages from 0."""
+    """A note if the DataFrame's unnamed index is taken as ages: pandas numbers its rows from 0 in the same way."""
     is_doubtful = _is_matrix(frame) and frame.index.names == [None] and list(frame.index[:2]) == [0, 1]
-    return ("The index of the DataFrame has no name, and is taken as ages from 0.",) * is_doubtful
+    return ("The index of the DataFrame has no name, and is taken as ages from 0.",) if is_doubtful else ()
 
 
 def _is_matrix(frame: pd.DataFrame) -> bool:

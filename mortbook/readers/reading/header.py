@@ -60,7 +60,7 @@ class Header:
 
 
 def find_header(sheet: Sheet, columns: Mapping[str, str], has_year: bool = False) -> Header:
-    """``has_year`` says that the user gave the year, so that the table need not."""
+    """A sheet's column names and their meanings. With ``has_year`` the user gave the year, so the table need not."""
     filled = [number for number, row in enumerate(sheet.rows[: 10 * MOST_TITLE_ROWS]) if any(row)]
     for axes in [{"year", "age"}, {"age"}][: 1 + has_year]:
         for index, number in enumerate(filled[:MOST_TITLE_ROWS]):
@@ -87,7 +87,7 @@ def find_header(sheet: Sheet, columns: Mapping[str, str], has_year: bool = False
         f"{sheet.label}: no row names a column of years and one of ages, or heads a matrix of ages by single "
         f"years.{quoted} Name the columns, as in {option('columns', {'year': 'Yr', 'age': 'X'})}. If the table is "
         f"for one year, say which, as in {option('year', 2020)}. {TIDY} For a file with a row for each life, use "
-        f"{'read_policies or ' * offers('path')}`mortbook value`."
+        f"{'read_policies or ' if offers('path') else ''}`mortbook value`."
     )
 
 
@@ -158,7 +158,7 @@ def _dimensions(names: list[str], columns: Mapping[str, str]) -> dict[str, int]:
 
 
 def _weakness(name: str) -> tuple[bool, ...]:
-    """A column called Year has a better claim than one called t, Period or Date."""
+    """A key that sorts first the best name for a dimension: Year comes before t, Period and Date."""
     return is_year_of_birth(name), plain(name) not in DIMENSIONS, "date" in plain(name)
 
 
@@ -196,7 +196,7 @@ def _long(
 
 
 def _is_no_time(names: list[str], position: int, following: list[list[str]]) -> bool:
-    """A column T that holds no years is a total, or the years that a life table's cohort has still to live."""
+    """Whether a column is called T but holds no years. It is then a total, or a life table's years still to live."""
     # R's row names move each cell one place to the right of its heading.
     cells = (cell_at(row, position + (len(row) == len(names) + 1)) for row in following)
     return names[position] == "T" and not any(map(year_label, cells))
@@ -338,6 +338,6 @@ def _without_meanings(names: list[str]) -> tuple[list[str], list[Meaning]]:
 
 
 def _is_title(names: list[str], below: list[str], side: int, down: str) -> bool:
-    """A title may end in years, but the row below it is then the header, and is wider."""
+    """Whether a row that ends in years is only a title, as it is if the next row is wider and holds no data."""
     starts_the_body = PARSERS[down](cell_at(below, side))
     return not starts_the_body and sum(map(bool, below)) > sum(map(bool, names)) + (not names[0])

@@ -61,7 +61,7 @@ def decimal_mark(cells: np.ndarray, delimiter: str | None, label: str) -> str:
 
 
 def _groups_thousands(column: str) -> bool:
-    """A program that writes the decimal 1.230 in full would not write 303 without decimals."""
+    """Whether the mark in numbers such as 1.230 groups thousands: beside a bare 303, it is no decimal mark."""
     return all(re.search(form, column, re.MULTILINE) for form in (r"^[1-9]\d\d$", r"^\d+[.,]\d\d0$"))
 
 

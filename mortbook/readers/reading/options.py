@@ -54,7 +54,7 @@ class FileOptions(TypedDict, total=False):
     sex_codes: Mapping[str, str] | None
 
 
-class Options(FileOptions, total=False):
+class ReadOptions(FileOptions, total=False):
     """The keywords of ``read``, other than ``sex``."""
 
     population: str | None
@@ -98,6 +98,6 @@ def checked(given: Mapping[str, Any], kind: type, roles: tuple[str, ...], exampl
     return dict.fromkeys(kind.__annotations__) | dict(given)
 
 
-def added_columns(options: Options) -> list[str]:
+def added_columns(options: ReadOptions) -> list[str]:
     names = options["add_up"] or []
     return list(names) if isinstance(names, list | tuple) else [str(names)]

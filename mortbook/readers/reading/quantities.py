@@ -25,7 +25,10 @@ def choose_blocks(tables: list[Table], sex: str | None) -> tuple[Block, Block | 
 
 
 def refuse_standard_table(block: Block, exposure: str | None, per: float) -> None:
-    """Rates beside counts that do not give them may be a standard table's. ``exposure`` names its column."""
+    """Refuse rates that the counts beside them do not give, since they may be a standard table's.
+
+    ``exposure`` is the name of the column of exposure, if one is known.
+    """
     columns = _columns_beside(block)
     if is_life_table(columns):  # Its own columns stand in ratios that are rates of a kind.
         columns = {
@@ -118,7 +121,7 @@ def _holding(block: Block, quantity: str) -> Block:
 
 
 def _without_expectancy(blocks: Blocks) -> Blocks:
-    """Ex is exposure to an actuary and life expectancy to a demographer, so the numbers must decide."""
+    """The blocks, less a column Ex whose numbers show it to be life expectancy and not exposure."""
     exposed, deaths = blocks.get("exposure"), blocks.get("deaths")
     if not exposed or not exposed.meaning.is_symbol or "exposure" in (exposed.table.options["columns"] or {}):
         return blocks
@@ -168,11 +171,10 @@ def _unnamed_quantity(table: Table, block: Block, has_exposure: bool) -> str:
         return str(quantity)
     positive = block.numbers[block.numbers > 0]
     if len(positive) and np.median(positive) < 0.5:
+        if_deaths = f" If they are deaths, give {option('measure', 'deaths')}." if has_exposure else ""
         raise DataError(
             f"{table.label}: the numbers are mostly small fractions, like rates. Say what they are with "
-            f"{option('measure', 'rates')} (m) or {option('measure', 'probabilities')} (q)."
-            + f" If they are deaths, give {option('measure', 'deaths')}."
-            * has_exposure
+            f"{option('measure', 'rates')} (m) or {option('measure', 'probabilities')} (q).{if_deaths}"
         )
     if quantity == "headcount" and has_exposure and table.stated.counted not in DATED:
         quantity = None  # A title may mention the population whose deaths these are.

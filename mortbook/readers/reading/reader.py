@@ -8,7 +8,7 @@ from mortbook.errors import DataError, check_choice, listing, option
 from mortbook.readers.reading.assembly import assemble, assemble_total
 from mortbook.readers.reading.checks import check_sexes
 from mortbook.readers.reading.eurostat import TERRITORIES
-from mortbook.readers.reading.options import DIMENSIONS, NAME, QUANTITIES, Options, checked
+from mortbook.readers.reading.options import DIMENSIONS, NAME, QUANTITIES, ReadOptions, checked
 from mortbook.readers.reading.selection import choose_sex, narrow
 from mortbook.readers.reading.sheets import Source
 from mortbook.readers.reading.sources import describe_source, open_tables
@@ -19,10 +19,10 @@ from mortbook.tables.together import Populations
 
 @overload
 def read(  # type: ignore[overload-overlap]
-    path: Source, *, sex: Literal["both"], **options: Unpack[Options]
+    path: Source, *, sex: Literal["both"], **options: Unpack[ReadOptions]
 ) -> Populations: ...
 @overload
-def read(path: Source, *, sex: str | None = None, **options: Unpack[Options]) -> MortalityData: ...
+def read(path: Source, *, sex: str | None = None, **options: Unpack[ReadOptions]) -> MortalityData: ...
 def read(
     path: Source,
     *,
@@ -96,7 +96,30 @@ def read(
         >>> data.summary()[["population", "ages", "years"]].tolist()
         ['Denmark, male', '60–99+', '1974–2012']
     """
-    tables = _open(**locals())
+    options = ReadOptions(
+        population=population,
+        exposure=exposure,
+        columns=columns,
+        sheet=sheet,
+        exposure_sheet=exposure_sheet,
+        name=name,
+        where=where,
+        measure=measure,
+        per=per,
+        counts_at=counts_at,
+        unexposed=unexposed,
+        missing=missing,
+        decimal=decimal,
+        encoding=encoding,
+        sex_codes=sex_codes,
+        zero=zero,
+        add_up=add_up,
+        open_age=open_age,
+        year=year,
+        age_basis=age_basis,
+        check=check,
+    )
+    tables = _open(path, sex, options)
     if sex != "both":
         return _one_sex(tables, sex)
     for table in tables:
@@ -117,14 +140,15 @@ def read(
 
 def sexes_in(path: Source, **options: Any) -> list[str]:
     """Which of female, male and total a file holds, given the options of ``read``. Empty if it does not say."""
-    options.setdefault("check", True)
-    return _open(path, **options)[0].sexes
+    sex = options.pop("sex", None)
+    return _open(path, sex, {"check": True} | options)[0].sexes
 
 
-def _open(path: Source, sex: str | None = None, **given: Any) -> list[Table]:
+def _open(path: Source, sex: str | None, given: Mapping[str, Any]) -> list[Table]:
+    """The table of deaths or rates, then any of exposures, with only the rows that the options choose."""
     if sex is not None:
         check_choice("sex", sex, (*SEXES, "both"))
-    options = checked(given, Options, (*DIMENSIONS, *QUANTITIES), {"deaths": "Dx"})
+    options = checked(given, ReadOptions, (*DIMENSIONS, *QUANTITIES), {"deaths": "Dx"})
     return narrow(open_tables(path, options), sex)
 
 

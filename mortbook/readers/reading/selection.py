@@ -72,7 +72,8 @@ def check_text(block: Block, sex: str | None) -> None:
     if "year" not in table.header.axes and not table.header.across:
         text = " ".join([table.title, table.sheet.name, *table.captions, *table.header.names]).strip()
         years = [int(own) for own in re.findall(r"(?<![\d.,])(?:18|19|20)\d\d(?![.,]?\d)", text)]
-        found += [(text, f"the year {year}")] * bool(years and not min(years) <= (year or 0) <= max(years))
+        if years and not min(years) <= (year or 0) <= max(years):
+            found.append((text, f"the year {year}"))
     if found:
         text, asked = found[0]
         raise DataError(
@@ -82,7 +83,7 @@ def check_text(block: Block, sex: str | None) -> None:
 
 
 def note_unused_columns(table: Table, blocks: list[Block]) -> None:
-    """Each column is used, or is for another sex, or is listed."""
+    """Add a note that lists the columns which are neither used nor for another sex."""
     header = table.header
     used = {at for block in blocks if block.table.sheet is table.sheet for at in block.positions}
     used |= {at for at, meaning in header.values.items() if meaning.sex or header.across}

@@ -97,7 +97,7 @@ def check_one_sheet(sheets: list[Sheet], holding: str, keyword: str, hint: str =
 
 
 def cell_at(row: list[str], position: int) -> str:
-    """A row may stop short of its last, empty cells."""
+    """The cell at a position, or an empty text if the row stops short of it."""
     return row[position] if position < len(row) else ""
 
 

@@ -10,13 +10,13 @@ from mortbook.readers.reading.eurostat import as_plain_table
 from mortbook.readers.reading.header import GROUPED_YEARS, TIDY, NoTableError
 from mortbook.readers.reading.labels import year_label
 from mortbook.readers.reading.numerals import is_number
-from mortbook.readers.reading.options import EXPOSURES, NAME, Options, added_columns
+from mortbook.readers.reading.options import EXPOSURES, NAME, ReadOptions, added_columns
 from mortbook.readers.reading.sheets import MOST_TITLE_ROWS, Sheet, Source, check_one_sheet, load_sheets
 from mortbook.readers.reading.table import Table, find_table
 from mortbook.readers.reading.words import HMD_TITLE, dimension_of, positions_of
 
 
-def open_tables(path: Source, options: Options) -> list[Table]:
+def open_tables(path: Source, options: ReadOptions) -> list[Table]:
     """The main table, then the table of exposures if there is one."""
     tables, exposure = _tables(path, options, "sheet"), None
     apart = options["exposure"] if not isinstance(options["exposure"], str) else options["exposure"] or None
@@ -38,7 +38,7 @@ def open_tables(path: Source, options: Options) -> list[Table]:
     return tables
 
 
-def _exposure_table(path: Source, options: Options) -> Table:
+def _exposure_table(path: Source, options: ReadOptions) -> Table:
     tables = _tables(path, options, "exposure_sheet")
     check_one_sheet([table.sheet for table in tables], "tables", "exposure_sheet")
     return tables[0]
@@ -64,7 +64,7 @@ def describe_source(tables: list[Table]) -> str:
     return f"Human Mortality Database, releases of {dates[0]} (deaths) and {dates[1]} (exposures)"
 
 
-def _tables(path: Source, options: Options, keyword: Literal["sheet", "exposure_sheet"]) -> list[Table]:
+def _tables(path: Source, options: ReadOptions, keyword: Literal["sheet", "exposure_sheet"]) -> list[Table]:
     sheets = load_sheets(path, options[keyword], options["encoding"], keyword)
     sheets = _stack_years([as_plain_table(sheet) for sheet in sheets])
     tables = []
@@ -117,8 +117,8 @@ def _year_and_heading(sheet: Sheet) -> tuple[str, int] | None:
     return years[0], at
 
 
-def _check_names(tables: list[Table], options: Options) -> None:
-    """An option that names a column which is not there must not pass unnoticed."""
+def _check_names(tables: list[Table], options: ReadOptions) -> None:
+    """Refuse an option that names a column which no table has."""
     names = [name for table in tables for name in table.header.names if name]
     # A quantity may also be named in a column of measures.
     measures = [table.cells[:, table.header.others] for table in tables]

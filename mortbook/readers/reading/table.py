@@ -15,7 +15,7 @@ from mortbook.readers.reading import words
 from mortbook.readers.reading.header import BY_COHORT, GROUPED_YEARS, PARSERS, TIDY, Header, find_header
 from mortbook.readers.reading.labels import TOTAL, UNKNOWN, age_label, is_span_of_years, year_label
 from mortbook.readers.reading.numerals import decimal_mark, is_number
-from mortbook.readers.reading.options import Options, added_columns
+from mortbook.readers.reading.options import ReadOptions, added_columns
 from mortbook.readers.reading.sheets import Sheet, cell_at
 from mortbook.tables.mortality import SEXES
 from mortbook.tables.surface import AGE_WIDTH
@@ -33,7 +33,7 @@ class Table:
 
     sheet: Sheet
     header: Header
-    options: Options
+    options: ReadOptions
     title: str
     cells: np.ndarray
     row_numbers: IntArray
@@ -121,7 +121,7 @@ def each(function: Callable[[str], object], column: np.ndarray) -> np.ndarray:
     return np.array([function(text) for text in texts], dtype=object)[codes]
 
 
-def find_table(sheet: Sheet, options: Options) -> Table:
+def find_table(sheet: Sheet, options: ReadOptions) -> Table:
     header = find_header(sheet, options["columns"] or {}, has_year=options["year"] is not None)
     glue = ", " if sheet.delimiter == "," else " "
     title = " ".join(glue.join(filter(None, row)) for row in sheet.rows[: header.first_row]).strip()[:2000]
@@ -169,7 +169,7 @@ def find_table(sheet: Sheet, options: Options) -> Table:
 
 
 def _with_column_of_sexes(header: Header, cells: np.ndarray) -> Header:
-    """Labels of sex show what a column is, whatever its heading. A lone letter under a heading may be a flag."""
+    """The header, with any column whose labels are sexes marked as such. A lone letter may be a flag, and is not."""
     for at in header.others if "sex" not in header.dimensions else ():
         labels = [text for text in pd.unique(cells[:, at])[:6] if text]
         sexes = set(words.sexes_of(labels).values())
@@ -242,7 +242,7 @@ def _rectangle(sheet: Sheet, header: Header, numbers: list[int]) -> np.ndarray:
 
 
 def _check_last_number(sheet: Sheet, cells: np.ndarray) -> None:
-    """Where all numbers have the same decimals, a last one with fewer shows that the file was cut."""
+    """Refuse a file that is cut within its last number, which then has fewer decimals than all before it."""
     *before, last = (len(re.sub(r"^\d*", "", text)) for text in cells[-200:, -1])
     if len(before) >= 20 and len(set(before)) == 1 and last < before[0] and is_number(cells[-1, -1]):
         raise DataError(
@@ -252,7 +252,7 @@ def _check_last_number(sheet: Sheet, cells: np.ndarray) -> None:
 
 
 def _age_group(text: str) -> str | None:
-    """From a first age and a width, as ``to_frame`` gives them."""
+    """The label of an age group from its first age and its width, such as '5 5', as ``to_frame`` gives them."""
     if not (match := re.fullmatch(r"(\d+)(?:\.0)? (?:(\d+)(?:\.0)?|inf)", text, re.IGNORECASE)):
         return None
     age, width = int(match[1]), int(match[2] or 0)

@@ -181,7 +181,10 @@ def sexes_in_column(
 
 @lru_cache(1024)
 def meaning_of_name(name: str) -> Meaning:
-    """Every word must be known, so that 'expected deaths' and 'log rate' are not taken for the real thing."""
+    """What a column's name says of its numbers.
+
+    Every word must be known, so that 'expected deaths' and 'log rate' are not taken for the real thing.
+    """
     words = plain(name)
     rest = re.sub(f"{_PER}( population| persons| people)?|{_THOUSANDS}|{_DAY}", " ", words)
     sex = _mentioned(_SEXES, words, ("female", "male")) or _mentioned(_SEXES, words, ("total",))
@@ -196,7 +199,7 @@ def meaning_of_name(name: str) -> Meaning:
 
 
 def _quantity(words: str) -> str | None:
-    """A heading may say it twice, as in 'Death rate mx', or in two languages."""
+    """The quantity that some words name. They may name it twice, as 'death rate mx' does."""
     halves = [(words[: gap.start()], words[gap.end() :]) for gap in re.finditer(" ", words)]
     for parts in [(words,), *halves]:
         found = {_SYMBOLS.get(part) or meaning_in(_QUANTITIES, part) for part in parts}

@@ -56,7 +56,7 @@ def xlsx_pages(content: bytes) -> Pages:
 
 
 def _with_usual_namespaces(strict: zipfile.ZipFile) -> bytes:
-    """Strict Open XML holds its cells in the same way, under names that openpyxl does not know."""
+    """A workbook in Strict Open XML, rewritten with the usual namespaces so that openpyxl can open it."""
     with zipfile.ZipFile(content := io.BytesIO(), "w") as usual:
         for name in strict.namelist():
             usual.writestr(

@@ -20,26 +20,26 @@ _OLDEST = 120
 
 def classified(records: Records, sexes: list[str], pension_age: float | None) -> pd.DataFrame:
     """Every row's ``class``, ``sex``, ``life``, ``age``, ``amount`` and ``exit``, and the terms that the file has."""
-    table, statuses, date = records._columns, records._statuses, records.date
+    table, statuses, date = records.columns, records.statuses, records.date
     by_sex = sexes != ["total"] and bool(records.sexes)
-    rows = records._terms.assign(
-        sex=pd.Categorical(records._sex if by_sex else [sexes[0]] * len(records)),
-        life=records._repeats.life,
-        age=date - records._birth,
-        exit=records._exit,
+    rows = records.terms.assign(
+        sex=pd.Categorical(records.sex if by_sex else [sexes[0]] * len(records)),
+        life=records.repeats.life,
+        age=date - records.birth,
+        exit=records.exit,
     )
     is_chosen = rows["sex"].isin(sexes).to_numpy()
-    is_valued = records._is_in_force & is_chosen
+    is_valued = records.is_in_force & is_chosen
     _check_statuses(records, is_valued, is_chosen, pension_age is not None or "pension_age" in rows)
     table.refuse(
-        (rows["age"] < 0).to_numpy() & is_chosen & ~(records._entry > date),
+        (rows["age"] < 0).to_numpy() & is_chosen & ~(records.entry > date),
         f"the birth comes after {option('date')}",
     )
     table.refuse(is_valued & (rows["age"] >= _OLDEST).to_numpy(), f"the life is {_OLDEST} or older")
     if records.has_amounts:
-        records._amounts(is_valued)
-    if records._spouse_birth is not None:
-        rows["spouse_age"] = date - records._spouse_birth
+        records.amounts(is_valued)  # refuses those that are empty or negative
+    if records.spouse_birth is not None:
+        rows["spouse_age"] = date - records.spouse_birth
         table.refuse(
             is_valued & (abs(rows["spouse_age"] - _OLDEST / 2) > _OLDEST / 2).to_numpy(),
             f"the spouse is not yet born, or over {_OLDEST}",
@@ -54,12 +54,12 @@ def classified(records: Records, sexes: list[str], pension_age: float | None) ->
         statuses.codes
     ]
     reasons = {
-        COPY: records._repeats.is_copy,
+        COPY: records.repeats.is_copy,
         OUTSIDE: ~is_chosen
-        | (records._entry > date)
-        | (np.isfinite(records._exit) & (records._exit < records.start) & np.isfinite(records.start)),
-        SPELL: records._repeats.is_continued & ~is_valued,
-        "died": records._died & ~is_valued,
+        | (records.entry > date)
+        | (np.isfinite(records.exit) & (records.exit < records.start) & np.isfinite(records.start)),
+        SPELL: records.repeats.is_continued & ~is_valued,
+        "died": records.died & ~is_valued,
         "left": ~is_valued,
     }
     codes = np.select([*reasons.values(), is_known], [*map(ROW_CLASSES.index, reasons), stated], by_age)
@@ -82,7 +82,7 @@ def with_terms(
         )
     widowed = _filled(rows, "spouse_amount", rows["amount"] * _filled(rows, "reversion", reversion))
     if "spouse_age" in rows and not widowed.any():
-        records._columns.warn(
+        records.columns.warn(
             "There are spouses' ages, but no pensions for them.",
             "ignored columns",
             f"Give {option('reversion', 0.5)} or another share.",
@@ -106,7 +106,7 @@ def reconciliation(records: Records, rows: pd.DataFrame) -> pd.DataFrame:
         lives = part.loc[~part["class"].isin([SPELL, COPY]), "life"].nunique()
         return [len(part), lives, part["amount"].sum()]
 
-    rows, filtered = rows[["class", "sex", "life", "amount"]], records._columns.filtered
+    rows, filtered = rows[["class", "sex", "life", "amount"]], records.columns.filtered
     lines = {key: totals(part) for key, part in rows.groupby(["class", "sex"], observed=True)}
     if filtered:
         lines["filtered out", "all"] = [filtered, np.nan, np.nan]
@@ -124,15 +124,15 @@ def _filled(rows: pd.DataFrame, term: str, default: float | pd.Series | Array) -
 
 
 def _check_statuses(records: Records, is_valued: Mask, is_chosen: Mask, has_pension_ages: bool) -> None:
-    table, statuses, repeats = records._columns, records._statuses, records._repeats
-    has_left = is_chosen & ~is_valued & ~records._died & ~repeats.is_continued & ~repeats.is_copy
-    has_left &= ~(records._entry > records.date)
+    table, statuses, repeats = records.columns, records.statuses, records.repeats
+    has_left = is_chosen & ~is_valued & ~records.died & ~repeats.is_continued & ~repeats.is_copy
+    has_left &= ~(records.entry > records.date)
     is_open = statuses.are("open")
-    living = is_valued & np.isinf(records._exit) & statuses.are("open", "ended")
+    living = is_valued & np.isinf(records.exit) & statuses.are("open", "ended")
     labels = {
         label
         for key in table.keys("status")[:1]
-        for label in pd.unique(table.texts[key][is_valued & np.isinf(records._exit)])
+        for label in pd.unique(table.texts[key][is_valued & np.isinf(records.exit)])
     }
     # One code for everyone who is still there says no more than a file with no statuses, if deaths are told apart.
     is_settled = (
@@ -158,11 +158,9 @@ def _check_statuses(records: Records, is_valued: Mask, is_chosen: Mask, has_pens
             raise DataError(f"{table.label}: {text} {remedy} Otherwise give them a status such as Left.")
         table.warn(f"{text} They are taken to have no pension.", "status and exit", remedy)
     is_planned = (
-        (records._entry > datetime.date.today().year + 1)
-        | (not records._died.any())
-        | statuses.are("deferred")
+        (records.entry > datetime.date.today().year + 1) | (not records.died.any()) | statuses.are("deferred")
     )
-    if (later := is_chosen & (records._entry > records.date) & is_planned).any():
+    if (later := is_chosen & (records.entry > records.date) & is_planned).any():
         table.warn(
             f"{later.sum():,} rows start after the valuation date, and are not valued: {table.rows(later)}.",
             "later entries",
@@ -172,7 +170,7 @@ def _check_statuses(records: Records, is_valued: Mask, is_chosen: Mask, has_pens
 
 
 def _check_pension_ages(records: Records, rows: pd.DataFrame, is_unstated: Mask) -> None:
-    table, has_none = records._columns, rows["pension_age"].isna().to_numpy()
+    table, has_none = records.columns, rows["pension_age"].isna().to_numpy()
     if (waiting := rows["class"].isin(["deferred", "active"]).to_numpy() & has_none).any():
         raise DataError(
             f"{table.label} has {waiting.sum():,} deferred or active members with no pension age: "
