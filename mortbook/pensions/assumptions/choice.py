@@ -12,7 +12,7 @@ from mortbook.errors import DataError, listing, option
 from mortbook.pensions.assumptions.layout import Axis, Block, Column, blocks_of
 from mortbook.pensions.assumptions.options import KEYS, Choices
 from mortbook.readers.reading.sheets import Sheet, Source, load_sheets
-from mortbook.readers.reading.words import plain, same
+from mortbook.readers.reading.words import plain_words, same
 
 Found = TypeVar("Found")
 MOST_LISTED = 60
@@ -220,12 +220,12 @@ def check_found(file: File) -> None:
 
 def named(name: object, columns: Sequence[Column]) -> list[Column]:
     """The columns with this heading, or else this letter, or else all these words in their headings."""
-    text, parts = str(name), set(plain(str(name)).split())
+    text, parts = str(name), set(plain_words(str(name)).split())
     tests: list[Callable[[Column], bool]] = [
         lambda column: text in (column.name, *column.headings),
         lambda column: text == column.letter,
         lambda column: any(same(text, own) for own in (column.name, *column.headings)),
-        lambda column: bool(parts) and parts <= set(plain(column.name).split()),
+        lambda column: bool(parts) and parts <= set(plain_words(column.name).split()),
     ]
     return next((found for test in tests if (found := list(filter(test, columns)))), [])
 
@@ -250,7 +250,7 @@ def _where(file: File, name: str, wanted: str) -> list[Block]:
 def _by_measure(file: File, block: Block) -> Iterator[Block]:
     """A column may say what each row holds, as in the CSV file of ``mortbook forecast``."""
     for column in block.columns:
-        if re.fullmatch(_MEASURE_COLUMN, plain(column.name)) and not column.has_numbers:
+        if re.fullmatch(_MEASURE_COLUMN, plain_words(column.name)) and not column.has_numbers:
             file.use(block, column)
             yield from (block.keep(column.cells == label, label) for label in pd.unique(column.cells))
             return

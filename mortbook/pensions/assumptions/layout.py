@@ -12,7 +12,7 @@ from mortbook.errors import DataError, option
 from mortbook.pensions.assumptions import words
 from mortbook.readers.reading.numerals import MISSING, is_number
 from mortbook.readers.reading.sheets import MOST_TITLE_ROWS, Sheet
-from mortbook.readers.reading.words import dimension_of, plain, same
+from mortbook.readers.reading.words import dimension_of, plain_words, same
 
 Row = list[str]
 FEWEST_AGES = 10  # in a row, for a column with no such heading to be the ages
@@ -186,7 +186,7 @@ def _headed(rows: list[Row], axis: Axis) -> dict[int, int]:
             if axis.is_heading(cell):
                 is_axis = bool(_numbers_down(below, at, axis))
             else:  # such as "Age of women", further along the row
-                is_like = number in found.values() and any(map(axis.is_heading, plain(cell).split()))
+                is_like = number in found.values() and any(map(axis.is_heading, plain_words(cell).split()))
                 is_axis = is_like and axis is AGES and axis.is_run(_numbers_down(below, at, axis))
             if is_axis:
                 found[at] = number

@@ -15,7 +15,7 @@ from mortbook.readers.reading.words import (
     meaning_in,
     meaning_of_name,
     meaning_of_title,
-    plain,
+    plain_words,
     sex_in,
     sexes_of,
 )
@@ -67,7 +67,7 @@ def _has(form: str, words: str) -> bool:
 @lru_cache(4096)
 def measure_in(text: str) -> str | None:
     """What numbers by age are: probabilities, central rates, survivors, improvement, EITHER or OTHER."""
-    words = plain(text)
+    words = plain_words(text)
     # Lx is the years lived, and lx the survivors.
     if _has(_OTHERS, words) or re.search(r"(?<![A-Za-z])n?L[ (_]?x", text):
         return OTHER
@@ -91,7 +91,7 @@ def is_more_than_q(heading: str) -> bool:
 @lru_cache(4096)
 def curve_in(text: str) -> str | None:
     """Which kind of rates by maturity a text speaks of. Spot rates "from par yields" are spot rates."""
-    words = re.split(r"\b(?:from|based on)\b", plain(text))[0]
+    words = re.split(r"\b(?:from|based on)\b", plain_words(text))[0]
     found = [kind for kind, form in _CURVES.items() if _has(form, words)]
     if found[:2] == ["forward rates", "spot"]:
         return None
@@ -100,18 +100,18 @@ def curve_in(text: str) -> str | None:
 
 def is_bound(heading: str) -> bool:
     """Whether a column holds the error of an estimate, or a limit of its interval."""
-    return _has(rf"^({_BOUNDS})|({_BOUNDS})( (limit|bound|\d+))*$", plain(heading))
+    return _has(rf"^({_BOUNDS})|({_BOUNDS})( (limit|bound|\d+))*$", plain_words(heading))
 
 
 def compounding_in(text: str) -> str | None:
-    return next((kind for kind, form in _COMPOUNDING.items() if _has(form, plain(text))), None)
+    return next((kind for kind, form in _COMPOUNDING.items() if _has(form, plain_words(text))), None)
 
 
 @lru_cache(4096)
 def unit_in(text: str) -> float | None:
     """The base of the numbers, such as 1000. A stated share, as in "80% male", is no unit."""
     text = re.sub(r"(?i)(?<!\d{4})(?<=\d) ?(%|per ?cent)", " ", text)
-    words = plain(text)
+    words = plain_words(text)
     if base := re.search(r"\b(10{3,6}) ?(x )?[qm] ?[xy]?\b|\b[qm] ?[xy]? (x |times )?(10{3,6})\b", words):
         return float(base[1] or base[4])
     named = {"percent(age)?|pct|prozent": 100.0, "promille|permille": 1000.0, "bps?|basis points": 10_000.0}
@@ -120,15 +120,17 @@ def unit_in(text: str) -> float | None:
 
 @lru_cache(4096)
 def sex_named(text: str) -> str | None:
-    is_total = _has("unisex", plain(text)) or meaning_of_name(text).sex == "total"
-    return sex_in(text) or ("total" if is_total or plain(text) in ("combined", "average", "mixed") else None)
+    is_total = _has("unisex", plain_words(text)) or meaning_of_name(text).sex == "total"
+    return sex_in(text) or (
+        "total" if is_total or plain_words(text) in ("combined", "average", "mixed") else None
+    )
 
 
 def sexes_by_letter(names: Iterable[str]) -> dict[str, str | None]:
     """The sexes of names such as M and F, or "Basis H" and "Basis F". A letter is known by its partner."""
     letters = {}
     for name in names:
-        words = re.sub(r"\b[a-z] [xy]\b|\bm e\b|\bqx?(?=[mfw]\b)", " ", plain(name)).split()
+        words = re.sub(r"\b[a-z] [xy]\b|\bm e\b|\bqx?(?=[mfw]\b)", " ", plain_words(name)).split()
         if len(found := [word for word in words if word in tuple("mfwhkzd")]) == 1:
             letters[name] = found[0]
     sexes = sexes_of(letters.values())
@@ -139,7 +141,7 @@ def sexes_by_letter(names: Iterable[str]) -> dict[str, str | None]:
 
 def age_letter(text: str) -> str | None:
     """The x of qx or the y of qy. Where both are used, x is a man's age and y a woman's."""
-    found = set(re.findall(r"\b[qlm] ?([xy])\b", plain(text)))
+    found = set(re.findall(r"\b[qlm] ?([xy])\b", plain_words(text)))
     return found.pop() if len(found) == 1 else None
 
 
@@ -150,14 +152,14 @@ def year_in(heading: str) -> int | None:
 
 def base_year_in(title: str) -> int | None:
     found = re.search(
-        r"\b(?:base year|basisjahr|basisjaar|annee de base) (?:of |is )?(\d{4})\b", plain(title)
+        r"\b(?:base year|basisjahr|basisjaar|annee de base) (?:of |is )?(\d{4})\b", plain_words(title)
     )
     return int(found[1]) if found else None
 
 
 def says_birth_years(text: str) -> bool:
     """Whether a text says outright that years are those of birth. The word "cohort" in a title does not."""
-    words, cohort = plain(text), r"cohorts?|cohortes?|generations?|jahrgang"
+    words, cohort = plain_words(text), r"cohorts?|cohortes?|generations?|jahrgang"
     forms = (
         rf"(years?|annees?|anos?|anno) (of|de|di) ({BIRTH})|birth ?(years?|cohorts?)|born|yob|geburtsjahr\w*"
         rf"|geboortejaar|^(ages? )?({cohort})( ages?)?$|(by|par|per|nach|and|et|und) ({cohort})$"
@@ -166,11 +168,13 @@ def says_birth_years(text: str) -> bool:
 
 
 def hints_at_birth_years(text: str) -> bool:
-    return _has(r"cohort\w*|generation\w*", plain(text)) and not _has("calendar|period", plain(text))
+    return _has(r"cohort\w*|generation\w*", plain_words(text)) and not _has(
+        "calendar|period", plain_words(text)
+    )
 
 
 def is_age_heading(text: str) -> bool:
-    return plain(text) in ("y", "exact age") or dimension_of(text) == "age"
+    return plain_words(text) in ("y", "exact age") or dimension_of(text) == "age"
 
 
 @lru_cache(4096)
@@ -185,7 +189,7 @@ def age_in(text: str) -> str | None:
 
 
 def is_maturity_heading(text: str) -> bool:
-    words = re.sub(r"(?<=.) (in )?(years?|yrs?|y|months?|days|t|jahren?)$", "", plain(text))
+    words = re.sub(r"(?<=.) (in )?(years?|yrs?|y|months?|days|t|jahren?)$", "", plain_words(text))
     return re.fullmatch(_MATURITY, words) is not None
 
 
@@ -195,6 +199,8 @@ def maturity_in(text: str, heading: str = "") -> float | None:
     found = re.fullmatch(r"(?i)(?:year ?)?(\d+(?:[.,]\d*)?(?:e[-+]?\d+)?)[ -]?([a-z]*)", text)
     if not found or (number := float(found[1].replace(",", "."))) in range(1900, 2100):
         return None
-    unit = found[2].lower() or next(iter(re.findall(r"month|monat|\bmois|week|day", plain(heading))), "y")
+    unit = found[2].lower() or next(
+        iter(re.findall(r"month|monat|\bmois|week|day", plain_words(heading))), "y"
+    )
     form = meaning_in({form: form for form in _PERIODS}, unit)
     return number / _PERIODS[form] if form else None

@@ -11,7 +11,7 @@ from mortbook.pensions.members.columns import Columns
 from mortbook.pensions.members.headings import PERIODS, unit_of
 from mortbook.readers.reading.numerals import decimal_mark, parse_numbers
 from mortbook.readers.reading.table import each
-from mortbook.readers.reading.words import plain
+from mortbook.readers.reading.words import plain_words
 
 _CURRENCY = re.compile(r"^(?:[£$€¥]|[A-Z]{3})\s*(?=\d)|(?<=\d)\s*(?:[£$€¥]|[A-Z]{3}|kr\.?)$")
 _INITIALS = {"a": 1, "y": 1, "h": 2, "q": 4, "m": 12, "w": 52}
@@ -145,7 +145,7 @@ def _term(table: Columns, role: str, key: str = "") -> Array:
     (values, is_text), (least, most) = table.small_numbers(key), _LIMITS[role]
     if most <= 1:
         has_sign = each(lambda text: "%" in text, table.texts[key]).astype(bool)
-        is_titled = "percent" in unit_of(table.names[key]).rest or "pct" in plain(table.names[key])
+        is_titled = "percent" in unit_of(table.names[key]).rest or "pct" in plain_words(table.names[key])
         largest = np.nanmax(np.abs(values[~has_sign]), initial=0)
         # A spreadsheet holds 3% as 0.03, whatever the heading says.
         values = np.where(
@@ -159,7 +159,7 @@ def _term(table: Columns, role: str, key: str = "") -> Array:
 
 
 def _times_a_year(text: str) -> float:
-    words = plain(text).removesuffix(" 0")
+    words = plain_words(text).removesuffix(" 0")
     if words.isdigit():
         return float(words) if int(words) in PERIODS.values() else np.nan
     return _INITIALS.get(words) or PERIODS.get(unit_of(text).period or "", np.nan)

@@ -6,7 +6,7 @@ from typing import Any
 
 from mortbook.errors import DataError, option
 from mortbook.pensions.members.headings import DEATH
-from mortbook.readers.reading.words import plain
+from mortbook.readers.reading.words import plain_words
 
 CLASSES = ("pensioner", "dependant", "deferred", "active", "died", "left")
 IN_FORCE = CLASSES[:4]
@@ -41,7 +41,7 @@ _WORDS = {
 
 def class_named(label: str) -> str | None:
     """One of ``CLASSES``, or None. A life "in force" may be of any class, and one "ended" needs a date."""
-    words = plain(label)
+    words = plain_words(label)
     return next((name for name, form in _WORDS.items() if re.search(form, words)), None)
 
 
@@ -49,12 +49,12 @@ def is_status(label: str) -> bool:
     """Whether a label is a status as a whole. "First death" and "Joint and survivor" only hold the word of one."""
     if (name := class_named(label)) not in ("died", "left", "dependant"):
         return name is not None
-    return not re.sub(rf"\b({DEATH}|{_LEFT}|{_DEPENDANT}|{_QUALIFIERS})\b", "", plain(label)).strip()
+    return not re.sub(rf"\b({DEATH}|{_LEFT}|{_DEPENDANT}|{_QUALIFIERS})\b", "", plain_words(label)).strip()
 
 
 def status_key(label: object) -> str:
     """A status in the form by which the file's and the user's are compared: 1 is 1.0, and D is d."""
-    return plain(str(label)).removesuffix(" 0") or str(label)
+    return plain_words(str(label)).removesuffix(" 0") or str(label)
 
 
 def stated_classes(options: Mapping[str, Any]) -> dict[str, str]:

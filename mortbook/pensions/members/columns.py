@@ -35,7 +35,7 @@ from mortbook.readers.reading.sheets import (
     load_sheets,
 )
 from mortbook.readers.reading.table import each
-from mortbook.readers.reading.words import plain, positions_of, same, sexes_of
+from mortbook.readers.reading.words import plain_words, positions_of, same, sexes_of
 
 _DATE = r"\d\d?[-/. ]\w{1,9}[-/., ]+\d\d|[a-z]{3} \d\d?, \d{4}|\b(?:19|20)\d\d(?:\d{4}|[.,]\d+)?\b"
 _STARTS = ("birth", "entry", "age", "entry_age")
@@ -305,11 +305,13 @@ def _question(table: Columns, unused: dict[str, list[str]]) -> None:
     exits, money = [], []
     for name, cells in unused.items():
         if mostly(rf"{_DATE}|\d{{4}}-", cells):
-            if re.search(r"\bn[pr]d\b|normal|due|guarantee", plain(name)):
+            if re.search(r"\bn[pr]d\b|normal|due|guarantee", plain_words(name)):
                 money.append(name)
-            elif not re.search("service|employ|spouse|partner|birth", plain(name)):
+            elif not re.search("service|employ|spouse|partner|birth", plain_words(name)):
                 exits.append(name)
-        elif cells and not re.search(r"salar|earn|contrib|(?<!pension )(?<!retirement )\bage\b", plain(name)):
+        elif cells and not re.search(
+            r"salar|earn|contrib|(?<!pension )(?<!retirement )\bage\b", plain_words(name)
+        ):
             looks_like_money = mostly(r"[£$€]|\d[\d,. ]{2,}[.,]\d\d$", cells)
             if may_change_money(name) or looks_like_money or main_role(name) in ("amount", "status"):
                 money.append(name)

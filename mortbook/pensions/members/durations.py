@@ -8,7 +8,7 @@ from mortbook.arrays import Array
 from mortbook.errors import DataError, option
 from mortbook.pensions.members.columns import Columns
 from mortbook.pensions.members.headings import PERIODS, unit_of
-from mortbook.readers.reading.words import plain
+from mortbook.readers.reading.words import plain_words
 from mortbook.tables.exposure import DAY
 from mortbook.tables.grid import OLDEST_AGE
 
@@ -55,7 +55,7 @@ def _years(table: Columns, role: str) -> Array:
     )
     if role == "duration" or not _is_rounded(values, 1):
         return values
-    if definition := re.search("|".join(_OFFSETS), plain(name)):
+    if definition := re.search("|".join(_OFFSETS), plain_words(name)):
         return values + _OFFSETS[definition[0]]
     table.warn(
         f"{name!r} holds whole ages, which are taken as exact.",

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from mortbook.readers.reading.words import BIRTH, dimension_of, meaning_in, plain
+from mortbook.readers.reading.words import BIRTH, dimension_of, meaning_in, plain_words
 
 DEATH = (
     r"deaths?|dead|died|deceased|dth|deces|decede|tod|tot|verstorben|gestorben|overleden|overlijden"
@@ -102,7 +102,7 @@ class Unit(NamedTuple):
 
 
 def unit_of(heading: str) -> Unit:
-    words = plain(heading.replace("%", " percent ")).replace("per cent ", "percent ")
+    words = plain_words(heading.replace("%", " percent ")).replace("per cent ", "percent ")
     words = re.sub(r"(?<=[a-z])(?=000)|\b(?:monats|jahres)(?=\w)", r"\g<0> ", words)
     periods, words = _taken_out(_PERIOD_WORDS, words)
     scales, words = _taken_out(_SCALE_WORDS, words)
@@ -126,13 +126,13 @@ def _taken_out(forms: dict, words: str) -> tuple[list, str]:
 def main_role(heading: str) -> str | None:
     if dimension_of(heading) == "sex":
         return "sex"
-    return meaning_in(MAIN_ROLES, _core(plain(_unbracketed(heading)))) or meaning_in(
-        MAIN_ROLES, plain(heading)
+    return meaning_in(MAIN_ROLES, _core(plain_words(_unbracketed(heading)))) or meaning_in(
+        MAIN_ROLES, plain_words(heading)
     )
 
 
 def further_role(heading: str) -> str | None:
-    if plain(heading) and re.fullmatch(_ID, plain(heading)):
+    if plain_words(heading) and re.fullmatch(_ID, plain_words(heading)):
         return "id"
     wordings = (heading, _unbracketed(heading))
     names = (_core(unit_of(one).rest.replace("percent", "%")).replace("%age", "%") for one in wordings)
@@ -140,7 +140,7 @@ def further_role(heading: str) -> str | None:
 
 
 def may_change_money(heading: str) -> bool:
-    words = plain(heading)
+    words = plain_words(heading)
     is_label = re.search(r"\b(names?|surname|id|no|number|ref|scheme|method|salary|address)\b", words)
     return bool(re.search(_MONEY, words)) and (not is_label or "lives" in words)
 

@@ -10,7 +10,7 @@ from mortbook.errors import DataError, listing, option
 from mortbook.pensions.members.classes import CLASSES, class_named, stated_classes, status_key
 from mortbook.pensions.members.columns import Columns
 from mortbook.readers.reading.table import each
-from mortbook.readers.reading.words import plain
+from mortbook.readers.reading.words import plain_words
 
 # Where two columns speak, the later of these wins. A status that is "open" is not understood.
 STATES = ("in force", "pensioner", "active", "deferred", "dependant", "ended", "open", "left", "died")
@@ -33,11 +33,14 @@ class Statuses:
 
 def with_flags_as_status(table: Columns) -> Columns:
     """The columns, with one of deaths turned into a status if it holds yes and no in place of dates."""
-    words = {plain(label) for label in pd.unique(table.texts.get("death", np.array([])))[:20]} - {"", "na"}
+    words = {plain_words(label) for label in pd.unique(table.texts.get("death", np.array([])))[:20]} - {
+        "",
+        "na",
+    }
     if not words - {"0"} or not words <= _YES | _NO:
         return table
     texts = table.texts | {
-        "status 1": each(lambda text: "dead" if plain(text) in _YES else "alive", table.texts["death"])
+        "status 1": each(lambda text: "dead" if plain_words(text) in _YES else "alive", table.texts["death"])
     }
     del texts["death"]
     return replace(table, texts=texts, names=table.names | {"status 1": table.names["death"]})
@@ -58,7 +61,7 @@ def read_statuses(table: Columns) -> Statuses:
         rows, labels = pd.factorize(table.texts[key])
         found = [stated.get(status_key(label)) or _usual(label, dead is None) for label in labels]
         found = [
-            _in_context(plain(label), state, found) if status_key(label) not in stated else state
+            _in_context(plain_words(label), state, found) if status_key(label) not in stated else state
             for label, state in zip(labels, found, strict=True)
         ]
         codes = np.maximum(codes, np.array([STATES.index(state) for state in found])[rows])

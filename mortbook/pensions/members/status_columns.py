@@ -7,7 +7,7 @@ from typing import Literal
 import pandas as pd
 
 from mortbook.pensions.members.classes import class_named, is_status, status_key
-from mortbook.readers.reading.words import plain
+from mortbook.readers.reading.words import plain_words
 
 Verdict = Literal["status", "mostly", "partly", "other"]
 
@@ -24,7 +24,9 @@ _A_CONTRACT = r"\b(first|1st|second|2nd|last|joint|single|life|benefit|cover|cas
 
 def may_hold_statuses(heading: str, sample: list[str]) -> bool:
     """Whether a column is worth reading in full, for :func:`judge_column`."""
-    return any(map(class_named, set(sample))) or bool(sample and re.fullmatch(_OWN_STATUS, plain(heading)))
+    return any(map(class_named, set(sample))) or bool(
+        sample and re.fullmatch(_OWN_STATUS, plain_words(heading))
+    )
 
 
 def judge_column(heading: str, counts: pd.Series, stated: Collection[str]) -> Verdict:
@@ -38,14 +40,14 @@ def judge_column(heading: str, counts: pd.Series, stated: Collection[str]) -> Ve
     Returns:
         "status" or "other"; or, where that is in doubt, whether it holds statuses "mostly" or "partly".
     """
-    name, rows, counts = plain(heading), counts.sum(), counts.head(_MOST_LABELS)
+    name, rows, counts = plain_words(heading), counts.sum(), counts.head(_MOST_LABELS)
     classes = {label: class_named(label) for label in counts.index}
     statuses = [label for label in classes if is_status(label) or status_key(label) in stated]
     lookalikes = [label for label in classes if classes[label] and label not in statuses]
     names_members = any(classes[label] in ("pensioner", "deferred", "active") for label in statuses)
     if re.search(_OF_A_SPOUSE, name) or (re.search(_OF_A_NOMINEE, name) and not names_members):
         return "other"
-    if all(plain(label) in ("no", "n a", "open", "current") for label in statuses + lookalikes):
+    if all(plain_words(label) in ("no", "n a", "open", "current") for label in statuses + lookalikes):
         return "partly" if re.fullmatch(_OWN_STATUS, name) and len(counts) > 1 else "other"
     if re.search(_SAYS_STATUS, name) and counts[statuses + lookalikes].sum() > rows / 2:
         return "status"
@@ -57,5 +59,5 @@ def judge_column(heading: str, counts: pd.Series, stated: Collection[str]) -> Ve
         may_remove = any(classes[label] in ("died", "left") for label in lookalikes)
         return "status" if re.search(_SAYS_CLASS, name) and names_members and not may_remove else "mostly"
     has_ended = any(classes[label] in ("died", "left") for label in statuses)
-    wordy = [label for label in lookalikes if not re.search(_A_CONTRACT, plain(label))]
+    wordy = [label for label in lookalikes if not re.search(_A_CONTRACT, plain_words(label))]
     return "partly" if has_ended or counts[statuses + wordy].sum() > rows / 2 else "other"

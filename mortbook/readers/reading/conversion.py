@@ -11,7 +11,7 @@ from mortbook.readers.reading.blocks import Block
 from mortbook.readers.reading.options import FILE
 from mortbook.readers.reading.quantities import refuse_standard_table
 from mortbook.readers.reading.table import Table
-from mortbook.readers.reading.words import DATED, day_in, meaning_of_name, meaning_of_title, plain
+from mortbook.readers.reading.words import DATED, day_in, meaning_of_name, meaning_of_title, plain_words
 from mortbook.tables.grid import as_grid, reject
 
 
@@ -105,7 +105,7 @@ def _day_of_counts(table: Table) -> str | None:
     header = table.header
     at = header.dimensions.get("year")
     years = [header.names[position] for position in header.across] if at is None else set(table.cells[:, at])
-    days = {day_in(plain(re.sub(r"[ T]00:00.*", "", year))) for year in years}
+    days = {day_in(plain_words(re.sub(r"[ T]00:00.*", "", year))) for year in years}
     if len(days) > 1 and days & {"january", "december"}:
         raise DataError(f"{table.label} has counts on different days of the year. Keep those of one day.")
     # Beside the first row, a remark or a date in that row's year may give the day.
@@ -117,7 +117,7 @@ def _day_of_counts(table: Table) -> str | None:
         *remarks,
         *(note for note in table.footnotes if meaning_of_title(note).quantity == "headcount"),
     ]
-    stated = (day_in(plain(text)) for text in texts)
+    stated = (day_in(plain_words(text)) for text in texts)
     return next(filter(None, (*days, *stated)), None) or table.stated.counted or table.hinted.counted
 
 

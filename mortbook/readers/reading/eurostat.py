@@ -6,7 +6,7 @@ from itertools import chain
 
 from mortbook.errors import DataError
 from mortbook.readers.reading.sheets import Sheet, cell_at
-from mortbook.readers.reading.words import plain
+from mortbook.readers.reading.words import plain_words
 
 _PACKED = re.compile(r"(?i)[\w,]+\\time(_period)?")
 _FLAGS = re.compile(r"^(:|-?\d[\d.,]*)\s*(?:@?[A-Za-z]{1,4})$")
@@ -27,7 +27,7 @@ def as_plain_table(sheet: Sheet) -> Sheet:
     for number, row in enumerate(sheet.rows[:20]):
         if any(_PACKED.fullmatch(cell) for cell in row):
             body = _unpacked(sheet.rows[number:])
-        elif {"time period", "obs value"} <= (codes := {plain(cell.partition(":")[0]) for cell in row}):
+        elif {"time period", "obs value"} <= (codes := {plain_words(cell.partition(":")[0]) for cell in row}):
             # A cell may hold a code and its label. Eurostat's codes are known; other offices' are not.
             part = r"\1" if "geo" in codes else r"\2"
             body = [

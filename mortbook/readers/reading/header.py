@@ -18,7 +18,7 @@ from mortbook.readers.reading.words import (
     is_value,
     is_year_of_birth,
     meaning_of_name,
-    plain,
+    plain_words,
     same,
     sex_in,
     sexes_of,
@@ -159,7 +159,7 @@ def _dimensions(names: list[str], columns: Mapping[str, str]) -> dict[str, int]:
 
 def _weakness(name: str) -> tuple[bool, ...]:
     """A key that sorts first the best name for a dimension: Year comes before t, Period and Date."""
-    return is_year_of_birth(name), plain(name) not in DIMENSIONS, "date" in plain(name)
+    return is_year_of_birth(name), plain_words(name) not in DIMENSIONS, "date" in plain_words(name)
 
 
 def _long(
@@ -190,7 +190,7 @@ def _long(
     for position, name in enumerate(names):
         cells = [row[position] for row in following if position < len(row)]
         is_named = AGE_WIDTH in names or (cells and all(map(_is_name, cells)))
-        if plain(name) in ("population", "pop") and is_named:
+        if plain_words(name) in ("population", "pop") and is_named:
             dimensions.setdefault("population", position)
     return Header(number, number, names, dimensions, _values(sheet, names, dimensions, columns), {})
 
@@ -211,7 +211,9 @@ def notional_columns(names: Sequence[str]) -> set[str]:
     if not is_life_table(names):
         return set()
     found = {
-        name for name in names if re.fullmatch(r"n?dx|ex?|.*personyearslived", plain(name).replace(" ", ""))
+        name
+        for name in names
+        if re.fullmatch(r"n?dx|ex?|.*personyearslived", plain_words(name).replace(" ", ""))
     }
     # Beside dx and ex, Dx and Ex are the real counts.
     return {name for name in found if name.islower() or name.lower() not in found}
@@ -219,7 +221,7 @@ def notional_columns(names: Sequence[str]) -> set[str]:
 
 def _with_sexes_spelled(names: list[str], label: str, is_chosen: bool) -> dict[str, str]:
     """Write out a last letter that stands for a sex, as in deaths_h and deaths_m, where M is mujeres."""
-    parts = {name: plain(name).rpartition(" ")[::2] for name in names}
+    parts = {name: plain_words(name).rpartition(" ")[::2] for name in names}
     letters = {
         name: last
         for name, (rest, last) in parts.items()
@@ -244,7 +246,7 @@ def _values(
     sheet: Sheet, names: list[str], dimensions: dict[str, int], columns: Mapping[str, str]
 ) -> dict[int, Meaning]:
     free = {position: name for position, name in enumerate(names) if position not in dimensions.values()}
-    words = {plain(name) for name in names}
+    words = {plain_words(name) for name in names}
     notional = notional_columns(names)
     sexes = sexes_of(free.values())
     by_sex = "sex" not in dimensions and ({"female", "male"} <= set(sexes.values()) or "m" not in words)
@@ -260,7 +262,7 @@ def _values(
     for position, name in free.items():
         meaning = meaning_of_name(spelled[name])
         if role := roles.get(name):
-            values[position] = replace(meaning, quantity=role, sex=None, counted=day_in(plain(name)))
+            values[position] = replace(meaning, quantity=role, sex=None, counted=day_in(plain_words(name)))
         elif given & set(QUANTITIES) and (sexes[name] or meaning.sex in ("female", "male")):
             continue  # Naming a column has already chosen the sex.
         elif by_sex and sexes[name]:
@@ -321,7 +323,7 @@ def _without_meanings(names: list[str]) -> tuple[list[str], list[Meaning]]:
     parts = [re.fullmatch(r"(\D*)([12]\d{3})(\D*)", name) for name in names]
     if sum(map(bool, parts)) < 2:
         return names, [Meaning()] * len(names)
-    words = [plain(f"{part[1]} {part[3]}") if part else "" for part in parts]
+    words = [plain_words(f"{part[1]} {part[3]}") if part else "" for part in parts]
     sexes = sexes_of(words)
     # On its own, m2000 may be males or rates.
     by_sex = {"female", "male"} <= set(sexes.values())

@@ -2,7 +2,7 @@
 
 import re
 
-from mortbook.readers.reading.words import day_in, meaning_in, plain, unaccented, without_day
+from mortbook.readers.reading.words import day_in, meaning_in, plain_words, unaccented, without_day
 from mortbook.tables.grid import OLDEST_AGE
 
 TOTAL = "total"
@@ -37,7 +37,7 @@ def year_label(text: str) -> str | None:
     ending = r"[.,]0*|\s?(?:\*+|\(?[pP]\)?)|JJ00"
     if match := re.fullmatch(rf"'?(?i:[xy]|year[ _]?)?([1-9]\d{{3}})(?:([-+])|{ending})?", text):
         return match[1] + (match[2] or "")
-    words = plain(text)
+    words = plain_words(text)
     if day_in(words.replace("t00 ", " ")) and re.fullmatch(r"[12]\d{3}", year := without_day(words)):
         return year
     return TOTAL if re.fullmatch(_TOTALS, words) else None
@@ -79,4 +79,4 @@ def _without_exponent(text: str) -> str:
 
 
 def _word_for_age(text: str) -> str | None:
-    return meaning_in({TOTAL: _TOTALS, UNKNOWN: _UNKNOWN, OPEN: _OPEN, "0": _INFANTS}, plain(text))
+    return meaning_in({TOTAL: _TOTALS, UNKNOWN: _UNKNOWN, OPEN: _OPEN, "0": _INFANTS}, plain_words(text))

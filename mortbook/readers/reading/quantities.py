@@ -11,7 +11,7 @@ from mortbook.readers.reading.blocks import Block
 from mortbook.readers.reading.header import TIDY, notional_columns
 from mortbook.readers.reading.options import EXPOSURES, FILE, MEASURES, NAME
 from mortbook.readers.reading.table import Table, each
-from mortbook.readers.reading.words import DATED, Meaning, is_life_table, meaning_of_name, plain
+from mortbook.readers.reading.words import DATED, Meaning, is_life_table, meaning_of_name, plain_words
 
 Blocks = dict[str | None, Block]
 """By quantity. None stands for numbers that the table does not name."""
@@ -32,7 +32,7 @@ def refuse_standard_table(block: Block, exposure: str | None, per: float) -> Non
     columns = _columns_beside(block)
     if is_life_table(columns):  # Its own columns stand in ratios that are rates of a kind.
         columns = {
-            name: cells for name, cells in columns.items() if exposure and not plain(name).endswith("x")
+            name: cells for name, cells in columns.items() if exposure and not plain_words(name).endswith("x")
         }
     if rival := checks.rival_counts(block.numbers[:, 0] / per, columns, exposure):
         counts, own = {"deaths": rival[0], "exposure": rival[1]}, {block.meaning.quantity: block.name}

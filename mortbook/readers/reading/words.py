@@ -106,7 +106,7 @@ def unaccented(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
-def plain(text: str) -> str:
+def plain_words(text: str) -> str:
     """Lower-case words without accents or punctuation."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).replace("‰", " per 1000")
     return " ".join(re.findall(r"[^\W_]+", unaccented(spaced.replace("%", " per 100"))))
@@ -123,9 +123,9 @@ def positions_of(name: object, names: Iterable[str]) -> list[int]:
 
 def dimension_of(name: str) -> str | None:
     """Which of year, age, sex and population a column's name stands for, if any."""
-    if plain(name) == "t x":  # a life table's T(x) is no time
+    if plain_words(name) == "t x":  # a life table's T(x) is no time
         return None
-    words = plain(re.sub(r"\([^()]*\)|\[[^][]*\]", "", name))
+    words = plain_words(re.sub(r"\([^()]*\)|\[[^][]*\]", "", name))
     starts_with_age = re.match(rf"(erreichtes |bereikte |nearest )?({_DIMENSIONS['age']}) ", f"{words} ")
     return (
         "age" if starts_with_age and age_basis_in(name, is_heading=True) else meaning_in(_DIMENSIONS, words)
@@ -134,7 +134,7 @@ def dimension_of(name: str) -> str | None:
 
 def age_basis_in(text: str, is_heading: bool = False) -> str | None:
     """How a text says that ages are counted. In their own heading, a day of the year says so too."""
-    words = plain(text)
+    words = plain_words(text)
     if is_heading and (day := day_in(words)) in DATED:
         return day
     return _mentioned(_AGE_BASES, words, tuple(_AGE_BASES))
@@ -142,18 +142,20 @@ def age_basis_in(text: str, is_heading: bool = False) -> str | None:
 
 def sex_in(text: str) -> str | None:
     """The one sex that a text speaks of."""
-    is_total = re.search(r"\b(both sexes|ambos (los )?sexos|beide geschlechter|deux sexes)\b", plain(text))
+    is_total = re.search(
+        r"\b(both sexes|ambos (los )?sexos|beide geschlechter|deux sexes)\b", plain_words(text)
+    )
     return "total" if is_total else meaning_of_title(text).sex
 
 
 def is_value(name: str) -> bool:
     """Whether a column's name says only that it holds the numbers."""
-    return re.fullmatch(_VALUE, plain(name)) is not None
+    return re.fullmatch(_VALUE, plain_words(name)) is not None
 
 
 def sexes_of(labels: Iterable[str]) -> dict[str, str | None]:
     """The sex that each label stands for. Numbers, and letters that are no known pair, give None."""
-    words = {label: plain(label) for label in labels}
+    words = {label: plain_words(label) for label in labels}
     letters = {word for word in words.values() if len(word) == 1} - {"b", "t"}
     pairs = [pair for pair in _MALE_AND_FEMALE if set(pair) <= letters]
     initials = {"b": "total", "t": "total"}
@@ -169,13 +171,15 @@ def sexes_in_column(
 ) -> dict[str, str | None]:
     """As ``sexes_of``, given the name of the column and what the user says that its codes mean."""
     if codes:
-        given = {plain(str(code)): sex for code, sex in codes.items()}
-        return {label: given.get(plain(label)) or meaning_in(_SEXES, plain(label)) for label in labels}
+        given = {plain_words(str(code)): sex for code, sex in codes.items()}
+        return {
+            label: given.get(plain_words(label)) or meaning_in(_SEXES, plain_words(label)) for label in labels
+        }
     sexes = sexes_of(labels)
-    others = {sex for label, sex in sexes.items() if plain(label) not in ("m", "")}
+    others = {sex for label, sex in sexes.items() if plain_words(label) not in ("m", "")}
     # With no women beside it, M may be mujer: if the column is Spanish, or the men have another label.
-    if "female" not in sexes.values() and (plain(name) == "sexo" or others & {None, "male"}):
-        return {label: None if plain(label) == "m" else sex for label, sex in sexes.items()}
+    if "female" not in sexes.values() and (plain_words(name) == "sexo" or others & {None, "male"}):
+        return {label: None if plain_words(label) == "m" else sex for label, sex in sexes.items()}
     return sexes
 
 
@@ -185,7 +189,7 @@ def meaning_of_name(name: str) -> Meaning:
 
     Every word must be known, so that 'expected deaths' and 'log rate' are not taken for the real thing.
     """
-    words = plain(name)
+    words = plain_words(name)
     rest = re.sub(f"{_PER}( population| persons| people)?|{_THOUSANDS}|{_DAY}", " ", words)
     sex = _mentioned(_SEXES, words, ("female", "male")) or _mentioned(_SEXES, words, ("total",))
     rest = re.sub(rf"\b({'|'.join(_SEXES.values())})\b", " ", rest)
@@ -211,7 +215,7 @@ def _quantity(words: str) -> str | None:
 def meaning_of_title(title: str) -> Meaning:
     """What a title, or the name of a sheet or a file, says without contradicting itself."""
     hmd = HMD_TITLE.match(title)
-    words = plain(title[hmd.start(2) :] if hmd else title)
+    words = plain_words(title[hmd.start(2) :] if hmd else title)
     sex = _mentioned(_SEXES, re.sub("isle of man|man years", "", words), ("female", "male"))
     if table := re.search(r"\b([fmb])ltper\b", words):
         sex = _INITIALS[table[1]]
@@ -239,11 +243,11 @@ def is_by_cohort(title: str) -> bool:
         r"|(by|par|por|per|nach|naar)( \w+){0,3} (birth (cohort|year)|year of birth|cohorte?|generation|geburtsjahr\w*"
         r"|geboortejaar|(annee|ano|anno) d[ei] (naissance|nacimiento|nascita))"
     )
-    return re.search(rf"\b({forms})\b", plain(title)) is not None
+    return re.search(rf"\b({forms})\b", plain_words(title)) is not None
 
 
 def is_year_of_birth(name: str) -> bool:
-    words = plain(name)
+    words = plain_words(name)
     return re.search(_YEAR_OF_BIRTH, words) is not None and not re.search(
         r"(at|(country|place|region) of) birth", words
     )
@@ -251,17 +255,17 @@ def is_year_of_birth(name: str) -> bool:
 
 def divides(name: str, labels: Iterable[str]) -> str | None:
     """What a column divides, if not people: the "time" that they live, or only their "deaths"."""
-    if is_year_of_birth(name) or re.search(rf"\b({_PARTS_OF_TIME})\b", plain(name)):
+    if is_year_of_birth(name) or re.search(rf"\b({_PARTS_OF_TIME})\b", plain_words(name)):
         return "time"
-    if all(re.match(_TRIANGLES, plain(label)) for label in labels):
+    if all(re.match(_TRIANGLES, plain_words(label)) for label in labels):
         return "time"
-    return "deaths" if re.search(rf"\b({_CAUSES})\b", plain(name)) else None
+    return "deaths" if re.search(rf"\b({_CAUSES})\b", plain_words(name)) else None
 
 
 def is_life_table(names: Iterable[str]) -> bool:
     """Whether some of these columns follow a notional cohort: its survivors, or the years that they live."""
     return any(
-        re.fullmatch(r"n? ?[lt] ?x|(number )?surviv\w+( to age x)?|superviv\w+", plain(name))
+        re.fullmatch(r"n? ?[lt] ?x|(number )?surviv\w+( to age x)?|superviv\w+", plain_words(name))
         for name in names
     )
 
