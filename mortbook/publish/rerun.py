@@ -212,6 +212,6 @@ def _gather_claims(output: Path, left_out: set[str]) -> None:
             except DataError as error:
                 warn(f"{CLAIMS} leaves out a notebook. {error}", "unreadable notebook")
                 continue
-            tables.append(found.claims.assign(source=found.parameters["source"]))
+            tables.append(found.claims.assign(source=str(found.parameters["source"])))
     claims = stacked_claims(tables)
     write_csv(claims if len(claims) else claims.assign(source=None), output / CLAIMS, digits=None)

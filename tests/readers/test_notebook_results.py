@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mortbook as mb
+from mortbook.papers.table import COLUMNS
 from mortbook.readers.result_format import FORMAT, MEDIA_TYPE, decode_table, encode_table
-from mortbook.readers.results import CLAIM_COLUMNS
 
 START = {"chapter": "tour", "version": "0", "parameters": {}, "data": encode_table(pd.DataFrame())}
 
@@ -44,7 +44,7 @@ def test_labels_keep_their_levels_names_and_types():
 
 def test_a_chapter_with_no_claims_has_their_columns(tmp_path):
     claims = mb.results(notebook(tmp_path, START)).claims
-    assert (list(claims), len(claims)) == (CLAIM_COLUMNS, 0)
+    assert (list(claims), len(claims)) == (COLUMNS, 0)
 
 
 def test_a_name_that_comes_again_gets_a_number(tmp_path):

@@ -8,7 +8,11 @@ from pathlib import Path
 import pytest
 
 HERE = Path(__file__).parent
-RELEASES = {"094e753": HERE / "interface.json", "342920a": HERE / "342920a" / "interface.json"}
+RELEASES = {
+    "094e753": HERE / "interface.json",
+    "342920a": HERE / "342920a" / "interface.json",
+    "cc372d4": HERE / "cc372d4" / "interface.json",
+}
 NOTEBOOKS = [
     pytest.param(commit, name, parameters, id=f"{commit}-{name}")
     for commit, pins in RELEASES.items()

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 from IPython import get_ipython
 from IPython.display import display
+from matplotlib.collections import QuadMesh
 
 from mortbook.errors import MortalityWarning
 from mortbook.files import any_code_page
@@ -41,11 +42,13 @@ def show(figure: Any, caption: str) -> None:
 
 def save_figure(figure: Any, caption: str) -> None:
     """If a rerun wants its figures, write this one under its number and the start of its caption."""
-    if folder := os.environ.get(FIGURES_VARIABLE):
-        number, words = len(list(Path(folder).glob("*.svg"))) + 1, short_name(" ".join(caption.split()[:6]))
-        finished(figure).savefig(
-            Path(folder, f"{number:02}_{words or 'figure'}.svg"), metadata={"Date": None}
-        )
+    if not (folder := os.environ.get(FIGURES_VARIABLE)):
+        return
+    figure = finished(figure)
+    for mesh in figure.findobj(QuadMesh):  # thousands of cells, each a shape, would take megabytes
+        mesh.set_rasterized(True)
+    number, words = len(list(Path(folder).glob("*.svg"))) + 1, short_name(" ".join(caption.split()[:6]))
+    figure.savefig(Path(folder, f"{number:02}_{words or 'figure'}.svg"), dpi=300, metadata={"Date": None})
 
 
 def emit(output: Output, metadata: dict[str, Any] | None = None, **place: Any) -> None:
