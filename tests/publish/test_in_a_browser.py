@@ -12,7 +12,7 @@ from nbformat import v4, write
 from PIL import Image
 
 from mortbook import plots
-from mortbook.publish import slider
+from mortbook.publish import slider, tabulate
 from mortbook.publish.notebook.display import collecting
 from mortbook.publish.outputs import as_table
 from mortbook.publish.site.build import _render
@@ -48,6 +48,9 @@ def chapter(tmp_path_factory):
     with collecting() as moving:
         slider(lambda height: plots.lines({"m": pd.Series([0, height])}), [1, 2, 3], "Height")
 
+    with collecting() as solution:
+        tabulate(IN_A_SOLUTION, "The solution.", name="stored_too")
+
     def cell(outputs, *tags):
         shown = [v4.new_output("display_data", dict(one)) for one in outputs]
         return v4.new_code_cell("pass", outputs=shown, metadata={"tags": list(tags)})
@@ -55,7 +58,7 @@ def chapter(tmp_path_factory):
     cells = [
         v4.new_markdown_cell("# A chapter\n\n" + "Some prose, which is pale in dark mode. " * 200),
         cell(OUTPUTS),
-        cell([as_table(IN_A_SOLUTION, "The solution.")], "hide-cell"),
+        cell(solution.values(), "hide-cell"),
         cell(moving.values()),
     ]
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}

@@ -8,6 +8,7 @@ from nbformat import NotebookNode, v4
 
 from mortbook.publish.chapters import ANSWER_KEY
 from mortbook.publish.site.edition import first_code_cell, own_cells, relinked
+from mortbook.readers.result_format import MEDIA_TYPE
 from mortbook.publish.site.page import without_anchors
 
 _SET_UP = """## Set-up
@@ -55,6 +56,11 @@ def _arrange(app: Any, page: str, text: list[str]) -> None:
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
             cell.source = without_anchors(cell.source)
+    for cell in notebook.cells:
+        for output in cell.get(
+            "outputs", []
+        ):  # the stored results are for programs, and Sphinx warns of them
+            output.get("data", {}).pop(MEDIA_TYPE, None)
     first = first_code_cell(notebook)
     if (theme := app.config.html_theme_options).get("launch_buttons", {}).get("colab_url"):
         notebook.cells.insert(first, v4.new_markdown_cell(_ON_COLAB.format_map(theme)))
