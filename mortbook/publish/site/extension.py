@@ -8,8 +8,8 @@ from nbformat import NotebookNode, v4
 
 from mortbook.publish.chapters import ANSWER_KEY
 from mortbook.publish.site.edition import first_code_cell, own_cells, relinked
-from mortbook.readers.result_format import MEDIA_TYPE
 from mortbook.publish.site.page import without_anchors
+from mortbook.readers.result_format import MEDIA_TYPE
 
 _SET_UP = """## Set-up
 
