@@ -50,13 +50,22 @@ def test_a_published_chapter_is_its_source_executed_at_full_size(name):
 def test_every_printed_number_has_a_verdict_that_follows_from_its_row(paper):
     rows, keys = ROWS[ROWS["paper"] == paper].reset_index(drop=True), ["table", "row", "column", "printed"]
     assert list(rows) == COLUMNS
-    assert executed(f"checks/paper{paper}")[1]
     pd.testing.assert_frame_equal(rows[keys], Replication(paper).rows[keys])
     within = (rows["ours"] - rows["printed"]).abs() <= rows["tolerance"] * (1 + 1e-9)
-    assert within.equals(rows["verdict"] == "match")
-    assert within.equals(rows["closeness"] != "outside")
-    assert rows.loc[rows["verdict"] == "unexplained", "note"].notna().all()
-    assert rows.loc[rows["verdict"] == "explained", "note"].str.contains("That gives").all()
+    matches = within & ~rows["note"].astype(str).str.contains("misprint")
+    assert matches.equals(rows["verdict"] == "match")
+    assert matches.equals(rows["closeness"] != "outside")
+    assert rows.loc[~matches, "note"].notna().all()
+    assert rows["rerun"].notna().equals(rows["verdict"] == "explained")
+    explained = rows.dropna(subset="rerun")
+    before, after = ((explained[name] - explained["printed"]).abs() for name in ("ours", "rerun"))
+    assert (after <= explained["tolerance"] * (1 + 1e-9)).all()
+    assert (after <= before / 2 * (1 + 1e-9)).all()
+
+
+@pytest.mark.parametrize("paper", range(1, 6))
+def test_a_published_check_is_its_source_executed(paper):
+    assert executed(f"checks/paper{paper}")[1]
 
 
 def test_the_home_page_has_the_tally_of_those_rows():
