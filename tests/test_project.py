@@ -121,9 +121,11 @@ def test_text_files_are_opened_with_an_encoding():
 def test_the_readme_repeats_the_published_tally():
     rows = pd.read_csv(ROOT / "book/replication.csv")
     counts = {**rows["closeness"].value_counts(), **rows["verdict"].value_counts()}
+    on_a_recipe = rows.loc[rows["verdict"] == "match", "recipe"].count()
     claim = (
         f"Of {len(rows):,} printed numbers, we reproduce {counts['digits']:,} to the printed digits, "
         f"{counts['1%']:,} more within 1%, and {counts['tolerance']:,} more within a tolerance for revised data. "
+        f"Of those {counts['match']:,} matches, {on_a_recipe:,} rest on a recipe that we inferred. "
         f"Another {counts['explained']} differ for a demonstrated reason, and {counts['unexplained']} are unexplained."
     )
     assert claim in " ".join((ROOT / "README.md").read_text("utf-8").split())
