@@ -55,13 +55,13 @@ def _one_year(which: str, source: OneYear, age: int, rules: Rules) -> pd.DataFra
     elif rules:
         raise DataError(f"The life table is already made, so {next(iter(rules))} cannot be applied to it.")
     if isinstance(source, LifeTable):
-        if (count := source._rates[0].size) > 1:
-            year = source.years[-1]
+        count, year = source._rates[0].size, source.years[-1]
+        if count > 1:
             raise DataError(
                 f"decompose compares one life table with another, but {which} has {count:,} of them. Choose "
                 f"one, as in data.select(years=({year}, {year})) or life_table(forecast).year({year})."
             )
-        source = source.year(source.years[0])
+        source = source.year(year)
     if not {"m", "l", "e"} <= set(source.columns):
         raise DataError(f"{which} is not a life table. Give data, or life_table(data).year(...).")
     if age not in source.index:

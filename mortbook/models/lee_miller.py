@@ -13,13 +13,13 @@ import numpy as np
 
 from mortbook.arrays import Array
 from mortbook.errors import MortalityWarning, gathered, option
-from mortbook.life.closure import default_closure
 from mortbook.life.table import life_table
 from mortbook.models.core.base import Fit
 from mortbook.models.core.bilinear import BilinearFit
 from mortbook.models.core.links import Link
 from mortbook.models.lee_carter import Gap, LeeCarter, match_index, unmatched_cautions
 from mortbook.solvers.constraints import normalise
+from mortbook.tables.kannisto import OLD
 from mortbook.tables.mortality import MortalityData
 from mortbook.tables.surface import Surface
 
@@ -87,8 +87,8 @@ class LeeMillerFit(BilinearFit):
 def _expectancy_gap(fit: BilinearFit) -> Gap:
     """The log of each year's fitted life expectancy over its observed one, as a function of k."""
     data, predictor = fit.data, fit._predictor
-    # By default an early open group can be held in the data but replaced in a fit. Here both must agree.
-    closure = "open" if data.population.open_ended and default_closure(data) else None
+    # By default an early open group is held in rates without counts, but replaced in a fit. Here both hold it.
+    closure = "open" if data.population.open_ended and data.ages[-1] < OLD and not data.has_counts else None
 
     def log_expectancy(rates: Surface) -> Array:
         with gathered(), np.errstate(all="ignore"):  # a life table's warnings are for whoever asks for one

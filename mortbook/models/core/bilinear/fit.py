@@ -181,9 +181,5 @@ class BilinearFit(Fit):
         else:
             solution = self.model._solve(self.data, family, self._predictor)
         predictor = normalise(solution.predictor, self._used_weights > 0)[0]
-        return replace(
-            self,
-            _predictor=predictor,
-            _failure=solution.failure,
-            _mean_shift=self.model._mean_shift(family, predictor),
-        )
+        shift = self.model._mean_shift(family, predictor)
+        return replace(self, _predictor=predictor, _failure=solution.failure, _mean_shift=shift)

@@ -35,16 +35,8 @@ class BilinearModel(Model):
         if warm is not None and solution.failure:
             solution = self._solve(data, family, None)
         predictor, removed = normalise(solution.predictor, family.weights > 0)
-        return self._fit_type(
-            self,
-            data,
-            weights,
-            family,
-            predictor,
-            removed,
-            solution.failure,
-            self._mean_shift(family, predictor),
-        )
+        shift = self._mean_shift(family, predictor)
+        return self._fit_type(self, data, weights, family, predictor, removed, solution.failure, shift)
 
     @property
     def _fit_type(self) -> type[BilinearFit]:
