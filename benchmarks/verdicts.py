@@ -77,8 +77,8 @@ KINDS = [
     Kind(
         "Share of years",
         "scale-changes-winner",
-        world(young_shocks=0.08, **LARGE),
-        world(np.arange(70, 100, 2), shocks=0.0, births=5000),
+        world(np.arange(0, 100, 2), births=3000, shocks=0.005),
+        world(np.arange(90, 100), scatter=np.array([[0.3]] + 9 * [[0.02]]), **LARGE),
         world(),
         moved=True,
     ),
@@ -133,7 +133,7 @@ def _both_sexes(rng: np.random.Generator) -> dict[str, mb.MortalityData]:
 
 
 @click.command()
-@click.option("--runs", default=300, help="On the edge. A third as many are true, and a third false.")
+@click.option("--runs", default=200, help="On the edge. A quarter as many are true, and a quarter false.")
 @click.option(
     "--every-claim", is_flag=True, help="Move the edge of all twenty claims, in one Lee-Carter world."
 )
@@ -148,8 +148,8 @@ def main(runs: int, every_claim: bool, jobs: int) -> None:
     )
     for kind in KINDS:
         run = partial(verdicts, kind.claim, n_jobs=jobs)
-        true = _right_and_wrong(run(kind.true, runs // 3), "holds", "fails")
-        false = _right_and_wrong(run(kind.false, runs // 3), "fails", "holds") if kind.false else ""
+        true = _right_and_wrong(run(kind.true, runs // 4), "holds", "fails")
+        false = _right_and_wrong(run(kind.false, runs // 4), "fails", "holds") if kind.false else ""
         edge = f"{firm_on_the_edge(run(kind.edge, runs), kind.moved):.0%}{'†' if kind.moved else ''}"
         print(f"| {kind.title} | `{kind.claim}` | {true} | {false} | {edge} |", flush=True)
 

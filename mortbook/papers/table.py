@@ -77,6 +77,10 @@ class Claims(pd.DataFrame):
     def _repr_html_(self) -> str | None:
         if self.empty or len(self) > MOST_ROWS_SHOWN:
             return super()._repr_html_()
+        return self.as_html()
+
+    def as_html(self) -> str:
+        """Every row under its claim's statement, with the notes as footnotes."""
         several = self["population"].nunique() > 1
         lines, notes = [], dict[str, int]()
         for name, part in pd.DataFrame(self).groupby("claim", sort=False):
@@ -95,8 +99,8 @@ class Claims(pd.DataFrame):
         footnotes = f'<ol style="font-size: smaller">{listed}</ol>' if notes else ""
         # The classes keep MathJax away from dollar signs in a population's name.
         return (
-            '<div class="tex2jax_ignore mathjax_ignore"><table class="dataframe">'
-            f"<thead><tr>{head}</tr></thead><tbody>{''.join(lines)}</tbody></table>{footnotes}</div>"
+            '<div class="tex2jax_ignore mathjax_ignore"><div class="scrolls"><table class="dataframe">'
+            f"<thead><tr>{head}</tr></thead><tbody>{''.join(lines)}</tbody></table></div>{footnotes}</div>"
         )
 
 

@@ -7,6 +7,7 @@ from mortbook.publish.notebook.display import quietly, say, show, tabulate
 from mortbook.publish.notebook.handover import results_of
 from mortbook.publish.notebook.run import Run
 from mortbook.publish.notebook.slider import slider
+from mortbook.publish.notebook.verdicts import verdict_on
 from mortbook.publish.outputs import join, plain, spread
 
 __all__ = [
@@ -24,4 +25,5 @@ __all__ = [
     "slider",
     "spread",
     "tabulate",
+    "verdict_on",
 ]

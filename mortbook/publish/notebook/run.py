@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from mortbook.jobs.prepare import MANY_EMPTY_CELLS, youngest_sound_age
+from mortbook.papers import Claims
 from mortbook.parallel import allow_progress_bars
 from mortbook.plots.style import use_style
 from mortbook.publish.chapters import CHAPTERS, Chapter
-from mortbook.publish.notebook import handover, opening, sections, session
+from mortbook.publish.notebook import handover, opening, sections, session, verdicts
 from mortbook.publish.notebook.display import record, say, start_results, warnings_as_notes
 from mortbook.publish.notebook.settings import settings_of
 from mortbook.publish.notebook.tables import Tables
@@ -138,6 +139,11 @@ class Run(Tables):
     def record_claims(self, table: pd.DataFrame) -> None:
         """Store a table from ``mortbook.claims`` among the results. It shows nothing, and calls add up."""
         record(claims=encode_table(table))
+
+    def show_claims(self, table: Claims) -> None:
+        """Show a table from ``mortbook.claims``, and store it among the results."""
+        verdicts.show_claims(table)
+        self.record_claims(table)
 
     def drop_sparse_ages(self) -> None:
         """Start above the young ages that often have no deaths, if there are any. It says so."""

@@ -60,6 +60,16 @@ class Tables:
         return {data.population.label: data for data in self.tables.values()}
 
     @property
+    def by_population(self) -> dict[str, MortalityData | dict[str, MortalityData]]:
+        """The tables by name and then by sex, as ``mortbook.claims`` takes them."""
+        found: dict[str, Any] = {}
+        names = {source: data.population.name for (source, _), data in self.tables.items()}
+        for (source, sex), data in self.tables.items():
+            name = names[source] if len(set(names.values())) == len(names) else source
+            found[name] = {**found.get(name, {}), sex: data} if sex else data
+        return found
+
+    @property
     def by_sex(self) -> dict[str, MortalityData]:
         """The tables of the first source, by sex."""
         first = next(iter(self.tables))[0]
