@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import count
+from itertools import count, dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -111,6 +111,8 @@ def stacked_claims(tables: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _warn_of_gaps(cells: list[dict[str, Any]], mixed: bool, name: str) -> None:
+    # Cells before the first that shows anything, such as the one that installs the package, have no results.
+    cells = list(dropwhile(lambda cell: not cell["outputs"], cells))
     failed = any(output["output_type"] == "error" for cell in cells for output in cell["outputs"])
     remedy = "Run every cell again, in order."
     if failed or any(cell["execution_count"] is None for cell in cells):

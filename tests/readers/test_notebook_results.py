@@ -17,13 +17,15 @@ def stored(table):
     return decode_table(json.loads(json.dumps(encode_table(table), allow_nan=False, sort_keys=True)))
 
 
-def notebook(folder, *parts, format=FORMAT, more=()):
+def notebook(folder, *parts, format=FORMAT, more=(), finished=True):
     outputs = [
         {"output_type": "display_data", "data": {MEDIA_TYPE: {"format": format, "run": "a", **part}}}
         for part in parts
     ]
     cell = {"cell_type": "code", "source": "...", "execution_count": 1, "outputs": [*outputs, *more]}
-    (folder / "out.ipynb").write_text(json.dumps({"cells": [cell]}), "utf-8")
+    unrun = cell | {"execution_count": None, "outputs": []}
+    cells = [unrun, cell] if finished else [cell, unrun]
+    (folder / "out.ipynb").write_text(json.dumps({"cells": cells}), "utf-8")
     return folder / "out.ipynb"
 
 
@@ -73,5 +75,7 @@ def test_what_cannot_be_read_gets_a_clear_error(tmp_path):
 def test_missing_results_are_told(tmp_path):
     with pytest.warns(mb.MortalityWarning, match="A cell failed"):
         mb.results(notebook(tmp_path, START, more=[{"output_type": "error"}]))
+    with pytest.warns(mb.MortalityWarning, match="A cell was not run"):
+        mb.results(notebook(tmp_path, START, finished=False))
     with pytest.warns(mb.MortalityWarning, match="rows was too large"):
         assert not mb.results(notebook(tmp_path, START, {"table": {"name": "rows"}})).tables
