@@ -68,7 +68,7 @@ def test_the_conda_environment_agrees_with_pyproject():
     assert {*conda, *pip["pip"]} == {*project["dependencies"], f"python={newest}", "pip", "-e ."}
 
 
-@pytest.mark.parametrize("page", ["README.md", "book/api.md", "book/architecture.md"])
+@pytest.mark.parametrize("page", ["README.md", "book/api.md", "book/architecture.md", "book/claims.md"])
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)

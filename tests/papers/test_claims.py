@@ -210,3 +210,9 @@ def test_iceland_and_hungary_get_honest_rows_that_the_saved_table_repeats(outsid
     saved = pd.read_csv(Path(__file__).parents[2] / "book/backtests/claims.csv")
     saved = saved.query("population == @code and sex == @sex")
     assert list(found["verdict"]) == list(saved["verdict"])
+
+
+def test_the_book_lists_every_claim_as_the_code_states_it():
+    page = (Path(__file__).parents[2] / "book/claims.md").read_text("utf-8")
+    for name, one in statements().iterrows():
+        assert f"| {one['paper']} | `{name}` | {one['statement']} ({one['where']}) | {one['statistic']} |" in page
