@@ -129,3 +129,10 @@ def test_the_readme_repeats_the_published_tally():
         f"Another {counts['explained']} differ for a demonstrated reason, and {counts['unexplained']} are unexplained."
     )
     assert claim in " ".join((ROOT / "README.md").read_text("utf-8").split())
+
+
+def test_the_architecture_names_only_files_that_exist():
+    named = re.findall(r"`((?:\w+/)+\w+\.py)`", (ROOT / "book/architecture.md").read_text("utf-8"))
+    files = [path.as_posix() for folder in ("mortbook", "tests") for path in (ROOT / folder).rglob("*.py")]
+    assert len(named) > 20
+    assert not [name for name in named if not any(file.endswith(f"/{name}") for file in files)]
