@@ -21,7 +21,10 @@
   const cut = table => {
     const count = table.tBodies[0]?.rows[0]?.querySelectorAll("td").length;
     if (!(count > WIDEST)) return;
-    const width = Math.ceil(count / Math.ceil(count / WIDEST)), parts = [];
+    // Columns under one heading stay together, unless they are too many.
+    const under = table.tHead?.rows[0].lastElementChild.colSpan, group = under <= WIDEST ? under : 1;
+    const pieces = Math.ceil(count / (WIDEST - WIDEST % group));
+    const width = group * Math.ceil(count / group / pieces), parts = [];
     for (let first = 0; first < count; first += width) parts.push(part(table, count, first, first + width));
     table.after(...parts);
     table.classList.add("printed-in-parts");
