@@ -95,6 +95,17 @@ def test_later_deaths_of_the_members_move_nothing(men, scheme):
     assert later.best_estimate == pytest.approx(then.best_estimate, rel=1e-12)
 
 
+def test_a_pension_that_was_cleared_at_a_later_death_is_warned_of(men, scheme):
+    members = scheme(600, 2)
+    cleared = members.assign(Pension=members["Pension"].where(members["Died"].isna(), 0))
+
+    def kinds(one, date):
+        return {found.kind for found in mb.value(one, date=date, reference=men, sex="male", paths=0).warnings}
+
+    assert "later deaths" in kinds(cleared, "2010-06-30")
+    assert "later deaths" not in kinds(cleared, "2012-12-31") | kinds(members, "2010-06-30")
+
+
 def test_a_new_year_does_not_move_the_value(men):
     eve, day = (
         mb.value(man(70), date=date, reference=men, ratio=1, paths=0).best_estimate

@@ -216,7 +216,7 @@ GOOD = "Ann Other,1951-07-23,2010-01-01,,2015-01-01\n"
         ),
         ("status,birth,entry,exit,death\nLapsed,1951-07-23,2010-01-01,,\n", "no date of exit in row 2", None),
         (HEAD, "no records", None),
-        ("", "no row names", None),
+        ("", "is empty, so no row names", None),
     ],
 )
 def test_a_refusal_names_rows_and_options_but_no_person(save, text, message, options):

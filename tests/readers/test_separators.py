@@ -42,7 +42,9 @@ def test_a_mark_within_cells_is_no_separator(marks, heading, remark, filled, is_
         (["name;born;pension;died", *["Smith, J;1950-01-01;100,50"] * 3, "Roe, A;1950-01-01;9,5;2020"], ";"),
         (["freq,unit,sex,age,geo\\TIME_PERIOD\t2019 \t2020", *["A,NR,F,Y1,NL\t12 \t: "] * 3], "\t"),
         (["sex,birth,amount,notes; misc", *["male,1960-01-01,10000,moved; new address"] * 3], ","),
+        (["sex,age,years", *["M,65,2001;2002;2003;2004"] * 3], ","),
+        (["sex,born,tags", "M,Jan 5 1950,a|b|c"], ","),
     ],
 )
-def test_commas_within_cells_are_none_either(lines, mark):
+def test_the_separator_is_found_where_two_marks_are_in_every_row(lines, mark):
     assert delimiter_of(lines) == mark

@@ -37,7 +37,7 @@ def classified(records: Records, sexes: list[str], pension_age: float | None) ->
     )
     table.refuse(is_valued & (rows["age"] >= _OLDEST).to_numpy(), f"the life is {_OLDEST} or older")
     if records.has_amounts:
-        records.amounts(is_valued)  # refuses those that are empty or negative
+        _check_amounts(records, is_valued)
     if records.spouse_birth is not None:
         rows["spouse_age"] = date - records.spouse_birth
         table.refuse(
@@ -121,6 +121,19 @@ def reconciliation(records: Records, rows: pd.DataFrame) -> pd.DataFrame:
 def _filled(rows: pd.DataFrame, term: str, default: float | pd.Series | Array) -> Array:
     own = rows[term].to_numpy() if term in rows else np.full(len(rows), np.nan)
     return np.where(np.isnan(own), default, own)
+
+
+def _check_amounts(records: Records, is_valued: Mask) -> None:
+    """Refuse an empty or negative amount. Warn of a 0 that may only tell of a death after the valuation date."""
+    is_zero = np.zeros_like(is_valued)
+    is_zero[is_valued] = records.amounts(is_valued) == 0
+    if (cleared := is_zero & records.died).any():
+        records.columns.warn(
+            f"{cleared.sum():,} lives who died after the valuation date have an amount of 0, and are valued at "
+            f"nothing: {records.columns.rows(cleared)}.",
+            "later deaths",
+            "If the amounts were cleared at death, give those that were paid on the valuation date.",
+        )
 
 
 def _check_statuses(records: Records, is_valued: Mask, is_chosen: Mask, has_pension_ages: bool) -> None:

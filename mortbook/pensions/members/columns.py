@@ -214,6 +214,8 @@ def _find_header(sheets: list[Sheet], given: Mapping[str, object]) -> tuple[Shee
         if claims(names) > 1:
             found.append((sheet, rows.index(names) + 1, names))
     found = [entry for entry in found if claims(entry[2]) > 2] or found
+    if not found and not any(any(row) for sheet in sheets for row in sheet.stream()):
+        raise DataError(f"{sheets[0].path.name} is empty, so no row names the columns.")
     if not found:
         example = {"birth": "DOB", "entry": "Joined", "exit": "Left", "death": "Died"}
         raise DataError(

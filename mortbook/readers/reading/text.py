@@ -6,7 +6,9 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from functools import reduce
+from operator import itemgetter
 from pathlib import Path
+from typing import NamedTuple
 
 from mortbook.errors import DataError, option
 
@@ -91,17 +93,30 @@ def _splits_better(lines: list[str], mark: str, rival: str) -> bool:
 
     The separator gives the heading and the rows the same number of cells, and sets numbers and dates free.
     """
-    (aligned, values), (rival_aligned, rival_values) = (_evidence(lines, one) for one in (mark, rival))
-    if values > rival_values:
-        return aligned >= rival_aligned or not rival_values
-    return aligned > rival_aligned and values >= 2 * (aligned - 1) > 0
+    own, other = _evidence(lines, mark), _evidence(lines, rival)
+    if own.values > other.values:
+        return own.aligned >= other.aligned or not other.values
+    is_headed = own.has_heading and not other.has_heading
+    return own.aligned > other.aligned and (is_headed or own.values >= 2 * (own.aligned - 1) > 0)
 
 
-def _evidence(lines: list[str], mark: str) -> tuple[int, int]:
-    """How many lines a mark splits into the usual number of cells, and how many cells are numbers or dates."""
+class _Evidence(NamedTuple):
+    """What speaks for a mark as the separator."""
+
+    aligned: int
+    """The lines that it splits into the usual number of cells."""
+    values: int
+    """The cells that are then numbers or dates."""
+    has_heading: bool
+    """Whether an aligned line has three or more cells and no digit."""
+
+
+def _evidence(lines: list[str], mark: str) -> _Evidence:
     rows = [cells for line in lines if len(cells := re.sub(r'"[^"]*"', "0", line).split(mark)) > 1]
     values = sum(bool(re.fullmatch(_VALUE, cell.strip())) for cells in rows for cell in cells)
-    return max(Counter(map(len, rows)).values(), default=0), values
+    width, aligned = max(Counter(map(len, rows)).items(), key=itemgetter(1), default=(0, 0))
+    has_heading = any(len(cells) == width > 2 and not re.search(r"\d", "".join(cells)) for cells in rows)
+    return _Evidence(aligned, values, has_heading)
 
 
 def split(path: Path, lines: list[str], delimiter: str) -> Iterator[list[str]]:
