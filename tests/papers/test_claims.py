@@ -215,4 +215,7 @@ def test_iceland_and_hungary_get_honest_rows_that_the_saved_table_repeats(outsid
 def test_the_book_lists_every_claim_as_the_code_states_it():
     page = (Path(__file__).parents[2] / "book/claims.md").read_text("utf-8")
     for name, one in statements().iterrows():
-        assert f"| {one['paper']} | `{name}` | {one['statement']} ({one['where']}) | {one['statistic']} |" in page
+        assert (
+            f"| {one['paper']} | `{name}` | {one['statement']} ({one['where']}) | {one['statistic']} |"
+            in page
+        )
