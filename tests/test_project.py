@@ -1,10 +1,11 @@
 import ast
+import doctest
 import re
 import subprocess
 import sys
 import textwrap
 import tomllib
-from inspect import ismodule
+from inspect import getdoc, isfunction, ismodule, unwrap
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -76,7 +77,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     assert (tmp_path / "forecast.png").exists() == (page == "README.md")
 
 
-def test_every_public_name_is_in_the_reference():
+def reference():
+    """Every class and function that the pages of book/api show."""
     shown, module = [], "mortbook"
     for page in (ROOT / "book/api").glob("*.md"):
         assert f"api/{page.name}" in (ROOT / "book/api.md").read_text("utf-8")
@@ -87,6 +89,21 @@ def test_every_public_name_is_in_the_reference():
                 shown += [resolve_name(f"{name}:{one}") for one in resolve_name(name).__all__]
             else:
                 shown.append(resolve_name(name if "." in name else f"{module}:{name}"))
+    return shown
+
+
+def test_every_function_in_the_reference_has_an_example():
+    """The doctests run them. An example must work when pasted, so it begins with its imports."""
+    functions = [thing for thing in reference() if isfunction(unwrap(thing))]
+    examples = {one: doctest.DocTestParser().get_examples(getdoc(one)) for one in functions}
+    assert len(examples) >= 70
+    assert not [one for one, lines in examples.items() if len(lines) < 2 or "import " not in lines[0].source]
+    unrun = {one.__name__ for one, lines in examples.items() if lines[-1].options.get(doctest.SKIP)}
+    assert unrun == {"fetch_hmd", "fetch_eurostat", "results_of"}  # these need the network, or HMD's files
+
+
+def test_every_public_name_is_in_the_reference():
+    shown = reference()
     packages = [
         "",
         ".data",

@@ -73,6 +73,13 @@ def sign_test(table: pd.DataFrame, model: str, by: str | Sequence[str] = "year")
     """How often one model's log error is smaller than each rival's, over the ages of each group.
 
     Returns ``wins`` out of ``trials`` (ties do not count) and the one-sided binomial ``p_value``.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> data = mb.load_denmark("male").select(ages=(55, 89))
+        >>> table = mb.backtest(["lc", "no-change"], data, origins=[2002], horizon=10)
+        >>> mb.evaluation.sign_test(table, "lc").iloc[-1][["wins", "trials"]].to_dict()
+        {'wins': 33.0, 'trials': 35.0}
     """
     check_choice("model", model, list(table["model"].unique()))
     if "age" not in table:
@@ -89,7 +96,13 @@ def sign_test(table: pd.DataFrame, model: str, by: str | Sequence[str] = "year")
 
 
 def sign_threshold(trials: int, level: float = 0.95) -> int:
-    """The fewest wins that are significant in a one-sided sign test."""
+    """The fewest wins that are significant in a one-sided sign test.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> mb.evaluation.sign_threshold(100)
+        59
+    """
     check_count("trials", trials)
     check_probability("level", level)
     return int((bdtr(np.arange(trials), trials, 0.5) < level - 1e-12).sum()) + 1
@@ -98,7 +111,15 @@ def sign_threshold(trials: int, level: float = 0.95) -> int:
 def percentile_histogram(
     table: pd.DataFrame, by: str | Sequence[str] = "model", bins: int = 10
 ) -> pd.DataFrame:
-    """The share of outcomes in each band of their forecast distribution: equal, if it is right."""
+    """The share of outcomes in each band of their forecast distribution: equal, if it is right.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> data = mb.load_denmark("male").select(ages=(55, 89))
+        >>> table = mb.backtest(["lc"], data, origins=[1997, 2002], horizon=10, paths=200, seed=1)
+        >>> mb.evaluation.percentile_histogram(table, bins=2).round(1).loc["lc"].tolist()
+        [0.8, 0.2]
+    """
     if "percentile" not in table:
         raise DataError("Percentiles need a backtest with paths, such as paths=1000.")
     check_count("bins", bins)

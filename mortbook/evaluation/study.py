@@ -103,6 +103,13 @@ def simulation_study(
         n_jobs: Local workers; -1 is every core.
         client: A Dask client, to run on its cluster instead.
         progress: Show a progress bar for long work.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> men = mb.load_denmark("male")
+        >>> study = mb.evaluation.simulation_study(men, base=29, scenarios=10, paths=50, seed=1)
+        >>> list(study.summary())  # to rely on these scores, take 1,000 scenarios and paths
+        ['RMSE', 'bias', 'coverage_95', 'width_95']
     """
     check_count("scenarios", scenarios, minimum=2)
     if checkpoint is not None and seed is None:
@@ -154,6 +161,11 @@ def curvature_bias(data: MortalityData, base: int = 40, horizon: int | None = No
     With the true a, b and k, the forecast index and the true one are normal around the same line.
     A run of good years lowers both the jump-off and the estimated drift, so the forecast spreads
     more. With the true drift it spreads less. Each column is one of those two cases.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> mb.evaluation.curvature_bias(mb.load_denmark("male"), base=29).iloc[-1].round(3).to_dict()
+        {'estimated drift': -0.019, 'true drift': 0.014}
     """
     world = _true_world(data, base, horizon)
     nodes, weights = np.polynomial.hermite_e.hermegauss(41)

@@ -55,6 +55,13 @@ def for_forecasting(
     """The ages and years asked for: by default the last 50 years, with the thin oldest ages pooled.
 
     Without counts, or where some years lack the oldest ages, those can only be cut off.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> from mortbook.publish import for_forecasting
+        >>> data = for_forecasting(mb.load_denmark("male"), ages=(50, None), years=(1990, None))
+        >>> data.rates.shape
+        (50, 23)
     """
     return prepare({None: data}, ages, years, leave_out)[None]
 
@@ -139,6 +146,13 @@ def data_warnings(data: MortalityData, model: Model | None = None) -> list[str]:
     """In plain words, where a table is too thin or too short for a forecast to be trusted.
 
     Given the model, it leaves out what that model allows for.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> from mortbook.publish import data_warnings
+        >>> data_warnings(mb.load_denmark("male").select(ages=(40, 80)))
+        ['The ages stop at 80, so life expectancy and annuities either leave out older ages or rest on an
+         assumption about them.']
     """
     return [str(caution) for caution in _cautions(data, model)]
 

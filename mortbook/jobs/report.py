@@ -33,7 +33,15 @@ def report_basis(
     closure: Closure = None,
     long_term: float | None = None,
 ) -> ReportBasis:
-    """Prepare and fit the tables of one sex or of both."""
+    """Prepare and fit the tables of one sex or of both.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> from mortbook.jobs.report import report_basis
+        >>> basis = report_basis([mb.load_denmark("male")], ages=(60, None))
+        >>> basis.assumptions["male"]["Shock years"]
+        'none'
+    """
     whole = {data.population.sex: data for data in sorted(tables, key=lambda data: data.population.label)}
     sexes, standard = Selection("", None, ages, years, leave_out, reference).prepared(whole)
     model = choose_model(shocks=shocks, reference=standard, long_term=long_term)

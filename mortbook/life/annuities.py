@@ -32,6 +32,13 @@ def cohort_survival(
 
     Returns:
         A Series by duration, or a DataFrame of durations by paths.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> men = mb.load_denmark("male").select(ages=(60, None))
+        >>> fit = mb.model("lc").fit(men)
+        >>> mb.life.cohort_survival(fit.forecast(20), 65, term=20).iloc[[0, 10, 20]].round(2).tolist()
+        [1.0, 0.81, 0.46]
     """
     (age,) = _whole_ages("age", age)
     term = max(END_OF_LIFE - age, 1) if term is None else term

@@ -56,6 +56,16 @@ def one_year_values(
         options: For the projections; see :class:`~mortbook.models.Options`.
         n_jobs: Local workers; -1 is every core.
         progress: Show a progress bar for long work.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> import pandas as pd
+        >>> men = mb.load_denmark("male").select(ages=(60, None))
+        >>> fit = mb.model("lc").fit(men)
+        >>> pensions = pd.DataFrame({"age": [65, 75], "amount": [1000, 2000]})
+        >>> values = mb.life.one_year_values(fit, pensions, interest=0.02, n=50, seed=1)
+        >>> print(f"{values.std() / values.mean():.0%}")  # how far a year's news moves the value
+        1%
     """
     check_count("n", n)
     fits, options = _by_name(fit), dict(options or {})
@@ -87,6 +97,16 @@ def longevity_capital(
     :func:`portfolio_values`; and Solvency II's ``standard formula``, in which annuitants' probabilities
     of death q fall by 20%. The columns are the ``liability``, the ``capital`` above the best estimate, and its
     ``share`` of that. The arguments are those of :func:`one_year_values`.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> import pandas as pd
+        >>> men = mb.load_denmark("male").select(ages=(60, None))
+        >>> fit = mb.model("lc").fit(men)
+        >>> pensions = pd.DataFrame({"age": [65, 75], "amount": [1000, 2000]})
+        >>> capital = mb.life.longevity_capital(fit, pensions, interest=0.02, level=0.9, n=100, seed=1)
+        >>> print(f"{capital.loc['standard formula', 'share']:.0%}")
+        10%
     """
     check_count("n", n)
     check_enough_paths(n, level)

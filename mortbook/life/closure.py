@@ -64,6 +64,12 @@ def closing_rules(source: Surface) -> dict[str, Any]:
 
     They ask for a Kannisto curve if there are single ages up to 84, groups up to 94 or an early open group,
     and otherwise count no years beyond the ages.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> from mortbook.publish import closing_rules
+        >>> closing_rules(mb.load_denmark("male").select(ages=(0, 89)))
+        {'closure': 'kannisto'}
     """
     if default_closure(source) is None:
         return {}

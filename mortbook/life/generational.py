@@ -52,6 +52,14 @@ def generational_table(
             open group that starts by 100 is spread over single ages, keeping its life expectancy, and
             other rates that reach 99 get ``"kannisto"``.
         options: For the forecast of a fit; see :class:`~mortbook.models.Options`.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> men = mb.load_denmark("male").select(ages=(60, None))
+        >>> fit = mb.model("lc").fit(men)
+        >>> table = mb.life.generational_table(fit)
+        >>> table.q_by_year.loc[65, [2020, 2040]].round(3).to_dict()
+        {2020: 0.012, 2040: 0.008}
     """
     own = schedule_of(source)
     if own.rates.ndim != 2:

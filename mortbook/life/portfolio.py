@@ -43,6 +43,16 @@ def portfolio_values(
         year: The year of valuation; by default the first of ``paths``.
         closure: As in :func:`life_table`. The result's ``attrs["closure"]`` says what was done.
         terms: Any of those columns as one value for all rows, as in ``frequency=12``.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> import pandas as pd
+        >>> men = mb.load_denmark("male").select(ages=(60, None))
+        >>> fit = mb.model("lc").fit(men)
+        >>> pensions = pd.DataFrame({"age": [65, 75], "amount": [1000, 2000]})
+        >>> values = mb.life.portfolio_values(fit.simulate(50, n=500, seed=1), pensions, interest=0.02)
+        >>> values.quantile([0.05, 0.95]).round(-3).tolist()
+        [31000.0, 33000.0]
     """
     for one in paths.values() if isinstance(paths, Mapping) else [paths]:
         if not isinstance(one, Simulation):
@@ -73,6 +83,16 @@ def cash_flows(
 
     ``source`` is a forecast, or paths over which the mean is taken, or a mapping of either by sex.
     The rest is as in :func:`portfolio_values`. A payment at the very end of a year belongs to that year.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> import pandas as pd
+        >>> men = mb.load_denmark("male").select(ages=(60, None))
+        >>> fit = mb.model("lc").fit(men)
+        >>> pensions = pd.DataFrame({"age": [65, 75], "amount": [1000, 2000]})
+        >>> flows = mb.life.cash_flows(fit.forecast(50), pensions, interest=0.02)
+        >>> flows.loc[2013].round().to_dict()
+        {'payments': 2909.0, 'present value': 2852.0}
     """
     policies = match_policies(source, portfolio, terms, year, closure)
     paid, value = (table.mean(axis=1) for table in expected_payments(policies, interest))

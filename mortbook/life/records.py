@@ -34,6 +34,14 @@ def crude_rates(
         population: Counts on 1 January, single ages by years. A year needs the next one's count too.
         name: What to call the population.
         sex: As for ``MortalityData``.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> import pandas as pd
+        >>> deaths = pd.DataFrame({"birth": [1950.25], "death": [2020.75]})
+        >>> counts = pd.DataFrame({2020: [100, 90], 2021: [110, 99]}, index=[69, 70])
+        >>> mb.life.crude_rates(deaths, counts).data.exposure[2020].to_dict()
+        {69: 105.0, 70: 95.0}
     """
     counts, _ = as_grid(population, "population", None)
     if counts.shape[1] < 2 or np.any(np.diff(counts.index) != 1):
@@ -67,13 +75,29 @@ def crude_rates(
 
 
 def exact_exposure(records: pd.DataFrame, years: tuple[int, int], oldest: int) -> pd.DataFrame:
-    """Person-years by age and year, from a register of everyone, living (no death) or dead."""
+    """Person-years by age and year, from a register of everyone, living (no death) or dead.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> import pandas as pd
+        >>> people = pd.DataFrame({"birth": [1950.5, 1950.25], "death": [None, 2020.75]})
+        >>> mb.life.exact_exposure(people, years=(2020, 2020), oldest=70).loc[69:, 2020].to_dict()
+        {69: 0.75, 70: 1.0}
+    """
     birth, death = _dates(records)
     return time_lived(birth, birth, np.nan_to_num(death, nan=np.inf), years, oldest)
 
 
 def january_counts(records: pd.DataFrame, years: tuple[int, int], oldest: int) -> pd.DataFrame:
-    """The population on 1 January by age and year, from a register of everyone."""
+    """The population on 1 January by age and year, from a register of everyone.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> import pandas as pd
+        >>> people = pd.DataFrame({"birth": [1950.5, 1950.25], "death": [None, 2020.75]})
+        >>> mb.life.january_counts(people, years=(2020, 2021), oldest=70).sum().to_dict()
+        {2020: 2, 2021: 1}
+    """
     birth, death = _dates(records)
     columns = {}
     for year in range(years[0], years[1] + 1):

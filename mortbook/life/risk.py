@@ -26,6 +26,11 @@ def value_at_risk(values: ArrayLike, level: float = 0.995, best_estimate: float 
     The value at risk is the quantile at ``level`` less the best estimate. The expected shortfall is the
     average of the values from that quantile up, less the same. Without a ``best_estimate`` the mean stands
     for it. Give the value on the central forecast to get the capital of :func:`longevity_capital`.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> mb.life.value_at_risk(range(101), level=0.9).to_dict()
+        {'mean': 50.0, 'value at risk': 40.0, 'expected shortfall': 45.0}
     """
     sample = np.asarray(values, dtype=float)
     check_enough_paths(len(sample) if sample.ndim == 1 and np.isfinite(sample).all() else 0, level)
@@ -56,6 +61,11 @@ def vasicek_quantile(
         correlation: Between the normal variables that decide any two lives.
         level: The confidence level.
         size: What is paid if every life claims.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> round(mb.life.vasicek_quantile(0.01, correlation=0.02, size=1000), 1)  # 10 are expected
+        23.7
     """
     check_probability("probability", probability)
     check_probability("level", level)
@@ -67,7 +77,13 @@ def vasicek_quantile(
 
 
 def vasicek_correlation(probabilities: ArrayLike) -> float:
-    """The correlation that gives a claim probability the spread that it has over simulated paths."""
+    """The correlation that gives a claim probability the spread that it has over simulated paths.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> round(mb.life.vasicek_correlation([0.008, 0.010, 0.012]), 4)
+        0.0057
+    """
     variance = float(np.var(ndtri(np.asarray(probabilities, dtype=float)), ddof=1))
     if not np.isfinite(variance):
         raise DataError("probabilities must be two or more numbers strictly between 0 and 1.")

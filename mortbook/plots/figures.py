@@ -44,13 +44,26 @@ class LineOptions(TypedDict, total=False):
 
 
 def lines(table: Columns | pd.Series, y: str = "", **options: Unpack[LineOptions]) -> Figure:
-    """A line for each column, labelled at its end. The options are those of :class:`Panel`."""
+    """A line for each column, labelled at its end. The options are those of :class:`Panel`.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> rates = mb.load_denmark("male").rates[[1974, 2012]]
+        >>> mb.plots.lines(rates, "Deaths per person-year", log=True).savefig("rates.png")
+    """
     columns = {table.name or y: table} if isinstance(table, pd.Series) else table
     return draw(Panel(y=y, lines=columns, **options))
 
 
 def parameters(fits: Fits) -> Figure:
-    """Each parameter of a fit, or of several fits by label."""
+    """Each parameter of a fit, or of several fits by label.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> men = mb.load_denmark("male").select(ages=(60, None))
+        >>> fits = {name: mb.model(name).fit(men) for name in ("lc", "lc-svd")}
+        >>> mb.plots.parameters(fits).savefig("parameters.png")
+    """
     found: dict[str, dict[str, pd.Series]] = {}
     for label, fit in _labelled(fits).items():
         for name, series in fit.parameters.items():
@@ -62,7 +75,14 @@ def parameters(fits: Fits) -> Figure:
 
 
 def fitted_rates(fits: Fits, ages: Sequence[int] | None = None, years: Sequence[int] | None = None) -> Figure:
-    """Fitted against observed rates: over time at some ages, or else over age in some years."""
+    """Fitted against observed rates: over time at some ages, or else over age in some years.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> men = mb.load_denmark("male").select(ages=(60, None))
+        >>> fit = mb.model("lc").fit(men)
+        >>> mb.plots.fitted_rates(fit, ages=[65, 85]).savefig("fit.png")
+    """
     labelled = _labelled(fits)
     tables = {label: fit.rates for label, fit in labelled.items()}
     observed = next(iter(labelled.values())).data.rates
@@ -84,7 +104,14 @@ def fitted_rates(fits: Fits, ages: Sequence[int] | None = None, years: Sequence[
 
 
 def residuals(fits: Fits, link: bool = False) -> Figure:
-    """Residuals by age and year; with ``link``, those of log rates or logits. Stripes show what is missed."""
+    """Residuals by age and year; with ``link``, those of log rates or logits. Stripes show what is missed.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> men = mb.load_denmark("male").select(ages=(60, None))
+        >>> fit = mb.model("lc").fit(men)
+        >>> mb.plots.residuals(fit).savefig("residuals.png")
+    """
     name = "Observed less fitted" if link else "Residual"
     labelled = _labelled(fits)
     panels = [
@@ -96,7 +123,14 @@ def residuals(fits: Fits, link: bool = False) -> Figure:
 
 
 def forecast_fan(future: Future, ages: Sequence[int] | None = None) -> Figure:
-    """Observed rates, then the median and the 80% and 95% intervals of a forecast or of paths."""
+    """Observed rates, then the median and the 80% and 95% intervals of a forecast or of paths.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> men = mb.load_denmark("male").select(ages=(60, None))
+        >>> fit = mb.model("lc").fit(men)
+        >>> mb.plots.forecast_fan(fit.forecast(20), ages=[65, 85]).savefig("fan.png")
+    """
     observed, median = future.past.data.rates, future.quantile(0.5)
     bounds = {f"{level:.0%} interval": future.interval(level) for level in (0.95, 0.8)}
     return draw(
@@ -115,7 +149,15 @@ def forecast_fan(future: Future, ages: Sequence[int] | None = None) -> Figure:
 
 
 def indicator_fan(paths: pd.DataFrame, observed: pd.Series, title: str = "", y: str = "Years") -> Panel:
-    """A panel for ``draw``: the history of an indicator, then the spread of its paths."""
+    """A panel for ``draw``: the history of an indicator, then the spread of its paths.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> men = mb.load_denmark("male").select(ages=(60, None))
+        >>> paths = mb.model("lc").fit(men).simulate(20, n=200, seed=1)
+        >>> panel = mb.plots.indicator_fan(mb.life_expectancy(paths, 65), mb.life_expectancy(men, 65))
+        >>> mb.plots.draw(panel).savefig("fan.png")
+    """
     bands = {
         f"{level:.0%} interval": (
             paths.quantile((1 - level) / 2, axis=1),
@@ -127,7 +169,14 @@ def indicator_fan(paths: pd.DataFrame, observed: pd.Series, title: str = "", y: 
 
 
 def wins(ranking: Ranking) -> Figure:
-    """Each model's share of outright wins, and the share of ties, for every measure and band."""
+    """Each model's share of outright wins, and the share of ties, for every measure and band.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> data = mb.load_denmark("male").select(ages=(55, 89))
+        >>> table = mb.backtest(["lc", "no-change"], data, origins=[1997, 2002], horizon=10)
+        >>> mb.plots.wins(mb.rank_models(table, ["RMSEL", "MAPE"])).savefig("wins.png")
+    """
     panels = []
     for band, table in ranking.table.groupby("band", sort=False):
         won = table["won"].droplevel("band").unstack("model", sort=False)

@@ -60,6 +60,13 @@ def draw(
 
     With ``share_y``, surfaces share their colours too. In one column, lines are labelled at their ends.
     Whatever is left shares one legend.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> from mortbook.plots import Panel, draw
+        >>> both = mb.load_denmark("both")
+        >>> panels = [Panel(sex, "Rate", {"2012": one.rates[2012]}, log=True) for sex, one in both.items()]
+        >>> draw(panels, share_y=True).savefig("rates.png")
     """
     panels = [panels] if isinstance(panels, Panel) else list(panels)
     columns = min(columns or MOST_COLUMNS, MOST_COLUMNS, len(panels))

@@ -14,6 +14,12 @@ def intervals(
     """A dot and a bar for each row, along an axis labelled ``x``, with a dashed line at ``level``.
 
     Rows are named by the index. Where it has several levels, the first sets the colour.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> import pandas as pd
+        >>> ratio = pd.Series({"Men": 0.85, "Women": 0.95})
+        >>> mb.plots.intervals(ratio, ratio - 0.1, ratio + 0.1, "Actual over expected", 1).savefig("ratios.png")
     """
     names = [key if isinstance(key, tuple) else (key,) for key in centre.index]
     looks = assign_looks(list(dict.fromkeys(str(name[0]) for name in names)))

@@ -20,6 +20,13 @@ def scores_by_horizon(
         scores: From ``score`` or a study, with ``horizon`` among the levels of its index.
         measures: The columns to draw; by default all.
         split: A level of the index whose values get panels of their own, side by side.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> data = mb.load_denmark("male").select(ages=(55, 89))
+        >>> table = mb.backtest(["lc", "no-change"], data, origins=[1997, 2002], horizon=10)
+        >>> scores = mb.score(table, ["RMSEL", "MAPE"], by=["model", "horizon"])
+        >>> mb.plots.scores_by_horizon(scores).savefig("scores.png")
     """
     names = [measures] if isinstance(measures, str) else list(measures or scores.columns)
     for name in names:
@@ -54,6 +61,13 @@ def percentile_shares(histogram: pd.DataFrame, horizons: Sequence[int] | None = 
     Args:
         histogram: From ``percentile_histogram`` or a study, with ``horizon`` among the levels of its index.
         horizons: Those to draw, where they were scored; by default the first and the last.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> data = mb.load_denmark("male").select(ages=(55, 89))
+        >>> table = mb.backtest(["lc"], data, origins=[1997, 2002], horizon=10, paths=200, seed=1)
+        >>> histogram = mb.evaluation.percentile_histogram(table, by=["model", "horizon"])
+        >>> mb.plots.percentile_shares(histogram).savefig("shares.png")
     """
     bands = histogram.shape[1]
     histogram = histogram.set_axis(100 * (histogram.columns + 0.5 / bands), axis=1)

@@ -15,18 +15,36 @@ NOTHING = "<span></span>"  # an output must hold something, or JupyterLab and Sp
 
 
 def plain(text: object) -> str:
-    """Make text safe to put in Markdown, where it shows just as it is."""
+    """Make text safe to put in Markdown, where it shows just as it is.
+
+    Examples:
+        >>> from mortbook.publish import plain
+        >>> plain("*not bold*")
+        '&#42;not bold&#42;'
+    """
     return re.sub(r"[^\w ,.–-]|_", lambda match: f"&#{ord(match[0])};", str(text))
 
 
 def join(items: Iterable[object], empty: str = "none") -> str:
-    """A list in words, "a, b and c", safe for Markdown."""
+    """A list in words, "a, b and c", safe for Markdown.
+
+    Examples:
+        >>> from mortbook.publish import join
+        >>> join(["Sweden", "Norway", "Finland"])
+        'Sweden, Norway and Finland'
+    """
     texts = [plain(item) for item in items]
     return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]])) or empty
 
 
 def spread(values: Iterable[float], style: str) -> str:
-    """The range of some numbers in words: "1 to 3", or just "2" if they all read the same."""
+    """The range of some numbers in words: "1 to 3", or just "2" if they all read the same.
+
+    Examples:
+        >>> from mortbook.publish import spread
+        >>> spread([0.94, 0.871, 0.96], ".0%")
+        '87% to 96%'
+    """
     ordered = sorted(values)
     return " to ".join(dict.fromkeys(format(value, style) for value in (ordered[0], ordered[-1])))
 

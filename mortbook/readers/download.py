@@ -48,6 +48,13 @@ def fetch_hmd(
 
     Returns:
         The files written.
+
+    Examples:
+        This needs the network and an account.
+
+        >>> import mortbook as mb
+        >>> mb.data.fetch_hmd(["ESP"], user="me@example.org", password="...")  # doctest: +SKIP
+        >>> spain = mb.read_hmd(None, "ESP", "male")  # doctest: +SKIP
     """
     wanted = [codes] if isinstance(codes, str) else list(codes)
     for code in wanted or [""]:

@@ -47,6 +47,13 @@ def fetch_eurostat(
         timeout: Seconds of silence after which a request has failed.
         retries: Further attempts after a lost connection, a time-out or a server error.
         progress: Whether to show a progress bar on a terminal or in a notebook.
+
+    Examples:
+        This needs the network.
+
+        >>> import mortbook as mb
+        >>> path = mb.data.fetch_eurostat("NL")  # doctest: +SKIP
+        >>> dutch = mb.read(path, sex="both")  # doctest: +SKIP
     """
     check_eurostat_code(code)
     code = code.upper()

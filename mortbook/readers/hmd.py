@@ -30,7 +30,13 @@ def check_hmd_code(code: str) -> None:
 
 
 def has_hmd(folder: str | Path | None, code: str) -> bool:
-    """Whether the folder holds both deaths and exposures for a population."""
+    """Whether the folder holds both deaths and exposures for a population.
+
+    Examples:
+        >>> from mortbook.readers.hmd import has_hmd
+        >>> has_hmd("an empty folder", "ESP")
+        False
+    """
     return is_hmd_code(code) and all(_find(hmd_folder(folder), code.upper(), item) for item in ITEMS)
 
 

@@ -32,6 +32,13 @@ def on_common_grid(populations: Mapping[str, MortalityData]) -> Populations:
 
     A population that loses any gets a note, and one warning names them all. An open last group is kept
     only if it starts at the same age in all: 99+ is not the age 99 of a longer table.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> men = mb.load_denmark("male").select(years=(1990, 2012))
+        >>> common = mb.data.on_common_grid({"men": men, "women": mb.load_denmark("female")})  # it warns
+        >>> common["women"].years[[0, -1]].tolist()
+        [1990, 2012]
     """
     if not isinstance(populations, Mapping) or not populations:
         raise DataError("Give the populations as a dictionary of names and data, with at least one entry.")

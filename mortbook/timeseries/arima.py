@@ -190,6 +190,13 @@ def fit_arima(series: ArrayLike, order: Order, constant: bool = True) -> Arima:
 
     Raises:
         DataError: The order is not valid, or the series is too short for it.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> index = mb.model("lc").fit(mb.load_denmark("male")).parameters["k"]
+        >>> arima = mb.timeseries.fit_arima(index, (0, 1, 1))
+        >>> print(arima, arima.converged)
+        ARIMA(0,1,1) with drift True
     """
     values = as_series(series)
     p, d, q = order = _checked_order(order)

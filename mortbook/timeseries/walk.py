@@ -25,6 +25,12 @@ def drift(index: ArrayLike, method: str = "mean") -> float:
 
     ``"mean"`` is the least-squares estimate, which depends on the two end points alone.
     ``"median"`` is the quantile regression of Liu and Yu (2011), which one wild year cannot move.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> index = [0, -1, -2, -3, 4]  # the last year was dreadful
+        >>> mb.timeseries.drift(index), mb.timeseries.drift(index, "median")
+        (1.0, -1.0)
     """
     return float(RandomWalk.fit(np.asarray(index, dtype=float).reshape(1, -1), method).drift[0])
 

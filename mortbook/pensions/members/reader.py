@@ -80,7 +80,16 @@ def read_policies(
 
 
 def read_records(path: Source, **options: Unpack[MemberOptions]) -> Records:
-    """Read a file of lives once, for its experience and its lives in force. See ``read_policies``."""
+    """Read a file of lives once, for its experience and its lives in force. See ``read_policies``.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> import pandas as pd
+        >>> lives = pd.DataFrame({"birth": [1950.5, 1945.5], "entry": 2015.25, "death": [None, 2017.5]})
+        >>> records = mb.data.read_records(lives, period=(2015, 2019))
+        >>> records.in_force()["age"].tolist()
+        [69.5]
+    """
     records = read_members(path, None, options)
     if records.no_experience:
         raise DataError(records.no_experience)

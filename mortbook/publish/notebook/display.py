@@ -29,12 +29,25 @@ def notebook_shell() -> Any:
 
 
 def say(text: str) -> None:
-    """Show Markdown whose numbers come from the computation. Pass any user's text through ``plain``."""
+    """Show Markdown whose numbers come from the computation. Pass any user's text through ``plain``.
+
+    Examples:
+        >>> from mortbook.publish import say
+        >>> say(f"Life expectancy rose by **{7.0612:.1f} years**.")
+        Life expectancy rose by **7.1 years**.
+    """
     emit(as_markdown(text))
 
 
 def show(figure: Any, caption: str) -> None:
-    """Show a figure, or what pandas' ``plot`` returns, with a plain-text caption that is also its alt text."""
+    """Show a figure, or what pandas' ``plot`` returns, with a plain-text caption that is also its alt text.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> from mortbook.publish import show
+        >>> show(mb.load_denmark("male").plot(), "Death rates of Danish men.")
+        Death rates of Danish men.
+    """
     emit(*as_image(figure, caption))
     emit(as_caption(caption))
     save_figure(figure, caption)
@@ -102,6 +115,15 @@ def tabulate(
         digits: Decimal places or a format such as ``".0%"``, for all columns or by column name.
         fold: Hide a long table behind its caption.
         name: Its short name among the results, which should not depend on the data.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from mortbook.publish import tabulate
+        >>> tabulate(pd.DataFrame({"held": [0.581, 0.967]}, ["lc", "ensemble"]), "Coverage.", ".0%")
+        Coverage.
+                 held
+        lc        58%
+        ensemble  97%
     """
     output = as_table(table, caption, digits, fold)
     if _run and get_ipython():
@@ -128,7 +150,16 @@ def record(**parts: Any) -> None:
 
 
 def quietly() -> AbstractContextManager[None]:
-    """Hide the package's warnings, where the prose that follows says the same."""
+    """Hide the package's warnings, where the prose that follows says the same.
+
+    Examples:
+        >>> import mortbook as mb
+        >>> from mortbook.publish import quietly
+        >>> short = mb.load_denmark("male").select(ages=(0, 89))
+        >>> with quietly():  # or it would warn that the ages stop early
+        ...     print(f"{mb.life_expectancy(short, 65)[2012]:.0f}")
+        17
+    """
     return warnings.catch_warnings(action="ignore", category=MortalityWarning)
 
 

@@ -27,6 +27,13 @@ def results_of(chapter: str) -> SimpleNamespace:
     """What a chapter passed to ``Run.keep``, on the paper's data at full size.
 
     Outside a build of the book, this executes the chapter first.
+
+    Examples:
+        This needs the paper's HMD files.
+
+        >>> from mortbook.publish import results_of
+        >>> kept = results_of("01_quantile_lee_carter")  # doctest: +SKIP
+        >>> kept.fits  # doctest: +SKIP
     """
     from mortbook.publish.execute import execute  # slow to import, and no chapter needs it
 
