@@ -60,18 +60,23 @@ class Claims(pd.DataFrame):
             }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("claim")
 
-    def plot(self) -> "Figure":
-        """The estimates with their intervals, for one claim or one population; else a grid of verdicts."""
-        from mortbook.plots.verdicts import estimates, verdict_grid
+    def plot(self, among: pd.DataFrame | None = None) -> "Figure":
+        """The estimates with their intervals, for one claim or one population; else a grid of verdicts.
+
+        ``among`` is a table of other populations' claims, to draw behind these.
+        """
+        from mortbook.plots.verdicts import among_others, estimates, verdict_grid
 
         if self.empty:
             raise DataError("The table has no rows to draw.")
         rows = pd.DataFrame(self)
+        if among is not None:
+            return among_others(rows, pd.DataFrame(among))
         if rows["claim"].nunique() == 1:
             name = rows["claim"].iloc[0]
             return estimates(rows, "population", CLAIMS[name].statistic if name in CLAIMS else "Statistic")
         if rows["population"].nunique() == 1:
-            return estimates(rows, "claim", "Each claim on its own scale; to the right favours the paper")
+            return estimates(rows, "claim")
         return verdict_grid(rows)
 
     def _repr_html_(self) -> str | None:

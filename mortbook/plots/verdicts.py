@@ -19,6 +19,8 @@ MARKS: dict[str, dict[str, Any]] = {
     "fails": {"marker": "x", "color": VERMILION, "markersize": 5.5, "markeredgewidth": 1.8},
 }
 SEX_OFFSETS = {"female": -0.22, "male": 0.22}  # from the middle of a row
+PLAIN_DOT = {"marker": "o", "color": BLACK, "markersize": 5, "markerfacecolor": "white"}
+OWN_SCALES = "Each claim has its own scale. The right of the line favours the paper."
 SMALL = 9  # points
 STRIPE = "#F1F1F1"
 
@@ -41,7 +43,7 @@ def verdict_grid(rows: pd.DataFrame) -> Figure:
     return figure
 
 
-def estimates(rows: pd.DataFrame, by: str, x: str) -> Figure:
+def estimates(rows: pd.DataFrame, by: str, x: str = OWN_SCALES) -> Figure:
     """Each statistic with its interval, in a row for each ``"population"`` or each ``"claim"``.
 
     Claims have different units, so each is then scaled to fill the width.
@@ -55,7 +57,7 @@ def estimates(rows: pd.DataFrame, by: str, x: str) -> Figure:
         axes.hlines(heights, values["low"], values["high"], colours, linewidth=1.2)
         _mark(figure, axes, rows, values["statistic"], heights)
         axes.axvline(0, color=BLACK, linewidth=0.8, linestyle="--")
-        axes.set_xlabel(textwrap.fill(x, 60), fontsize=SMALL + 1)
+        axes.set_xlabel(textwrap.fill(x, 40 if by == "claim" else 60), fontsize=SMALL + 1)
         axes.grid(axis="y", visible=False)
         if by == "claim":
             axes.set(xlim=(-1.05, 1.05), xticks=[0])
@@ -65,6 +67,31 @@ def estimates(rows: pd.DataFrame, by: str, x: str) -> Figure:
             right = max(values["high"].quantile(0.9), values["statistic"].max(), 0)
             axes.set_xlim(left - 0.05 * (right - left), right + 0.05 * (right - left))
     return finished(figure)
+
+
+def among_others(rows: pd.DataFrame, others: pd.DataFrame) -> Figure:
+    """For each claim, the statistics of ``others`` as ticks, and those of ``rows`` as verdicts with intervals.
+
+    Each claim has its own scale. What lies beyond the frame is drawn at its edge.
+    """
+    others = others[others["claim"].isin(rows["claim"])]
+    furthest = others["statistic"].abs().groupby(others["claim"]).quantile(0.95) * 1.3
+
+    def scaled(table: pd.DataFrame, column: str) -> pd.Series:
+        return (table[column] / table["claim"].map(furthest)).clip(-1, 1)
+
+    with mpl.rc_context(SETTINGS):
+        figure, axes, heights = _rows(rows, "claim", 0.33, 1.3)
+        places = {name: place for place, name in enumerate(rows["claim"].unique())}
+        their_heights = others["claim"].map(places) + others["sex"].map(SEX_OFFSETS).fillna(0)
+        axes.plot(scaled(others, "statistic"), their_heights, "|", color=GREY, markersize=6, alpha=0.7)
+        axes.hlines(heights, scaled(rows, "low"), scaled(rows, "high"), BLACK, linewidth=1)
+        _mark(figure, axes, rows, scaled(rows, "statistic"), heights, unclear=PLAIN_DOT)
+        axes.axvline(0, color=BLACK, linewidth=0.8, linestyle="--")
+        axes.set(xlim=(-1.05, 1.05), xticks=[0])
+        axes.set_xlabel(textwrap.fill(OWN_SCALES, 40), fontsize=SMALL + 1)
+        axes.grid(False)
+    return figure
 
 
 def _rows(rows: pd.DataFrame, by: str, inches: float, margin: float) -> tuple[Figure, Axes, pd.Series]:
@@ -81,9 +108,11 @@ def _rows(rows: pd.DataFrame, by: str, inches: float, margin: float) -> tuple[Fi
     return figure, axes, rows[by].map(names.index) + rows["sex"].map(SEX_OFFSETS).fillna(0)
 
 
-def _mark(figure: Figure, axes: Axes, rows: pd.DataFrame, places: pd.Series, heights: pd.Series) -> None:
+def _mark(
+    figure: Figure, axes: Axes, rows: pd.DataFrame, places: pd.Series, heights: pd.Series, **looks: Any
+) -> None:
     legend = {}
-    for verdict, look in MARKS.items():
+    for verdict, look in (MARKS | looks).items():
         chosen = (rows["verdict"] == verdict).to_numpy()
         (legend[verdict],) = axes.plot(places[chosen], heights[chosen], linestyle="none", **look)
     if set(SEX_OFFSETS) <= set(rows["sex"]):

@@ -29,6 +29,8 @@ class Chapter:
     """With fewer years of data, it is refused at the start."""
     ages_must_reach: int = 0
     """Likewise if the last age is below this."""
+    years: tuple[int, int] | None = None
+    """In place of ``span``: as much of these years as the data have, with every age up to ``max_age``."""
 
 
 TEN_COUNTRIES = dict.fromkeys(
@@ -71,6 +73,7 @@ CHAPTERS = {
     "06_calibrated_forecasts": Chapter(TEN_COUNTRIES, max_age=99, span=70, fewest_years=7),
     "07_coherent_forecasts": Chapter(TEN_COUNTRIES, max_age=99, span=70, fewest_years=3),
     "08_pension_scheme": Chapter(max_age=99, span=50, one_source=True, fewest_years=3, ages_must_reach=65),
+    "09_elsewhere": Chapter(max_age=99, one_source=True, years=(1950, 2019)),
     "which_model": Chapter(TEN_COUNTRIES, max_age=99, span=70, fewest_years=8),
     "report": Chapter(span=50, one_source=True),
 }

@@ -128,11 +128,12 @@ class Tables:
 
     def _window(self, source: str, data: MortalityData, max_age: int | None) -> MortalityData:
         first, last = self._periods.get(source, (None, int(data.years[-1])))
+        if (usual := self._chapter.years) and data.years[0] <= usual[1] and usual[0] <= last:
+            first, last = max(usual[0], int(data.years[0])), min(usual[1], last)
         last = last if self._last_year is None else self._last_year
         first = self._first_year or first or max(last - self._chapter.span + 1, int(data.years[0]))
         data = data.select(years=(first, last))
         if max_age is None:
-            max_age = (
-                self._chapter.max_age if self._periods else oldest_sound_age(data, self._chapter.max_age)
-            )
+            is_fixed = self._periods or self._chapter.years
+            max_age = self._chapter.max_age if is_fixed else oldest_sound_age(data, self._chapter.max_age)
         return data.select(ages=(None, min(max_age, int(data.ages[-1]))))
