@@ -3,8 +3,7 @@
 # Importing a paper's file is what enters its claims.
 from mortbook.papers import paper1_quantiles, paper2_indicators, paper3_key_age, paper4_drift, paper5_scale  # noqa: F401
 from mortbook.papers.elsewhere import on_common_design, since_the_papers
-from mortbook.papers.paper3_key_age import four_schemes
-from mortbook.papers.paper4_drift import four_studies
+from mortbook.papers.paper3_key_age import four_schemes, since_peak
 from mortbook.papers.table import Claims, statements
 from mortbook.papers.verdicts import claims
 
@@ -12,8 +11,8 @@ __all__ = [
     "Claims",
     "claims",
     "four_schemes",
-    "four_studies",
     "on_common_design",
+    "since_peak",
     "since_the_papers",
     "statements",
 ]

@@ -41,6 +41,10 @@ def since_peak(peak: int, origin: int, clipped: int = 0) -> dict[str, int]:
     """The options of a forecast whose time series see only the years from ``peak`` on.
 
     ``clipped`` is the number of youngest cohorts that the fit left out.
+
+    >>> from mortbook.papers import since_peak
+    >>> since_peak(1990, origin=2006)
+    {'lookback': 17, 'cohort_lookback': 17}
     """
     years = origin - peak + 1
     return {"lookback": years, "cohort_lookback": years - clipped}

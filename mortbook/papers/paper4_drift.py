@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from mortbook.errors import DataError
-from mortbook.evaluation import Study, simulation_study
+from mortbook.evaluation import simulation_study
 from mortbook.life import life_expectancy
 from mortbook.life.table import Rules
 from mortbook.papers.claim import (
@@ -24,7 +24,6 @@ from mortbook.papers.claim import (
 )
 from mortbook.papers.intervals import FEWEST_BLOCKS, INDEPENDENT, Estimate, log_ratio, mean, of_forecasts
 from mortbook.papers.losses import by_year, squared_errors
-from mortbook.tables.mortality import MortalityData
 
 RULES: Rules = {"a0": 0.5, "conversion": "exponential", "closure": 0.5}
 """The life table of the paper's equation 4."""
@@ -32,24 +31,6 @@ LONG_BASE, SHORT_BASE = 40, 30
 FIRST_ORIGIN, LAST_YEAR = 1960, 2006
 FURTHEST = 60  # years ahead, in the simulations
 BATCH = 100  # scenarios
-
-
-def four_studies(data: MortalityData, base: int, **options: Any) -> dict[tuple[int, int], Study]:
-    """The simulations of section 4, by case and base: normal shocks and rare large ones, on ``base`` and half of it.
-
-    The options are those of ``simulation_study``.
-
-    >>> import mortbook as mb
-    >>> from mortbook.papers import four_studies
-    >>> list(four_studies(mb.load_denmark("male"), base=20, scenarios=5, paths=20, seed=1))
-    [(1, 20), (1, 10), (2, 20), (2, 10)]
-    """
-    horizon = len(data.years) - base
-    return {
-        (case, years): simulation_study(data, case=case, base=years, horizon=horizon, **options)
-        for case in (1, 2)
-        for years in (base, base // 2)
-    }
 
 
 def _simulated(trial: Trial, case: int, variants: list[tuple[str, bool]]) -> pd.DataFrame:
