@@ -54,9 +54,10 @@ def _sheets(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) 
 
 def _others(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any]:
     found: dict[str, Any] = pairs(ctx, param, texts)
-    for name, kind in {"per": click.FLOAT, "block": click.INT}.items():
-        if name in found:
-            found[name] = kind(found[name], param, ctx)
+    if "per" in found:
+        found["per"] = click.FLOAT(found["per"], param, ctx)
+    if "block" in found:
+        found["block"] = click.INT(found["block"], param, ctx)
     if "sex_codes" in found:
         found["sex_codes"] = pairs(ctx, param, found["sex_codes"].split(","))
     return found

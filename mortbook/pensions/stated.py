@@ -86,7 +86,7 @@ class StatedTable:
         for sex in sexes:
             q = self.q(sex, np.array([shown])).dropna()
             age = int(np.clip(SHOWN_AGE, q.index[0], q.index[-1]))
-            figures.append(f"{sex}: q({age}) = {q.loc[age].item():.6f}")
+            figures.append(f"{sex}, ages {q.index[0]}–{q.index[-1]}: q({age}) = {q.loc[age].item():.6f}")
             # The valuation itself says how a short table is ended, or why it cannot be.
             with gathered(), suppress(DataError):
                 rates, ending = self.rates(q, closure)

@@ -132,6 +132,11 @@ TABLES = {
         for number, sex in enumerate(Q, 2)
     },
     "m in the title": ["Central death rates", "age|men|women", *down(AGES, *M.values())],
+    "m as HMD titles it": [
+        "Utopia, Death rates (period 1x1)",
+        "Year|Age|Male|Female",
+        *down(2020, AGES, *M.values()),
+    ],
     "m in a column of measures": [
         "measure|sex|age|value",
         *(row for sex in M for row in down("mx", sex, AGES, M[sex]) + down("ex", sex, AGES, 9.5)),
@@ -161,6 +166,16 @@ TABLES = {
         ]
         for at, sex in enumerate(Q)
     },
+    "unnamed ages on the right": ["male|female", *down(MEN, WOMEN, AGES)],
+    "a blend beside the sexes": [
+        "age|male|female|80% male",
+        *down(AGES, MEN, WOMEN, 0.8 * MEN + 0.2 * WOMEN),
+    ],
+    "a scale beside it": [
+        "|Male|Female|Male|Female",
+        "Age|1000qx|1000qx|G2|G2",
+        *down(AGES, 1e3 * MEN, 1e3 * WOMEN, 0.015, 0.013),
+    ],
     "ages across": ["Probabilities of death", ["Age", *AGES], ["Male", *MEN], ["Female", *WOMEN]],
     "a table beside its trend": ["x|Basis H|Basis F|Trend H|Trend F", *down(AGES, MEN, WOMEN, 0.02, 0.01)],
 }
@@ -199,7 +214,7 @@ def test_survivors_give_q_for_all_ages_but_the_last(saved):
         (STACKED, r"1 \('Table name: Select'\), 2 \('Table name: Ultimate'\)", {"block": 2}),
         (LONG, "'basis' holds 'smoker', 'all'", {"where": {"basis": "all"}}),
         (
-            ["x|Basis M|Basis F|qx|qy", *down(AGES, MEN, WOMEN, MEN * 0.9, WOMEN * 0.9)],
+            ["Table and trend", "x|Basis M|Basis F|qx|qy", *down(AGES, MEN, WOMEN, MEN * 0.9, WOMEN * 0.9)],
             "'Basis M'.*'qx'",
             {"columns": {"q": "Basis"}},
         ),
@@ -379,6 +394,7 @@ CURVES = {
         *down(range(5), TERMS, 0.05, SPOTS, 0.04, 0.9),
     ],
     "across": ["Spot curve, per cent", ["years:", *TERMS], ["2024-12-31", *(100 * SPOTS)]],
+    "unknown headings, longest first": ["Prices at the close", "a|b", *down(TERMS[::-1], SPOTS[::-1])],
     "in the index": pd.DataFrame({"rate": SPOTS}, TERMS),
 }
 
@@ -441,7 +457,9 @@ def value(**basis):
         ),
         ("table", ["age|lx", *down(AGES, MEN)], "survivors rise"),
         ("table", ["age|male|female", *down(AGES, *L.values())], "'measure': 'survivors'"),
-        ("table", ["Nothing here"], "no column called age"),
+        ("table", ["Nothing here"], "no rows of numbers"),
+        ("table", ["male|female", *down(MEN, WOMEN)], "no column called age"),
+        ("interest", ["maturity|rate", *down(["#REF!", 2, 5, 10, 30], SPOTS)], "is no maturity"),
         ("improvement", CLEAN, "as a table of q does"),
         ("improvement", ["age|qx", *down(AGES, MEN)], "as a table of q does"),
         ("improvement", ["age|factor", *down(AGES, 0.985)], "not per cent or factors"),
@@ -474,6 +492,11 @@ def test_what_cannot_be_right_is_refused_for_its_true_cause(kind, content, messa
         ("table", [*CLEAN[:21], [80, 0.007, 0.04], *CLEAN[22:]], "q falls to 0.007 at age 80"),
         ("table", [*CLEAN[:26], [85, 1, 1]], "nobody lives past it"),
         ("table", ["Age reached in the year|male|female", *CLEAN[1:]], "half a year"),
+        (
+            "table",
+            {"Male": ["Males", "age|q", *down(AGES, MEN)], "Men": ["Women", "age|q", *down(AGES, WOMEN)]},
+            "different sexes",
+        ),
         ("improvement", ["age|change", *down(AGES, -0.015)], "q rises by 1.50% a year"),
         ("interest", ["maturity|rate", *down(TERMS, [0.01, 0.03, 0.1, 0.15, 0.2])], "taken as 20% a year"),
         ("interest", ["maturity|rate", *down(TERMS, [0.02, 0.022, 0.075, 0.03, 0.034])], "7.50% for 5 years"),
@@ -546,7 +569,7 @@ def test_the_command_names_its_flags_takes_them_and_shows_what_it_understood(sav
     assert f"Best estimate: {clean.best_estimate:,.0f}" in output
     lived = (L["male"] * MEN / M["male"])[5:].sum() / L["male"][5]
     for shown in (
-        f"male: q(65) = {MEN[5]:.6f}, e(65) = {lived:.1f}",
+        f"male, ages 60–101: q(65) = {MEN[5]:.6f}, e(65) = {lived:.1f}",
         "female at 65: 0.88% a year; male at 65: 1.10% a year",
         "2.000% for 1 year to 3.400% for 30 years",
     ):

@@ -11,7 +11,7 @@ from mortbook.errors import DataError, listing, option, warn
 from mortbook.pensions.assumptions import words
 from mortbook.pensions.assumptions.choice import Candidate, File, Reading, check_found, open_file
 from mortbook.pensions.assumptions.keys import Keys
-from mortbook.pensions.assumptions.layout import AGES
+from mortbook.pensions.assumptions.layout import AGES, LONGEST_TITLE
 from mortbook.pensions.assumptions.numbers import numbers_of, parsed, roughly
 from mortbook.pensions.assumptions.options import Choices, choosing
 from mortbook.pensions.assumptions.words import EITHER, OTHER
@@ -31,6 +31,7 @@ _WORDS = {"rates": "central rates m", "survivors": "survivors", "improvement": "
 _ROLE = {"table": "q", "improvement": "improvement"}
 _CELL = ["sex", "age", "year"]
 OLD = 80  # q is above 1% by this age, so a table in per cent has numbers above 1
+LARGEST_M = 7  # observed among a few lives at the oldest ages; more is per cent or per 1,000
 SMALLEST_SCALE = 0.1  # in per cent: a scale that stays below this is in fractions
 
 
@@ -108,10 +109,15 @@ def _possible(file: File, candidates: list[Candidate], kind: str) -> Measures:
         allowed = {None, EITHER, stated} if stated in headed.values() else serving
         found: Measures = {one: stated for one in candidates if headed[one] in allowed}
     else:
-        found = {one: _serving(kind, one) for one in candidates if _measure(one) in serving}
-        # A title may speak of more than its table holds. With nothing better, the numbers have the last word.
-        allowed = {*serving, "probabilities"}
-        found = found or {one: _serving(kind, one, False) for one in candidates if headed[one] in allowed}
+        # A title does not speak for the other columns of a block in which a heading names the measure.
+        named = {one.block for one in candidates if headed[one] in serving - {None, EITHER}}
+        found = {
+            one: _serving(kind, one, with_titles=one.block not in named)
+            for one in candidates
+            if headed[one] in serving
+        }
+        # A table that is given as a scale is refused for its numbers, which says more.
+        found = found or {one: None for one in candidates if headed[one] == "probabilities"}
     if not found:
         file.refuse_none("q, m or survivors" if kind == "table" else "improvements", _ROLE[kind])
     return found
@@ -122,7 +128,8 @@ def _likely(file: File, keys: Keys, kind: str, measures: Measures) -> Measures:
     is_any_named = any(measures.values())
 
     def is_likely(one: Candidate) -> bool:
-        is_spare = is_any_named and not measures[one]
+        # A title that speaks of something else counts against a column, but may not mean this one.
+        is_spare = not measures[one] and (is_any_named or _measure(one) not in (None, EITHER))
         if _serving(kind, one, False) or measures[one] == "survivors":
             return True
         if not is_spare and (keys.sex_of(one) or keys.year_of(one)):
@@ -166,6 +173,8 @@ def _cells(file: File, keys: Keys, kind: str, measures: Measures) -> pd.DataFram
     cells = pd.concat(
         [labels[one].assign(value=numbers[one], source=at) for at, one in enumerate(taken)], ignore_index=True
     )
+    if kind == "improvement" and (blanks := cells["value"].isna().sum()):
+        file.note(f"Cells with no number: {blanks:,}.")
     cells = cells.dropna(subset="value").drop_duplicates([*_CELL, "value"])
     if cells.empty:
         raise DataError(f"{file.label} has no numbers under {taken[0].column.label}.")
@@ -174,7 +183,10 @@ def _cells(file: File, keys: Keys, kind: str, measures: Measures) -> pd.DataFram
         keys.refuse(rivals, f"several values for age {twice['age'].iloc[0]:.0f}", _ROLE[kind])
     cells = cells.astype({"age": int, "year": int})
     if kind == "table":
-        _settle_doubts(file, measures, cells)
+        largest = cells.groupby(cells["source"].map(lambda at: measures[taken[at]] or ""))["value"].max()
+        measures |= {
+            one: _settled(file, one, own, largest.get(own or "", 1)) for one, own in measures.items()
+        }
         cells = _as_q(file, cells, np.array(list(measures.values()))[cells["source"]])
     else:
         for one in taken:
@@ -183,22 +195,24 @@ def _cells(file: File, keys: Keys, kind: str, measures: Measures) -> pd.DataFram
     return keys.by_calendar_year(taken, cells)[[*_CELL, "value"]]
 
 
-def _settle_doubts(file: File, measures: Measures, cells: pd.DataFrame) -> None:
-    """A "death rate" is taken as q, as tables for valuation mostly mean it. One that ends in 1 is surely q."""
-    for at, (one, measure) in enumerate(measures.items()):
-        if measure and _measure(one, False) != measure:
-            file.said(one.block.titles, words.measure_in)
-        hints = [*one.block.remarks, one.block.sheet.stem]
-        if measure is None and file.said(hints, lambda text: words.measure_in(text) == "rates"):
-            measure = EITHER
-        own = cells.loc[cells["source"] == at, "value"]
-        if measure == EITHER and own.max() < 1:
-            warn(
-                "Its death rates may be probabilities q or central rates m, and are taken as q.",
-                "q or m",
-                f"Say which, with {option('measure', 'probabilities')} or {option('measure', 'rates')}.",
-                file.label,
-            )
+def _settled(file: File, one: Candidate, measure: str | None, largest: float) -> str | None:
+    """A "death rate" that nothing else settles is taken as q, as tables for valuation mostly mean it."""
+    if measure and _measure(one, False) != measure:
+        file.said(one.block.titles, words.measure_in)
+    if measure not in (None, EITHER) or largest == 1:  # Only q ends in exactly 1.
+        return measure
+    hints = [*(line for line in one.block.remarks if len(line) <= LONGEST_TITLE), one.block.sheet.stem]
+    speaks_of_m = file.said(hints, lambda text: words.measure_in(text) == "rates")
+    if measure == EITHER and (speaks_of_m or 1 < largest < LARGEST_M):
+        return "rates"
+    if (measure == EITHER or speaks_of_m) and largest < 1:
+        warn(
+            "Its death rates may be probabilities q or central rates m, and are taken as q.",
+            "q or m",
+            f"Say which, with {option('measure', 'probabilities')} or {option('measure', 'rates')}.",
+            file.label,
+        )
+    return measure
 
 
 def _as_q(file: File, cells: pd.DataFrame, measures: np.ndarray) -> pd.DataFrame:

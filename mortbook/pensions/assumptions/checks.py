@@ -26,7 +26,7 @@ def check_table(label: str, tables: Mapping[str, pd.DataFrame]) -> None:
                 f"If it is in per cent or per 1,000, say so in its heading, or as in {option('per', 1000)}. "
                 f"If it holds something else, give {option('measure', 'survivors')} or {option('measure', 'rates')}."
             )
-        q = _earliest(table)
+        q = table.median(axis=1).dropna()
         if q.iloc[-1] == 0 and q.index[-1] > 60 and (q > 0).any():
             raise DataError(
                 f"{label}: q is 0 after age {q[q > 0].index[-1]}, so nobody would die. Leave those cells empty, "
@@ -35,7 +35,7 @@ def check_table(label: str, tables: Mapping[str, pd.DataFrame]) -> None:
         if doubt := _doubt_about(q):
             warn(doubt, "implausible table", "Check its unit, its ages and which column was read.", label)
     if tables.keys() >= set(BOTH):
-        both = pd.DataFrame({sex: _earliest(tables[sex]) for sex in BOTH}).loc[50:90].dropna()
+        both = pd.DataFrame({sex: tables[sex].median(axis=1) for sex in BOTH}).loc[50:90].dropna()
         if len(both) and (both["male"] / both["female"]).median() < 0.98:
             warn(
                 "Men live longer than women on it.",
@@ -43,11 +43,6 @@ def check_table(label: str, tables: Mapping[str, pd.DataFrame]) -> None:
                 f"If the sexes are swapped, name their columns with {option('columns', dict.fromkeys(BOTH, 'NAME'))}.",
                 label,
             )
-
-
-def _earliest(table: pd.DataFrame) -> pd.Series:
-    """At each age, the rate of the first year that has one."""
-    return table.bfill(axis=1).iloc[:, 0].dropna()
 
 
 def _doubt_about(q: pd.Series) -> str:

@@ -11,6 +11,7 @@ import pandas as pd
 from mortbook.errors import DataError, listing, option
 from mortbook.pensions.assumptions.layout import Axis, Block, Column, blocks_of
 from mortbook.pensions.assumptions.options import KEYS, Choices
+from mortbook.readers.reading.numerals import is_number
 from mortbook.readers.reading.sheets import Sheet, Source, load_sheets
 from mortbook.readers.reading.words import plain_words, same
 
@@ -118,7 +119,8 @@ class File:
             )
         blocks = {one.block.number: one.block for one in rivals}
         places = {(one.block.number, role) for one, role in zip(rivals, roles, strict=True)}
-        if len(places) < len(rivals) or (len(blocks) == 1 and len(rivals) > 1):
+        is_across_blocks = len(places) > len(set(roles))
+        if not is_across_blocks and len({one.column.position for one in rivals}) > 1:
             example: dict[str | None, str] = {}
             for role, one in zip(roles, rivals, strict=True):
                 example.setdefault(role, _handle(one))
@@ -145,8 +147,10 @@ class File:
 
     def refuse_none(self, wanted: str, role: str) -> NoReturn:
         every = [Candidate(block, column) for block in self.blocks for column in block.columns]
+        if not every:
+            raise DataError(f"{self.label} has no numbers beside the column of each {self.axis.role}.")
         raise DataError(
-            f"{self.label} has no column that is known to hold {wanted}, among {_names(every) or 'none'}. "
+            f"{self.label} has no column that is known to hold {wanted}, among {_names(every)}. "
             f"If one does, name it, as in {option('columns', {role: 'NAME'})}."
         )
 
@@ -165,6 +169,7 @@ class File:
                 for column in block.columns
                 if (block.sheet.name, column.position) not in places
             ],
+            "empty columns": [repr(name) for block in blocks for name in block.empty],
             "rows": [*self.passed_over, *(repr(_short(row)) for block in blocks for row in block.parameters)],
             "lines": [
                 repr(_short(line))
@@ -205,17 +210,18 @@ def open_file(source: Source, axis: Axis, choices: Choices) -> File:
 
 
 def check_found(file: File) -> None:
-    if not file.blocks:
-        role, chosen = file.axis.role, file.choices.columns.get(file.axis.role)
-        column = (
-            f"column called {role}, nor one that runs like it"
-            if chosen is None
-            else f"{role} under {chosen!r}"
-        )
-        raise DataError(
-            f"{file.label} has no {column}, with numbers beside it. Name the column by its heading or its letter, "
-            f"as in {option('columns', {role: 'A'})}, or tidy the table in pandas."
-        )
+    if file.blocks:
+        return
+    if not any(is_number(cell) for sheet in file.sheets for row in sheet.rows[1:] for cell in row):
+        raise DataError(f"{file.label} has no rows of numbers.")
+    role, chosen = file.axis.role, file.choices.columns.get(file.axis.role)
+    column = (
+        f"column called {role}, nor one that runs like it" if chosen is None else f"{role} under {chosen!r}"
+    )
+    raise DataError(
+        f"{file.label} has no {column}, with numbers beside it. Name the column by its heading or its letter, "
+        f"as in {option('columns', {role: 'A'})}, or tidy the table in pandas."
+    )
 
 
 def named(name: object, columns: Sequence[Column]) -> list[Column]:

@@ -122,6 +122,7 @@ class Keys:
         }
         for one in taken:
             self._check_age_basis(one)
+            self._check_titles(one)
         return [
             pd.DataFrame(
                 {"sex": self._sexes_of_rows(one), **ages[one.axis], "year": self._years_of_rows(one)}
@@ -231,6 +232,21 @@ class Keys:
         if not any(map(words.is_age_heading, axis.headings)):
             self.file.note(f"The ages are in {axis.label}.")
         return {"age": first, "is_open": np.array([label.endswith("+") for label in labels])}
+
+    def _check_titles(self, one: Candidate) -> None:
+        """A title that was copied from the other sex's table contradicts the name of its sheet."""
+        is_settled = one.role in SEXES or self.file.sexes.get(one.block.sheet.name) or one.block.number > 1
+        if is_settled or any(map(words.sex_named, one.headings)) or "sex" in self.columns(one.block):
+            return
+        if set(BOTH) <= set(map(words.sex_named, one.block.titles)) and not self._by_age_letter(
+            one.column.name
+        ):
+            warn(
+                f"Its titles speak of different sexes, and it is taken as {self.sex_of(one)}.",
+                "doubtful sex",
+                f"Say which, as in {option('columns', {self.sex_of(one): one.column.letter})}.",
+                one.place,
+            )
 
     def _check_age_basis(self, one: Candidate) -> None:
         basis = self.file.said([one.axis.name, *one.block.titles], age_basis_in)

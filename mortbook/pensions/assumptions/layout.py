@@ -10,13 +10,13 @@ import numpy as np
 
 from mortbook.errors import DataError, option
 from mortbook.pensions.assumptions import words
-from mortbook.readers.reading.numerals import MISSING, is_number
+from mortbook.readers.reading.numerals import MISSING, is_error, is_number
 from mortbook.readers.reading.sheets import MOST_TITLE_ROWS, Sheet
 from mortbook.readers.reading.words import dimension_of, plain_words, same
 
 Row = list[str]
 FEWEST_AGES = 10  # in a row, for a column with no such heading to be the ages
-LONGEST_LABEL = 12
+LONGEST_LABEL, LONGEST_TITLE = 12, 250
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,9 @@ AGES = Axis(
     "age",
     words.is_age_heading,
     _first_age,
-    lambda ages: np.count_nonzero(abs(np.diff(ages)) == 1) >= max(FEWEST_AGES - 1, len(ages) / 2),
+    lambda ages: bool(
+        np.count_nonzero(np.isin(abs(np.diff(ages)), (1, 5))) >= max(FEWEST_AGES - 1, len(ages) / 2)
+    ),
 )
 MATURITIES = Axis(
     "maturity",
@@ -89,6 +91,8 @@ class Block:
     """Footnotes, and other lines that may say what the numbers are, but need not."""
     parameters: list[str]
     """Rows of numbers that stand at no age or maturity."""
+    empty: list[str]
+    """The headings that have nothing below them."""
     caption: str
     """The line that best tells it from the sheet's other blocks."""
 
@@ -143,7 +147,7 @@ def _line(row: Row) -> str:
 def _is_keyed(row: Row) -> bool:
     """Whether a row is an entry such as "Table Name:", and not headings."""
     filled = [cell for cell in row if cell]
-    return len(filled) < 4 and filled[0].endswith((":", "#"))
+    return len(filled) < 4 and filled[0].endswith((":", "#")) and filled[0] not in ("years:", "months:")
 
 
 def _padded(rows: list[Row]) -> list[Row]:
@@ -155,7 +159,7 @@ def _with_corner(sheet: Sheet) -> list[Row]:
     """R writes no heading above the names of its rows."""
     rows = [row for row in sheet.rows if any(row)]
     is_short = len(rows) > 2 and all(len(row) == len(rows[0]) + 1 and row[-1] for row in rows[1:])
-    if sheet.delimiter and is_short and all(row[0][:1].isdigit() for row in rows[1:]) and len(rows[0]) > 1:
+    if sheet.delimiter and is_short and all(row[0].isdigit() for row in rows[1:]) and len(rows[0]) > 1:
         return [["", *rows[0]], *rows[1:]]
     return rows
 
@@ -197,10 +201,12 @@ def _unheaded(sheet: Sheet, rows: list[Row], axis: Axis) -> list[int]:
     """The one column that can only be the ages or maturities."""
     width = len(rows[0]) if rows else 0
     runs = {}
-    for at in range(min(width - 1, 30)):
-        valued = [row for row in rows[:1000] if any(map(_is_value, row[at + 1 :]))]
+    valued = [row for row in rows[:1000] if sum(bool(re.search(r"\d", cell)) for cell in row) > 1]
+    for at in range(width if axis.role == "age" else width - 1):
         if axis.is_run(numbers := _numbers_down(valued, at, axis)) and (len(numbers) > 2 or width == 2):
             runs[at] = numbers
+    if width == 2 and axis.role == "maturity" and not runs and _numbers_down(valued, 0, axis):
+        return [0]
     first = min(runs, default=0)
     for at, numbers in runs.items():
         if numbers != runs[first] and all(number.is_integer() for number in numbers):
@@ -230,7 +236,10 @@ def _blocks(sheet: Sheet, rows: list[Row], axis: Axis, positions: list[int], sta
             for at in filled
         ]
         prose = [
-            line for line in lines if len(line) > 250 or re.match(r"(?i)comments?\b|table reference", line)
+            line
+            for line in lines
+            if len(line) > LONGEST_TITLE
+            or re.match(r"(?i)comments?\b|keywords|content type|table reference", line)
         ]
         titles = [*(line for line in reversed(lines) if line not in prose), sheet.name]
         blocks.append(
@@ -242,6 +251,7 @@ def _blocks(sheet: Sheet, rows: list[Row], axis: Axis, positions: list[int], sta
                 [title for title in dict.fromkeys(titles + (blocks[0].titles if blocks else [])) if title],
                 [*prose, *remarks],
                 parameters,
+                [cell for row in own[-1:] for at, cell in enumerate(row) if cell and at not in filled],
                 _caption(lines) or (columns[-1].name if own else ""),
             )
         )
@@ -265,8 +275,12 @@ def _body(rows: list[Row], axis: Axis, positions: list[int], start: int) -> list
             is_footnote = any(len(cell) > LONGEST_LABEL for cell in others) or not (body or start)
             if any(map(_is_value, others)) or not is_footnote:
                 body.append(number)
-        elif body and any(_is_value(cell) and not cell.isdigit() for cell in others):
-            if re.match(r"\W*\d", row[positions[0]]) and len(row[positions[0]]) <= LONGEST_LABEL:
+        elif (body or start) and any(_is_value(cell) and not cell.isdigit() for cell in others):
+            label = row[positions[0]]
+            is_lost = label.lower() in MISSING | {"inf"} or is_error(label)
+            is_mistyped = re.search(r"\d", label) and len(label) <= LONGEST_LABEL
+            # A table of q may end with a row of sums, but a curve has no use for one.
+            if is_mistyped or (is_lost and (axis.role == "maturity" or not body)):
                 body.append(number)
             else:
                 doubtful.append(number)
@@ -332,6 +346,13 @@ class _Above:
         if _is_keyed(row) or (self.sheet.delimiter == " " and not is_lowest):
             return False
         if self.axis.is_heading(corner):
+            return True
+        if (
+            self.positions[1:]
+            and any(row[self.positions[1] :])
+            and self.sheet.delimiter != " "
+            and not corner
+        ):
             return True
         if sum(map(bool, row)) == 1:
             return is_lowest and values == [_line(row)] and not words.sex_named(_line(row))

@@ -27,7 +27,7 @@ def roughly(file: File, one: Candidate) -> Array:
 def states_unit(one: Candidate) -> bool:
     """Whether the column's signs, format, headings or titles give its unit."""
     is_formatted = any(isinstance(text, Percentage) for text in one.column.cells)
-    return is_formatted or _has_sign(one).any() or any(map(unit_in, [*one.headings, *one.block.titles]))
+    return is_formatted or bool(_has_sign(one).any()) or any(map(unit_in, [*one.headings, *one.block.titles]))
 
 
 def numbers_of(file: File, taken: Sequence[Candidate], are_fractions: Callable[[Array], bool]) -> list[Array]:

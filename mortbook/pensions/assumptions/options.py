@@ -51,7 +51,7 @@ class Choices:
         """Each sheet that was chosen, with its sex if that was given. None stands for all sheets."""
         if isinstance(self.sheet, Mapping):
             return [(name, sex) for sex, name in self.sheet.items()]
-        names = self.sheet if isinstance(self.sheet, list | tuple) else [self.sheet]
+        names: Any = self.sheet if isinstance(self.sheet, list | tuple) else [self.sheet]
         return [(name, None) for name in names]
 
 

@@ -11,6 +11,7 @@ from functools import lru_cache
 from mortbook.readers.reading.labels import OPEN, TOTAL, UNKNOWN, age_label
 from mortbook.readers.reading.words import (
     BIRTH,
+    HMD_TITLE,
     dimension_of,
     meaning_in,
     meaning_of_name,
@@ -28,19 +29,21 @@ _BOUNDS = (
     r"lower|upper|[lu]c[il]|ci|confidence|se|sd|std|stderr|standard (error|deviation)|variance|margin|m e"
 )
 _OTHERS = (
-    r"n?[depatncs] ?[xy]|expectancy|expectation|esperan[cz][ea]|lebenserwartung|years lived|annuity factors?"
-    r"|(probabilit\w+|chances?) (of |de )?(surviv\w+|survie)|survival (probabilit\w+|rates?)|uberlebenswahr\w+"
+    r"(n|\d+)?[depatncs] ?[xy]|expectancy|expectation|esperan[cz][ea]|lebenserwartung|years lived|annuity factors?"
+    r"|(probabili\w+|chances?)( \w+){0,2} (surviv|survie|sopravviv|superviv|sobreviv)\w*"
+    r"|survival (probabilit\w+|rates?)|uberlebenswahr\w+"
 )
 _IMPROVEMENT = (
     r"(?<!with )(?<!without )(?<!before )(?<!after )(?<!no )(improve(ments?)?|reductions?|mi|trends?)"
 )
-_Q = r"[n\d]?q ?[xy]? ?t?|qx?[mfw]|\dq\d+|sterbewahrscheinlichkeit(en)?|probabilit\w+|probabilidad(es)?"
+_Q = r"(n|\d+)?q ?[xy]? ?t?|qx?[mfw]|\dq\d+|sterbewahrscheinlichkeit(en)?|probabilit\w+|probabilidad(es)?"
 _M = r"[n\d]?m ?[xy]|mu( ?[xy])?|μ ?[xy]?|forces? of mortality|^force|central (death |mortality )?rates?|hazards?"
 _SURVIVORS = (
-    r"l ?[xy]|survivors|number (of )?(lives|living|surviving|alive)|uberlebenden?|survivants|supervivientes"
+    r"l ?[xy]|survivors|number (of )?(lives|living|surviving|alive)|uberlebenden?|survivants"
+    r"|supervivientes|sopravviventi"
 )
 _CURVES = {
-    "discount factors": r"factors?|prices?|df",
+    "discount factors": r"discount factors?|^(\w+ ){0,2}(factors?|prices?)$|^df$",
     "forward rates": r"(?<!ultimate )(forwards?|fwd)|terminzins\w*",
     "spot": r"spot|zeros?|zc|nullkupon\w*|kassazins\w*",
     "par yields": r"^par$|par (yields?|rates?|curves?|swaps?|coupons?)|ytm|yields? to maturity|^swaps?( rates?)?",
@@ -52,7 +55,7 @@ _COMPOUNDING = {
     "monthly": r"monthly compound\w+|compound\w+ monthly",
     "yearly": r"(?<!semi )(annual(ly)?|yearly) (compound\w+|effective)|(compound\w+|effective) (annual(ly)?|yearly)",
 }
-_PERIODS = {"y|yrs?|years?|j|jahre?|ans?|jaar": 1, "m|mos?|mths?|months?|monate?|mois": 12}
+_PERIODS: dict[str, float] = {"y|yrs?|years?|j|jahre?|ans?|jaar": 1, "m|mos?|mths?|months?|monate?|mois": 12}
 _PERIODS |= {"w|wks?|weeks?": 365 / 7, "d|days?": 365}
 _MATURITY = (
     r"(time to |years to |residual )?maturit\w+|terms?|tenors?|duration|(rest)?laufzeit|looptijd|echeance|plazo"
@@ -68,6 +71,8 @@ def _has(form: str, words: str) -> bool:
 def measure_in(text: str) -> str | None:
     """What numbers by age are: probabilities, central rates, survivors, improvement, EITHER or OTHER."""
     words = plain_words(text)
+    if (hmd := HMD_TITLE.match(text)) and hmd[2].lower() == "death rates":
+        return "rates"
     # Lx is the years lived, and lx the survivors.
     if _has(_OTHERS, words) or re.search(r"(?<![A-Za-z])n?L[ (_]?x", text):
         return OTHER
@@ -120,6 +125,9 @@ def unit_in(text: str) -> float | None:
 
 @lru_cache(4096)
 def sex_named(text: str) -> str | None:
+    if re.search(r"(?i)\b[1-9]\d? ?% (fe)?males?\b", text):  # a blend
+        return "total"
+    text = re.sub(r"(?<=[a-z]{3})(?=\d)", " ", text)
     is_total = _has("unisex", plain_words(text)) or meaning_of_name(text).sex == "total"
     return sex_in(text) or (
         "total" if is_total or plain_words(text) in ("combined", "average", "mixed") else None
