@@ -153,6 +153,8 @@ def stated_table(
     if base_year is not None:
         check_count(option("base_year"), base_year, minimum=1800)
     about = reading.about("table")
+    if len(years) > 1 and not years[0]:
+        raise DataError(f"{label} has years for one sex, and none for the other. Give both in the same way.")
     if len(years) > 1:
         if base_year is not None or improvement is not None:
             raise DataError(

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import mortbook as mb
 from mortbook.cli import main
 from mortbook.errors import gathered
-from mortbook.pensions.assumptions import read_curve
+from mortbook.pensions.assumptions import read_by_age, read_curve
 from mortbook.pensions.stated import stated_table
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -596,6 +596,47 @@ def test_no_order_of_columns_or_rows_and_no_unit_changes_a_table(order, unit, ma
         f"qx {sex}{unit[0]}": [f"{unit[1] * one:.7f}".replace(".", mark) for one in q] for sex, q in Q.items()
     }
     check_table(pd.DataFrame(columns).iloc[:: -1 if is_reversed else 1, order])
+
+
+def test_a_damaged_file_is_read_or_refused_and_never_crashes(saved):
+    rng, refused = np.random.default_rng(1), 0
+    scraps = [
+        "",
+        "",
+        "age",
+        "male",
+        "qx",
+        "lx",
+        "year",
+        "2020",
+        "%",
+        "1",
+        "0",
+        "-1",
+        "1,250",
+        "65+",
+        "5Y",
+        "M",
+        "x:",
+    ]
+    for number in range(150):
+        kind, good = [("table", TABLES), ("improvement", SCALES), ("interest", CURVES)][number % 3]
+        lists = [content for content in good.values() if isinstance(content, list)]
+        rows = [
+            row.split("|") if isinstance(row, str) else list(row) for row in lists[number // 3 % len(lists)]
+        ]
+        rows = rows[: rng.choice([2, 4, 20, 60])]
+        for row in (rows[at] for at in rng.integers(min(len(rows), 6), size=3)):
+            row[rng.integers(len(row))] = rng.choice(scraps)
+        try:
+            with gathered():
+                if kind == "interest":
+                    assert np.isfinite(read_curve(saved(rows))[1]).all()
+                else:
+                    assert np.isfinite(read_by_age(saved(rows), kind)[1]["value"]).all()
+        except mb.DataError:
+            refused += 1
+    assert 0 < refused < 150
 
 
 RIGHT = {

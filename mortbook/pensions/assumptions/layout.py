@@ -208,11 +208,12 @@ def _unheaded(sheet: Sheet, rows: list[Row], axis: Axis) -> list[int]:
     if width == 2 and axis.role == "maturity" and not runs and _numbers_down(valued, 0, axis):
         return [0]
     first = min(runs, default=0)
+    otherwise = f", or choose another sheet with {option('sheet', 'NAME')}" if sheet.name else ""
     for at, numbers in runs.items():
         if numbers != runs[first] and all(number.is_integer() for number in numbers):
             raise DataError(
                 f"{sheet.label}: either column {_letter(first)} or {_letter(at)} may be the {axis.role}. "
-                f"Say which, as in {option('columns', {axis.role: _letter(at)})}."
+                f"Say which, as in {option('columns', {axis.role: _letter(at)})}{otherwise}."
             )
     return [first] if runs else []
 
