@@ -5,7 +5,7 @@ import pandas as pd
 from mortbook.papers import Claims
 from mortbook.papers.table import VERDICTS
 from mortbook.publish.notebook.display import emit, tabulate
-from mortbook.publish.outputs import join, plain
+from mortbook.publish.outputs import join
 
 MOST_ROWS_UNFOLDED = 16
 _VERBS = {"holds": "holds", "fails": "fails", "unclear": "is unclear"}
@@ -45,7 +45,8 @@ def verdict_on(table: Claims, claim: str) -> str:
         for verdict in ("holds", "fails", "unclear")
         if (tested["verdict"] == verdict).any()
     ]
-    return join(parts) + _lean(tested[tested["verdict"] == "unclear"])
+    *others, last = parts
+    return (f"{', '.join(others)}, and {last}" if others else last) + _lean(tested[tested["verdict"] == "unclear"])
 
 
 def _verb(verdict: str) -> str:
@@ -62,7 +63,7 @@ def _whom(some: pd.DataFrame, rows: pd.DataFrame) -> str:
     return (
         " for both sexes"
         if set(sexes) == set(_PEOPLE)
-        else f" for {join(_PEOPLE.get(one, plain(one)) for one in sexes)}"
+        else f" for {join(_PEOPLE.get(one, one) for one in sexes)}"
     )
 
 
