@@ -17,6 +17,7 @@ parts:
       - file: book/published/06_calibrated_forecasts
       - file: book/published/07_coherent_forecasts
       - file: book/published/08_pension_scheme
+      - file: book/published/09_elsewhere
   - caption: Your own data
     chapters:
       - file: book/install

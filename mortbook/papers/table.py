@@ -18,6 +18,7 @@ COLUMNS = [
     *("first_year", "last_year", "note"),
 ]
 VERDICTS = ["holds", "unclear", "fails", "not testable"]
+TOGETHER = "Together"
 MOST_ROWS_SHOWN = 80
 
 
@@ -77,7 +78,11 @@ class Claims(pd.DataFrame):
             return estimates(rows, "population", CLAIMS[name].statistic if name in CLAIMS else "Statistic")
         if rows["population"].nunique() == 1:
             return estimates(rows, "claim")
-        return verdict_grid(rows)
+        together = self.summary().reset_index().assign(population=TOGETHER, sex="both")
+        has_interval = together["low"].notna().any()
+        return verdict_grid(
+            pd.concat([rows, together], ignore_index=True) if has_interval else rows, has_interval
+        )
 
     def _repr_html_(self) -> str | None:
         if self.empty or len(self) > MOST_ROWS_SHOWN:

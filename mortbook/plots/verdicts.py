@@ -25,7 +25,7 @@ SMALL = 9  # points
 STRIPE = "#F1F1F1"
 
 
-def verdict_grid(rows: pd.DataFrame) -> Figure:
+def verdict_grid(rows: pd.DataFrame, last_apart: bool = False) -> Figure:
     """Claims by populations, from a table of claims. What could not be tested is blank."""
     populations = list(rows["population"].unique())
     with mpl.rc_context(SETTINGS):
@@ -35,6 +35,9 @@ def verdict_grid(rows: pd.DataFrame) -> Figure:
         axes.set_xticks(range(len(populations)), map(str, populations), rotation=90, fontsize=SMALL)
         axes.xaxis.tick_top()
         axes.set(xlim=(-0.6, len(populations) - 0.4))
+        if last_apart:
+            axes.axvline(len(populations) - 1.5, color=BLACK, linewidth=0.8)
+            axes.get_xticklabels()[-1].set_fontweight("bold")
         axes.spines[:].set_visible(False)
         axes.tick_params(length=0)
         axes.grid(False)

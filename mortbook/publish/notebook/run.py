@@ -140,9 +140,9 @@ class Run(Tables):
         """Store a table from ``mortbook.claims`` among the results. It shows nothing, and calls add up."""
         record(claims=encode_table(table))
 
-    def show_claims(self, table: Claims) -> None:
+    def show_claims(self, table: Claims, fold: bool = False) -> None:
         """Show a table from ``mortbook.claims``, and store it among the results."""
-        verdicts.show_claims(table)
+        verdicts.show_claims(table, fold)
         self.record_claims(table)
 
     def drop_sparse_ages(self) -> None:

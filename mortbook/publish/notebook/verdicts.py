@@ -12,12 +12,14 @@ _VERBS = {"holds": "holds", "fails": "fails", "unclear": "is unclear"}
 _PEOPLE = {"female": "women", "male": "men"}
 
 
-def show_claims(table: Claims) -> None:
+def show_claims(table: Claims, fold: bool = False) -> None:
     """Every row. Where they are many, they are folded under their counts."""
     markup = table.as_html()
     if len(table) > MOST_ROWS_UNFOLDED and table["population"].nunique() > 1:
         caption = "The verdicts on each claim, counted over populations and sexes."
         tabulate(table.summary()[VERDICTS], caption, name="verdict_counts")
+        fold = True
+    if fold:
         markup = f"<details><summary>Every verdict, with its interval</summary>{markup}</details>"
     short = pd.DataFrame(table)[["population", "sex", "claim", "statistic", "verdict"]]
     emit({"text/html": markup, "text/plain": short.to_string(index=False)})
@@ -46,7 +48,9 @@ def verdict_on(table: Claims, claim: str) -> str:
         if (tested["verdict"] == verdict).any()
     ]
     *others, last = parts
-    return (f"{', '.join(others)}, and {last}" if others else last) + _lean(tested[tested["verdict"] == "unclear"])
+    return (f"{', '.join(others)}, and {last}" if others else last) + _lean(
+        tested[tested["verdict"] == "unclear"]
+    )
 
 
 def _verb(verdict: str) -> str:
