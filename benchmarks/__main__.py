@@ -7,13 +7,14 @@ from pathlib import Path
 import click
 
 import mortbook as mb
-from benchmarks import actuarial, beside_peers, models, publishing, waiting
+from benchmarks import actuarial, beside_peers, claims, models, publishing, waiting
 
 PAGE = Path(__file__).parents[1] / "book" / "benchmark.md"
 SECTIONS = {
     "peers": beside_peers,
     "models": models,
     "actuarial": actuarial,
+    "claims": claims,
     "waiting": waiting,
     "publishing": publishing,
 }

@@ -1,4 +1,4 @@
-"""Publishing the five papers' chapters and checks, in a copy of the book and from no checkpoints."""
+"""Publishing the whole edition, in a copy of the book and from no checkpoints."""
 
 import subprocess
 import sys
@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.measure import Row, rounded, seconds
-from mortbook.publish.chapters import CHAPTERS
+from mortbook.papers.elsewhere import COUNTRIES
 from mortbook.publish.sources import init_book
 from mortbook.readers.hmd import has_hmd
 
@@ -17,13 +17,11 @@ HEADER = "| Work | Time |\n|---|--:|"
 
 
 def rows() -> Iterator[Row]:
-    title = "`mortbook build --publish`: chapters 1–5 and their checks at full size, and the site"
-    papers = {name: chapter for name, chapter in CHAPTERS.items() if chapter.paper}
-    if not all(has_hmd(None, code) for chapter in papers.values() for code in chapter.populations):
+    title = "`mortbook build --publish`: every chapter and check at full size, and the site"
+    if not all(has_hmd(None, code) for code in COUNTRIES):
         yield title, "needs the HMD files"
         return
     command = [Path(sys.executable).with_name("mortbook"), "build", "--publish"]
-    command += [f"--chapter={name}" for name in papers]
     with tempfile.TemporaryDirectory() as folder:
         init_book(Path(folder))
         span = seconds(partial(subprocess.run, command, cwd=folder, check=True, capture_output=True))

@@ -1,5 +1,6 @@
 """The saved backtests: what the README says of them, and that their script can tell a wrong spread."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 import pytest
 
 import mortbook as mb
+from mortbook.papers import Claims
+from mortbook.papers.elsewhere import COUNTRIES
 from mortbook.publish.sources import saved_backtest
 
 ROOT = Path(__file__).parents[1]
@@ -53,3 +56,20 @@ def test_the_saved_eras_score_every_model_on_the_same_cases():
     eras = saved_backtest("eras", ["countries", "indicator", "origin", "model"])["count"].unstack()
     assert "Lee-Miller" in eras
     assert eras.eq(eras["Textbook"], axis=0).all(axis=None)
+
+
+def test_the_front_pages_repeat_the_saved_claims():
+    table = Claims(saved_backtest("claims", "population").reset_index())
+    assert table["population"].unique().tolist() == list(COUNTRIES)
+    holds, fails, unclear = table.summary()["verdict"].value_counts()[["holds", "fails", "unclear"]]
+    for page in ("README.md", "book/index.md", "book/findings.md"):
+        text = " ".join((ROOT / page).read_text("utf-8").split())
+        assert re.search(rf"{holds} hold[^.]*, {fails} fail and {unclear} stay unclear", text), page
+
+
+def test_the_published_chapter_9_found_the_saved_claims():
+    for name, shown in (("claims", "together"), ("claims_since", "since_the_papers")):
+        saved = Claims(saved_backtest(name, "population").reset_index()).summary()
+        published = mb.results(ROOT / "book/published/09_elsewhere.ipynb").tables[shown]
+        assert published["verdict"].to_dict() == saved["verdict"].to_dict()
+        assert published["statistic"].tolist() == pytest.approx(saved["statistic"].tolist(), abs=2e-3)

@@ -16,7 +16,7 @@ from mortbook.cli import main
 from mortbook.models.catalogue import CATALOGUE
 
 HERE = Path(__file__).parent
-PACKAGES = ["", ".data", ".models", ".timeseries", ".life", ".evaluation", ".plots", ".publish"]
+PACKAGES = ["", ".data", ".models", ".timeseries", ".life", ".evaluation", ".papers", ".plots", ".publish"]
 OTHER_CLASSES = ["quantile.QuantileFit", "quantile.QuantileFits", "key_age.KeyAgeFit"]
 # Users receive these and never build them, so their constructors are no promise.
 RESULTS = {"Model", "Fit", "Forecast", "Simulation", "Bootstrap", "Arima", "LifeTable", "Ranking", "Study"}
