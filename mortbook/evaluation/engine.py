@@ -60,7 +60,8 @@ def backtest(
     {'mine': 0.07, 'lc': 0.11}
 
     To have its intervals scored, return ages by years by paths. If the function has arguments named
-    ``paths`` and ``seed``, it is given the backtest's number of paths and a seed for that origin.
+    ``paths`` and ``seed``, it is given the backtest's number of paths and a seed for that origin. A backtest
+    without paths scores their median, and asks for 500 unless ``paths`` has a default.
 
     Args:
         models: Models, names, functions or :class:`Forecaster` objects. A mapping gives them labels.

@@ -17,6 +17,8 @@ from mortbook.models.core.projection import Projection
 from mortbook.tables.mortality import MortalityData
 from mortbook.tables.surface import Surface
 
+PATHS_FOR_A_MEDIAN = 500  # asked of a function that must have paths, when the backtest scores none
+
 
 @dataclass(frozen=True, eq=False)
 class OwnModel(Model):
@@ -82,8 +84,9 @@ class OwnFit(Fit):
         """``paths`` and ``seed``, if the function names them. Where no paths are wanted, its own default stands."""
         named = signature(self.model.function).parameters
         given = {name: value for name, value in (("paths", paths), ("seed", seed)) if name in named}
-        if given.get("paths") == 0 and named["paths"].default is not Parameter.empty:
-            del given["paths"]
+        if given.get("paths") == 0:
+            default = named["paths"].default
+            given["paths"] = PATHS_FOR_A_MEDIAN if default is Parameter.empty else default
         return given
 
 

@@ -153,6 +153,9 @@ def _totals(
     unit = (totals["variance"] / totals["expected"]).to_numpy()
     deaths, (low, high) = totals["actual"].to_numpy() / unit, tails(level)
     expected = without_chance(by_path.to_numpy(), totals["chance in paths"].to_numpy()) / unit[:, None]
+    if by_path.shape[1] * low < 1 - 1e-9 and (by_path.nunique(axis=1) > 1).any():
+        text = f"{by_path.shape[1]} paths are too few to reach the tails, so the interval is too narrow."
+        warn(text, "few paths", "Simulate a thousand or more.")
     totals = totals[["actual", "expected"]].assign(
         ratio=totals["actual"] / totals["expected"],
         lower=poisson_limit(deaths, expected, low),

@@ -31,7 +31,7 @@ def rows_of(table, model):
 @pytest.mark.parametrize("form", [lambda one: one, lambda one: one.rates, lambda one: one.values])
 @pytest.mark.parametrize("indicators", [None, {"e": partial(mb.life_expectancy, age=65, closure=0)}])
 def test_a_function_scores_as_the_model_that_it_wraps(race, paths, form, indicators):
-    def mine(data, horizon, paths, seed):
+    def mine(data, horizon, paths=0, seed=None):
         return form(lee_carter(data, horizon, paths, seed))
 
     table = race({"mine": mine, "lc": "lc"}, window=20, paths=paths, indicators=indicators, seed=1)
@@ -64,6 +64,13 @@ def test_a_function_without_paths_races_beside_models_with_them(race):
         scores = mb.score(race({"mine": flat, "lc": "lc"}, paths=50, seed=1))
     assert scores.loc["lc"].notna().all()
     assert list(scores.loc["mine"].dropna().index) == ["RMSEL", "MAEL"]
+
+
+def test_a_function_that_must_have_paths_is_scored_by_their_median_where_none_are_asked_for(race):
+    def spread(data, horizon, paths, seed):
+        return data.values[:, -1:, None] * np.ones((horizon, 1)) * np.linspace(0.5, 1.5, paths)
+
+    np.testing.assert_allclose(race(spread)["forecast"], race("no-change")["forecast"])
 
 
 def test_a_function_made_on_the_spot_runs_on_several_workers(race):

@@ -106,7 +106,7 @@ def test_count_models_say_that_they_need_exposures(adults):
 def test_an_age_with_no_deaths_at_all_is_named(adults):
     deaths = adults.deaths
     deaths.loc[41] = 0
-    with pytest.warns(mb.MortalityWarning, match="Ages 41 have too few deaths"):
+    with pytest.warns(mb.MortalityWarning, match="Age 41 has too few deaths"):
         mb.LeeCarter().fit(mb.MortalityData(deaths, adults.exposure))
 
 

@@ -97,7 +97,7 @@ def test_an_age_whose_few_deaths_all_came_late_is_named_and_the_remedy_works():
     deaths = sound.deaths.copy()
     deaths.loc[21] = np.isin(sound.years, [2012, 2017, 2018, 2019]) * 1.0
     data = mb.MortalityData(deaths, sound.exposure)
-    with pytest.warns(mb.MortalityWarning, match=r"Ages 21 have too few deaths.*select\(ages=\(22, None\)\)"):
+    with pytest.warns(mb.MortalityWarning, match=r"Age 21 has too few deaths.*select\(ages=\(22, None\)\)"):
         fit = mb.LeeCarter().fit(data)
     with pytest.warns(mb.MortalityWarning, match="run wild at age 21,"):
         fit.forecast(30)

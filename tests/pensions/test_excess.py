@@ -55,6 +55,11 @@ def test_no_deaths_still_have_an_upper_limit(before, after):
     assert found["upper"] * found["expected"] == pytest.approx(-np.log(0.025), rel=0.02)
 
 
+def test_a_handful_of_paths_gives_no_interval_without_a_warning(before, after):
+    with pytest.warns(mb.MortalityWarning, match="5 paths are too few"):
+        mb.actual_to_expected(after, mb.LeeCarter().fit(before).simulate(3, 5, seed=1))
+
+
 def test_both_sexes_need_joint_paths_for_their_total():
     both = mb.load_denmark("both")
     past, later = (

@@ -21,7 +21,7 @@ def age_cautions(
 ) -> Iterator[MortalityWarning]:
     """Warnings of the ages that a bilinear model could not fit."""
     if (empty := np.isnan(estimates.loadings.sum(axis=0))).any():
-        text = f"{named_ages(data, empty).capitalize()} have no usable cell, so no rates."
+        text = f"{_ages_have(data, empty)} no usable cell, so no rates."
         yield MortalityWarning(text, "empty ages", "Select or pool ages.")
     if not (solved.free_loadings and isinstance(family, Counts)):
         return
@@ -31,8 +31,8 @@ def age_cautions(
     thin = wild & ((swing_errors(solved, family) > WELL_MEASURED) | (data.ages >= OLDEST))
     if thin.any():
         text = (
-            f"{named_ages(data, thin).capitalize()} have too few deaths for this model: their fitted "
-            "rates are wild, and their forecasts mean nothing."
+            f"{_ages_have(data, thin)} too few deaths for this model: the fitted rates there are wild, and "
+            "their forecasts mean nothing."
         )
         yield MortalityWarning(text, "few deaths", thin_remedy(data, thin))
     dispersion = np.nanmean(family.residuals(solved.surface()) ** 2)
@@ -77,6 +77,12 @@ def named_ages(data: MortalityData, chosen: Mask) -> str:
     """The chosen ages as text, such as "ages 7, 9–11, 104–110"."""
     runs = np.split(data.ages[chosen], np.flatnonzero(np.diff(np.flatnonzero(chosen)) > 1) + 1)
     return "ages " + ", ".join(f"{run[0]}–{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def _ages_have(data: MortalityData, chosen: Mask) -> str:
+    if chosen.sum() == 1:
+        return f"Age {data.ages[chosen][0]} has"
+    return f"{named_ages(data, chosen).capitalize()} have"
 
 
 def at_named_ages(data: MortalityData, chosen: Mask) -> str:
