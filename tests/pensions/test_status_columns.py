@@ -33,6 +33,11 @@ def understood(heading, labels, **options):
         ("Cover", ["Death"] * 4),
         ("Beneficiary", ["Spouse"] * 4),
         ("Wife's status", ["Dead", "Dead", "Dead", "Alive"]),
+        ("Father", ["Deceased", "Alive"] * 2),
+        ("Conjoint", ["décédé", ""] * 2),
+        ("Employer status", ["Ceased", "Active"] * 2),
+        ("Reason for entry", ["Death of member", "Retired"] * 2),
+        ("Lump sum", ["Commuted", ""] * 2),
         ("Smoker", ["no"] * 4),
         ("Remarks", ["death of wife", "moved", "new bank", "spouse deceased"]),
     ],
@@ -94,3 +99,8 @@ def test_invented_files_give_the_values_of_their_twins(name, reversion, right, o
         valuation = mb.value(outside(f"cases/bases/{name}"), date="2024-12-31", **basis)
     assert valuation.best_estimate == pytest.approx(right, abs=1)
     assert not [one for one in found if "statuses" in one.text]
+
+
+@pytest.mark.parametrize(("died", "lives"), [("2024-12-31", 1), ("2025-01-01", 2)])
+def test_a_death_on_the_day_after_the_valuation_is_not_yet_known(died, lives):
+    assert understood("Date of death", [died, ""])[0] == lives

@@ -16,7 +16,7 @@ from mortbook.pensions.assumptions.numbers import numbers_of, parsed, roughly
 from mortbook.pensions.assumptions.options import Choices, choosing
 from mortbook.pensions.assumptions.words import EITHER, OTHER
 from mortbook.readers.reading.sheets import Source
-from mortbook.readers.reading.words import is_year_of_birth
+from mortbook.readers.reading.words import dimension_of, is_year_of_birth
 from mortbook.tables.kannisto import LAST_AGE
 from mortbook.tables.mortality import BOTH, SEXES
 
@@ -61,6 +61,9 @@ def _opened(source: Source | pd.Series, choices: Choices) -> File:
     """A pandas table that has its ages nowhere else has them in its index."""
     if isinstance(source, pd.Series):
         source = source.to_frame("" if source.name is None else source.name)
+    if isinstance(source, pd.DataFrame) and words.measure_in(str(source.columns.name)) == "rates":
+        name = source.columns.name
+        source = source.rename(columns=lambda own: own if dimension_of(str(own)) else f"{name} {own}")
     if isinstance(source, pd.DataFrame) and source.index.nlevels == 1 and "age" not in choices.columns:
         is_named = any(words.is_age_heading(str(name)) for name in [source.index.name, *source.columns])
         is_numbered = source.index.name is None and source.index.equals(pd.RangeIndex(len(source)))
@@ -89,11 +92,19 @@ def _taken(file: File, keys: Keys, kind: str) -> Measures:
         return {one: said[one] or _serving(kind, one) for one in chosen}
     measures = _possible(file, keys.candidates(), kind)
     measures = _likely(file, keys, kind, measures) or measures
-    ranks: dict[str | None, int] = {}
+    lives = {one: _lives(keys, one) for one in measures}
+    ranks: dict[object, int] = {}
     for one, measure in measures.items():
-        ranks[keys.sex_of(one)] = min(serving.index(measure), ranks.get(keys.sex_of(one), len(serving)))
+        ranks[lives[one]] = min(serving.index(measure), ranks.get(lives[one], len(serving)))
     # A column that does not say what it is, but looks right, stays in as a rival.
-    return {one: own for one, own in measures.items() if own in (None, serving[ranks[keys.sex_of(one)]])}
+    return {one: own for one, own in measures.items() if own in (None, serving[ranks[lives[one]]])}
+
+
+def _lives(keys: Keys, one: Candidate) -> object:
+    """Whose mortality a column gives. Sheets and blocks that name neither a sex nor a measure may be of other lives."""
+    if keys.sex_of(one) or "sex" in keys.columns(one.block) or words.measure_in(one.block.sheet.name):
+        return keys.sex_of(one)
+    return one.block.sheet.name, one.block.number
 
 
 def _serving(kind: str, one: Candidate, with_titles: bool = True) -> str | None:

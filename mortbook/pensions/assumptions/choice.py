@@ -11,9 +11,11 @@ import pandas as pd
 from mortbook.errors import DataError, listing, option
 from mortbook.pensions.assumptions.layout import Axis, Block, Column, blocks_of
 from mortbook.pensions.assumptions.options import KEYS, Choices
+from mortbook.pensions.assumptions.words import is_bound
 from mortbook.readers.reading.numerals import is_number
 from mortbook.readers.reading.sheets import Sheet, Source, load_sheets
 from mortbook.readers.reading.words import plain_words, same
+from mortbook.tables.mortality import SEXES
 
 Found = TypeVar("Found")
 MOST_LISTED = 60
@@ -111,7 +113,8 @@ class File:
         """Stop, and list whatever tells the rivals apart. ``roles`` are those that they would be chosen in."""
         start = f"{self.label} has {problem}"
         sheets = list(dict.fromkeys(one.block.sheet.name for one in rivals))
-        if len(sheets) > 1:
+        owners = {(one.block.sheet.name, role) for one, role in zip(rivals, roles, strict=True)}
+        if len(sheets) > 1 and len(owners) > len(set(roles)):  # A sheet for each sex is no fault.
             by_sex = f", or one for each sex, as in {option('sheet', {'male': 'NAME', 'female': 'NAME'})}"
             raise DataError(
                 f"{start}, on the sheets {listing(map(repr, sheets), MOST_LISTED)}. Choose one, such as "
@@ -124,9 +127,11 @@ class File:
             example: dict[str | None, str] = {}
             for role, one in zip(roles, rivals, strict=True):
                 example.setdefault(role, _handle(one))
+            may_be_sexes = self.axis.role == "age" and not set(roles) & set(SEXES)
+            each = f", or one for each sex, as in {option('columns', {'male': 'NAME', 'female': 'NAME'})}"
             raise DataError(
                 f"{start}, in the columns {_names(rivals)}. Choose by heading or by letter, as in "
-                f"{option('columns', example)}."
+                f"{option('columns', example)}{each if may_be_sexes else ''}."
             )
         if len(blocks) > 1:
             titles = (f"{number} ({_short(block.caption)!r})" for number, block in blocks.items())
@@ -168,6 +173,7 @@ class File:
                 for block in blocks
                 for column in block.columns
                 if (block.sheet.name, column.position) not in places
+                and column.cells[0] not in self._lines_used
             ],
             "empty columns": [repr(name) for block in blocks for name in block.empty],
             "rows": [*self.passed_over, *(repr(_short(row)) for block in blocks for row in block.parameters)],
@@ -205,7 +211,7 @@ def open_file(source: Source, axis: Axis, choices: Choices) -> File:
         file.passed_over.append(f"outside block {choices.block}")
     for name, wanted in choices.where.items() if blocks else ():
         file.blocks = _where(file, name, str(wanted))
-    file.blocks = [part for block in file.blocks for part in _by_measure(file, block)]
+    file.blocks = [_with_labels(part) for block in file.blocks for part in _by_measure(file, block)]
     return file
 
 
@@ -258,9 +264,20 @@ def _by_measure(file: File, block: Block) -> Iterator[Block]:
     for column in block.columns:
         if re.fullmatch(_MEASURE_COLUMN, plain_words(column.name)) and not column.has_numbers:
             file.use(block, column)
-            yield from (block.keep(column.cells == label, label) for label in pd.unique(column.cells))
+            for label in pd.unique(column.cells):
+                if is_bound(label):
+                    file.passed_over.append(f"of {label!r}")
+                else:
+                    yield block.keep(column.cells == label, label)
             return
     yield block
+
+
+def _with_labels(block: Block) -> Block:
+    """A text that is the same in every row, such as "mx" or "Forward", says as much as a title."""
+    texts = [column.cells for column in block.columns if not column.has_numbers]
+    labels = [cells[0] for cells in texts if len(cells) > 2 and len(cells[0]) > 1 and len(set(cells)) == 1]
+    return replace(block, titles=list(dict.fromkeys([*block.titles, *labels])))
 
 
 def _handle(one: Candidate) -> str:

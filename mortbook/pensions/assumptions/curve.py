@@ -1,5 +1,6 @@
 """Reads a yield curve as yearly spot rates by maturity."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -28,7 +29,7 @@ def read_curve(source: Source, options: Mapping[str, Any] | None = None) -> tupl
         check_found(file)
         taken = _taken(file)
         rates = numbers_of(file, taken, lambda numbers: 0 < np.nanmax(np.abs(numbers), initial=0) <= FLATTEST)
-        curve = pd.concat([_by_maturity(one, own) for one, own in zip(taken, rates, strict=True)])
+        curve = pd.concat([_by_maturity(file, one, own) for one, own in zip(taken, rates, strict=True)])
         if curve.groupby(level=0).nunique().max() > 1:
             file.refuse_several(taken, "several rates for one maturity", ["rate"] * len(taken))
         curve = curve[~curve.index.duplicated()].sort_index()
@@ -53,7 +54,9 @@ def _taken(file: File) -> list[Candidate]:
     candidates = file.chosen() or [
         one
         for one in every
-        if (one.column.has_numbers or _kind(one, False)) and not words.is_bound(one.column.name)
+        if (one.column.has_numbers or _kind(one, False))
+        and not words.is_bound(one.column.name)
+        and not _counts_rows(file, one)
     ]
     if not candidates:
         file.refuse_none("rates", "rate")
@@ -64,7 +67,7 @@ def _taken(file: File) -> list[Candidate]:
         one
         for one in candidates
         if kinds[one] in ("spot", None)
-        and (one.block not in headed or _kind(one, False))
+        and (one.block not in headed or _kind(one, False) or "discount" in one.column.name.lower())
         and (one in spots or not spots or _could_be_rates(roughly(file, one)))
     ]
     if not taken:
@@ -92,6 +95,8 @@ def _taken(file: File) -> list[Candidate]:
 
 
 def _kind(one: Candidate, with_titles: bool) -> str | None:
+    if any(map(words.is_no_interest, one.headings[:1])):
+        return "inflation or a spread"
     texts = [*one.headings, *one.block.titles] if with_titles else one.headings
     return next(filter(None, map(words.curve_in, texts)), None)
 
@@ -100,12 +105,36 @@ def _could_be_rates(numbers: Array) -> bool:
     return bool((numbers[np.isfinite(numbers)] % 1 != 0).any())
 
 
-def _by_maturity(one: Candidate, rates: Array) -> pd.Series:
-    terms = np.array([words.maturity_in(text, one.axis.name) for text in one.axis.cells], dtype=float)
+def _counts_rows(file: File, one: Candidate) -> bool:
+    """As pandas and R do, in a first column with no heading."""
+    is_first = one.column.position == 0 and not one.column.name
+    return is_first and bool((np.diff(roughly(file, one)) == 1).all())
+
+
+def _unit_of_time(file: File, one: Candidate) -> str:
+    """The heading of the maturities, or else the words of a title such as "by term in months"."""
+    if words.periods_in(one.axis.name):
+        return one.axis.name
+    form = re.compile(r"(?i)\b(?:terms?|maturit\w+|tenors?|laufzeit\w*) (?:in |\()+(\w+)")
+    found = file.said([*one.block.titles, *one.block.remarks], form.search)
+    return found[1] if found else ""
+
+
+def _by_maturity(file: File, one: Candidate, rates: Array) -> pd.Series:
+    unit = _unit_of_time(file, one)
+    terms = np.array([words.maturity_in(text, unit) for text in one.axis.cells], dtype=float)
     if (is_odd := ~(terms <= LONGEST) & np.isfinite(rates)).any():
         raise DataError(
             f"{one.place}: {one.axis.cells[is_odd.argmax()]!r} is no maturity from 0 to {LONGEST} years. "
             "Write it as 10, 10Y or 6M, or name the unit in its heading."
+        )
+    long = terms[terms > 12]
+    if not words.periods_in(unit) and len(long) > 2 and not (long % 6).any():
+        warn(
+            f"Its maturities, up to {long.max():g}, look like months, but are taken as years.",
+            "doubtful curve",
+            "Name the unit in their heading, as in 'Maturity (months)'.",
+            file.label,
         )
     curve = pd.Series(rates, terms)[np.isfinite(terms)]
     # Beside a longer curve, this one may start later or end sooner.

@@ -87,6 +87,8 @@ class Keys:
 
     def year_of(self, one: Candidate) -> int | None:
         """The year in a column's heading. In one that the user chose, it may be just part of a table's name."""
+        if self.kind == "improvement" and (year := self.file.said(one.headings, words.end_of_step)):
+            return year
         headings = [text for text in one.headings if one.role is None or year_label(text)]
         return self.file.said(headings, words.year_in)
 

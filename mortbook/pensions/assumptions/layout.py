@@ -137,7 +137,7 @@ def _letter(position: int) -> str:
 
 
 def _is_value(text: str) -> bool:
-    return is_number(text.rstrip(" %"))
+    return is_number(text.rstrip(" \u00a0%‰"))
 
 
 def _line(row: Row) -> str:

@@ -21,7 +21,7 @@ def roughly(file: File, one: Candidate) -> Array:
     readings = [parse_numbers(texts, mark, None) for mark in ".,"]
     numbers = min(readings, key=lambda own: (own[1].sum(), np.nansum(np.abs(own[0]))))[0]
     stated = file.choices.per or next(filter(None, map(unit_in, [*one.headings, *one.block.titles])), 1)
-    return numbers / (100 if _has_sign(one).any() else stated)
+    return numbers / (_unit_of_signs(one) or stated)
 
 
 def states_unit(one: Candidate) -> bool:
@@ -74,8 +74,8 @@ def parsed(file: File, taken: Sequence[Candidate], largest: float) -> list[Array
 
 
 def _unit(file: File, one: Candidate) -> float:
-    if _has_sign(one).any():
-        return 100
+    if signed := _unit_of_signs(one):
+        return signed
     if file.choices.per:
         return file.choices.per
     unit = file.said([*one.headings, *one.block.titles], unit_in)
@@ -101,12 +101,19 @@ def _decimal_mark(texts: np.ndarray, first: Candidate, largest: float) -> str:
 
 def _bare(one: Candidate) -> np.ndarray:
     return np.array(
-        ["" if text in _BLANKS else text.rstrip(" \u00a0%") for text in one.column.cells], dtype=object
+        ["" if text in _BLANKS else text.rstrip(" \u00a0%‰") for text in one.column.cells], dtype=object
     )
 
 
 def _has_sign(one: Candidate) -> np.ndarray:
-    return np.array([text.endswith("%") for text in one.column.cells], dtype=bool)
+    return np.array([text.endswith(("%", "‰")) for text in one.column.cells], dtype=bool)
+
+
+def _unit_of_signs(one: Candidate) -> float | None:
+    units = {1000 if text.endswith("‰") else 100 for text in one.column.cells[_has_sign(one)]}
+    if len(units) > 1:
+        raise DataError(f"{one.place}: {one.column.label} has both % and ‰. Write them all alike.")
+    return units.pop() if units else None
 
 
 def _cell(one: Candidate, among: np.ndarray) -> str:

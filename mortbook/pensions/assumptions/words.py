@@ -13,7 +13,6 @@ from mortbook.readers.reading.words import (
     BIRTH,
     HMD_TITLE,
     dimension_of,
-    meaning_in,
     meaning_of_name,
     meaning_of_title,
     plain_words,
@@ -31,32 +30,43 @@ _BOUNDS = (
 _OTHERS = (
     r"(n|\d+)?[depatncs] ?[xy]|expectancy|expectation|esperan[cz][ea]|lebenserwartung|years lived|annuity factors?"
     r"|(probabili\w+|chances?)( \w+){0,2} (surviv|survie|sopravviv|superviv|sobreviv)\w*"
-    r"|survival (probabilit\w+|rates?)|uberlebenswahr\w+"
+    r"|survival (probabilit\w+|rates?)|uberlebenswahr\w+|([2-9]|10)q ?[xy]"
 )
 _IMPROVEMENT = (
     r"(?<!with )(?<!without )(?<!before )(?<!after )(?<!no )(improve(ments?)?|reductions?|mi|trends?)"
 )
 _Q = r"(n|\d+)?q ?[xy]? ?t?|qx?[mfw]|\dq\d+|sterbewahrscheinlichkeit(en)?|probabilit\w+|probabilidad(es)?"
-_M = r"[n\d]?m ?[xy]|mu( ?[xy])?|μ ?[xy]?|forces? of mortality|^force|central (death |mortality )?rates?|hazards?"
+_M = (
+    r"[n\d]?m ?[xy]|mx[mfw]|mu( ?[xy])?|μ ?[xy]?|forces? of mortality|^force|central (death |mortality )?rates?"
+    r"|hazards?|\w*intensit\w+|asdr|sterbeziffern?|(taux|tasa|tasso|taxa) centrale?"
+)
 _SURVIVORS = (
     r"l ?[xy]|survivors|number (of )?(lives|living|surviving|alive)|uberlebenden?|survivants"
     r"|supervivientes|sopravviventi"
 )
 _CURVES = {
-    "discount factors": r"discount factors?|^(\w+ ){0,2}(factors?|prices?)$|^df$",
-    "forward rates": r"(?<!ultimate )(forwards?|fwd)|terminzins\w*",
+    "discount factors": r"discount factors?|^(\w+ ){0,2}(factors?|prices?)$|^df$|(diskont|abzins)\w*faktor\w*"
+    r"|fa[ct]+(eur|or)e?s? d\w* (actualisation|descuento|sconto)",
+    "forward rates": r"(?<!ultimate )(forward\w*|fwd)|terminzins\w*|termijnrente\w*|taux a terme",
     "spot": r"spot|zeros?|zc|nullkupon\w*|kassazins\w*",
-    "par yields": r"^par$|par (yields?|rates?|curves?|swaps?|coupons?)|ytm|yields? to maturity|^swaps?( rates?)?",
+    "par yields": r"^par$|par (yields?|rates?|curves?|swaps?|coupons?|rendite\w*)|ytm|yields? to maturity"
+    r"|^swaps?( rates?)?|au pair|constant maturity",
 }
 _COMPOUNDING = {
-    "continuous": r"continuous(ly)?|cont comp\w*|force of interest|stetige?\w?",
+    "continuous": r"continuous(ly)?|continu[eoa]?|kontinuierlich\w*|cont comp\w*|(cont|cc)$|nacc|force of interest"
+    r"|stetige?\w?",
     "half-yearly": r"semi ?annual(ly)?(?! (coupon|pay))|half yearly|bond equivalent",
     "quarterly": r"quarterly compound\w+|compound\w+ quarterly",
     "monthly": r"monthly compound\w+|compound\w+ monthly",
     "yearly": r"(?<!semi )(annual(ly)?|yearly) (compound\w+|effective)|(compound\w+|effective) (annual(ly)?|yearly)",
 }
-_PERIODS: dict[str, float] = {"y|yrs?|years?|j|jahre?|ans?|jaar": 1, "m|mos?|mths?|months?|monate?|mois": 12}
-_PERIODS |= {"w|wks?|weeks?": 365 / 7, "d|days?": 365}
+_PERIODS: dict[str, float] = {
+    "y|yrs?|years?|j|jahre?n?|ans?|annees?|anos?|anni|jaar|jaren|ar": 1,
+    "quarters?|quartale?n?|trimestr[ei]s?": 4,
+    r"m|mos?|mths?|month\w*|monat\w*|mois|mes|meses|mesi|maand(en)?|maneder|manader": 12,
+    "w|wks?|weeks?|wochen?": 365 / 7,
+    "d|days?|tagen?|jours?|dias|giorni|dagen": 365,
+}
 _MATURITY = (
     r"(time to |years to |residual )?maturit\w+|terms?|tenors?|duration|(rest)?laufzeit|looptijd|echeance|plazo"
     r"|years?|months?|days|time|t"
@@ -103,6 +113,14 @@ def curve_in(text: str) -> str | None:
     return next(iter(found), None)
 
 
+def is_no_interest(heading: str) -> bool:
+    """Whether a column beside a curve holds inflation or a spread alone."""
+    words = plain_words(heading)
+    return _has("inflation|rpi|cpi|spreads?", words) and not (
+        "+" in heading or _has(r"discount|plus|(in|ex)cl\w*|with(out)?|net|linked|adjusted|real", words)
+    )
+
+
 def is_bound(heading: str) -> bool:
     """Whether a column holds the error of an estimate, or a limit of its interval."""
     return _has(rf"^({_BOUNDS})|({_BOUNDS})( (limit|bound|\d+))*$", plain_words(heading))
@@ -119,7 +137,11 @@ def unit_in(text: str) -> float | None:
     words = plain_words(text)
     if base := re.search(r"\b(10{3,6}) ?(x )?[qm] ?[xy]?\b|\b[qm] ?[xy]? (x |times )?(10{3,6})\b", words):
         return float(base[1] or base[4])
-    named = {"percent(age)?|pct|prozent": 100.0, "promille|permille": 1000.0, "bps?|basis points": 10_000.0}
+    named = {
+        r"(per|pour|por)cent(age|aje|agem|uale)?|pro[cz]ent(en)?|pct|pc$": 100.0,
+        "promille|permille|o oo|0 00$": 1000.0,
+        "bps?|basis points": 10_000.0,
+    }
     return meaning_of_title(text).per or next((per for form, per in named.items() if _has(form, words)), None)
 
 
@@ -138,7 +160,7 @@ def sexes_by_letter(names: Iterable[str]) -> dict[str, str | None]:
     """The sexes of names such as M and F, or "Basis H" and "Basis F". A letter is known by its partner."""
     letters = {}
     for name in names:
-        words = re.sub(r"\b[a-z] [xy]\b|\bm e\b|\bqx?(?=[mfw]\b)", " ", plain_words(name)).split()
+        words = re.sub(r"\b[a-z] [xy]\b|\bm e\b|\b(qx?|mx)(?=[mfw]\b)", " ", plain_words(name)).split()
         if len(found := [word for word in words if word in tuple("mfwhkzd")]) == 1:
             letters[name] = found[0]
     sexes = sexes_of(letters.values())
@@ -149,13 +171,19 @@ def sexes_by_letter(names: Iterable[str]) -> dict[str, str | None]:
 
 def age_letter(text: str) -> str | None:
     """The x of qx or the y of qy. Where both are used, x is a man's age and y a woman's."""
-    found = set(re.findall(r"\b[qlm] ?([xy])\b", plain_words(text)))
+    found = set(re.findall(r"\b(?:[qlmμ]|mu) ?([xy])\b", plain_words(text)))
     return found.pop() if len(found) == 1 else None
 
 
 def year_in(heading: str) -> int | None:
     found = set(re.findall(r"(?<![\d.])(?:1[89]|2[012])\d\d(?!\d)", heading))
     return int(found.pop()) if len(found) == 1 else None
+
+
+def end_of_step(heading: str) -> int | None:
+    """The later year of "2014-2015" or "2014/15"."""
+    found = re.fullmatch(r"(\d{4}) ?[-–/] ?(\d\d|\d{4})", heading)
+    return int(found[1]) + 1 if found and str(int(found[1]) + 1).endswith(found[2]) else None
 
 
 def base_year_in(title: str) -> int | None:
@@ -167,10 +195,11 @@ def base_year_in(title: str) -> int | None:
 
 def says_birth_years(text: str) -> bool:
     """Whether a text says outright that years are those of birth. The word "cohort" in a title does not."""
-    words, cohort = plain_words(text), r"cohorts?|cohortes?|generations?|jahrgang"
+    words, cohort = plain_words(text), r"cohorts?|[ck]oh?ort[ei][sn]?|generations?|jahrgang|argang"
     forms = (
-        rf"(years?|annees?|anos?|anno) (of|de|di) ({BIRTH})|birth ?(years?|cohorts?)|born|yob|geburtsjahr\w*"
-        rf"|geboortejaar|^(ages? )?({cohort})( ages?)?$|(by|par|per|nach|and|et|und) ({cohort})$"
+        rf"(years?|annees?|anos?|ann[oi]|coh?ort[ei]s?) (of|de|di) ({BIRTH})|birth ?(years?|cohorts?)|born|yob"
+        r"|geburtsjahr\w*|geboortejaar|f[oø]dselsa+r\w*|fodelsear\w*"
+        rf"|^(ages? )?({cohort})( ages?)?$|(by|par|per|nach|and|et|und) ({cohort})$"
     )
     return _has(forms, words) and not _has("calendar|period", words)
 
@@ -207,8 +236,11 @@ def maturity_in(text: str, heading: str = "") -> float | None:
     found = re.fullmatch(r"(?i)(?:year ?)?(\d+(?:[.,]\d*)?(?:e[-+]?\d+)?)[ -]?([a-z]*)", text)
     if not found or (number := float(found[1].replace(",", "."))) in range(1900, 2100):
         return None
-    unit = found[2].lower() or next(
-        iter(re.findall(r"month|monat|\bmois|week|day", plain_words(heading))), "y"
-    )
-    form = meaning_in({form: form for form in _PERIODS}, unit)
-    return number / _PERIODS[form] if form else None
+    periods = periods_in(found[2]) if found[2] else periods_in(heading) or 1
+    return number / periods if periods else None
+
+
+def periods_in(text: str) -> float | None:
+    """How many of the unit of time that a text names make a year. The d of "d'échéance" is none."""
+    words = plain_words(text)
+    return next((count for form, count in _PERIODS.items() if _has(rf"({form})(?<!\b\w(?= ))", words)), None)

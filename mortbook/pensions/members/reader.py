@@ -127,7 +127,7 @@ def read_members(source: Source, date: Any, given: MemberOptions) -> Records:
             f"Records that end as they start are left out: {count:,}, with {(died & (left == entry)).sum():,} deaths."
         )
     # Death is at noon, so that one on a birthday or on 1 January has some exposure in its own cell.
-    left = left + DAY / 2 * (died & ends_on_a_day & (left > entry))
+    left = left + DAY / 2 * (died & ends_on_a_day & ((left > entry) | np.isnan(entry)))
     if end is None:
         end = date if no_experience else min(_last_date(table, entry, left, died, slack), date or np.inf)
     date = date or end or np.nan

@@ -15,7 +15,15 @@ _MOST_LABELS = 500  # that are looked at: a column with more is free text
 _SAYS_STATUS = r"status|\b(statut|estado|outcome|decrement|event)\b"
 _OWN_STATUS = r"((current|member(ship)?|mbr|pension(er)?|policy|scheme|record|life) ?)*status( code)?"
 _SAYS_CLASS = r"\b(class\w*|[ck]ategor\w+|type?|group|kind|state|situation)\b"
-_OF_A_SPOUSE = r"spouse|partner|marit|marri|civil|\b(wife|husband|second|joint|contingent)\b"
+_OF_A_SPOUSE = (
+    r"spouse|partner|marit|marri|civil|\b(wife|husband|second|joint|contingent)\b"
+    r"|conjoint|conyug|coniug|ehegatt|familienstand|echtgeno|burgerlijk|matrimoni|famil(le|iale)"
+)
+_OF_ANOTHER = (
+    r"\b(father|mother|parents?|child(ren)?|employer|address|bank|tax|guarantee|lump sum|original member)\b"
+)
+# A widow's pension begins with a death.
+_OF_THE_START = r"\b(origin|source|commence\w*|inception|(for|of) (entry|joining)|(entry|start) reason)\b"
 # "Death" under Cover, and "Spouse" under Nominee, say nothing of the member.
 _OF_A_NOMINEE = r"\b(beneficiar|nomin|relation|depend)"
 _OF_A_CONTRACT = r"\b(cover|benefit|risk|product|protect|option|basis|form\b|guarantee|rider|payable)"
@@ -46,6 +54,9 @@ def judge_column(heading: str, counts: pd.Series, stated: Collection[str]) -> Ve
     lookalikes = [label for label in classes if classes[label] and label not in statuses]
     names_members = any(classes[label] in ("pensioner", "deferred", "active") for label in statuses)
     if re.search(_OF_A_SPOUSE, name) or (re.search(_OF_A_NOMINEE, name) and not names_members):
+        return "other"
+    removes = any(classes[label] in ("died", "left") for label in classes)
+    if removes and re.search(f"{_OF_ANOTHER}|{_OF_THE_START}", name):
         return "other"
     if all(plain_words(label) in ("no", "n a", "open", "current") for label in statuses + lookalikes):
         return "partly" if re.fullmatch(_OWN_STATUS, name) and len(counts) > 1 else "other"
