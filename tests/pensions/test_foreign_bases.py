@@ -31,6 +31,8 @@ def saved(tmp_path):
         ({"Plazo (meses)": 12 * TERMS, "Tipo": SPOTS}, ""),
         ({"Tenor_M": 12 * TERMS, "Rate": SPOTS}, ""),
         ({"Date d'échéance": TERMS, "Taux": SPOTS}, ""),
+        ({"Term (month-end data)": TERMS, "Rate": SPOTS, "Coupons": "Semi-annual"}, ""),
+        ({"Term": TERMS, "Spot": SPOTS, "Discount": (1 + SPOTS) ** -TERMS}, ""),
         ({"Quarter": 4 * TERMS, "Rate": SPOTS}, ""),
         ({"Term": 12 * TERMS, "Rate": SPOTS}, "Spot rates by term in months"),
         ({"Term": TERMS, "Rente in procenten": 100 * SPOTS}, ""),
@@ -71,6 +73,7 @@ def test_maturities_that_look_like_months_are_questioned(saved):
     "columns",
     [
         {"Sterbeintensität": M},
+        {"male": Q, "Note": "derived from mx"},
         {"type": "mx", "value": M},
         {"qx (o/oo)": 1000 * Q},
         {"qx": [f"{1000 * q:.7f} ‰" for q in Q]},

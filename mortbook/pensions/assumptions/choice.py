@@ -20,6 +20,7 @@ from mortbook.tables.mortality import SEXES
 Found = TypeVar("Found")
 MOST_LISTED = 60
 _MEASURE_COLUMN = r"measures?|elements?|indic\w*( de)?|funcion(es)?|functions?|variables?|statistics?|units?"
+_ASIDE = r"(?i)note|remark|comment|source|coupon|(?<!compounding )freq"
 
 
 @dataclass(frozen=True, eq=False)
@@ -275,7 +276,7 @@ def _by_measure(file: File, block: Block) -> Iterator[Block]:
 
 def _with_labels(block: Block) -> Block:
     """A text that is the same in every row, such as "mx" or "Forward", says as much as a title."""
-    texts = [column.cells for column in block.columns if not column.has_numbers]
+    texts = [one.cells for one in block.columns if not one.has_numbers and not re.search(_ASIDE, one.name)]
     labels = [cells[0] for cells in texts if len(cells) > 2 and len(cells[0]) > 1 and len(set(cells)) == 1]
     return replace(block, titles=list(dict.fromkeys([*block.titles, *labels])))
 

@@ -67,7 +67,7 @@ def _taken(file: File) -> list[Candidate]:
         one
         for one in candidates
         if kinds[one] in ("spot", None)
-        and (one.block not in headed or _kind(one, False) or "discount" in one.column.name.lower())
+        and (one.block not in headed or _kind(one, False) or "discount rate" in one.column.name.lower())
         and (one in spots or not spots or _could_be_rates(roughly(file, one)))
     ]
     if not taken:

@@ -242,5 +242,5 @@ def maturity_in(text: str, heading: str = "") -> float | None:
 
 def periods_in(text: str) -> float | None:
     """How many of the unit of time that a text names make a year. The d of "d'échéance" is none."""
-    words = plain_words(text)
+    words = re.sub(r"\w+ end\b|end of \w+", "", plain_words(text))
     return next((count for form, count in _PERIODS.items() if _has(rf"({form})(?<!\b\w(?= ))", words)), None)
