@@ -16,6 +16,7 @@ from mortbook.errors import DataError
 
 TAIL = 0.05  # on each side
 FEWEST_BLOCKS = 3
+WILD = 1000  # times another model's squared error
 NO_ERROR = 1e-16  # a squared error below this is rounding
 
 
@@ -70,7 +71,9 @@ def over_blocks(
     value, count = float(statistic(*rows.mean(axis=0))), len(rows) // blocks.length
     if count < FEWEST_BLOCKS:
         needed = f"{FEWEST_BLOCKS} blocks of {blocks.length} years"
-        return Estimate(value, note=f"An interval needs {needed}, and only {len(rows)} can be scored.")
+        return Estimate(
+            value, note=f"An interval needs {needed}, and only {len(rows)} year(s) can be scored."
+        )
     parts = np.array_split(rows, count)
     others = [(rows.sum(axis=0) - part.sum(axis=0)) / (len(rows) - len(part)) for part in parts]
     variance = (count - 1) * np.var(statistic(*np.transpose(others)))
@@ -93,11 +96,24 @@ def yearly_change(levels: pd.Series) -> Estimate:
     return over_blocks([levels.diff().round(12), elapsed], np.divide, IN_SAMPLE)
 
 
-def log_ratio(top: pd.Series, bottom: pd.Series, blocks: Blocks = IN_SAMPLE, tail: float = TAIL) -> Estimate:
+def log_ratio(top: pd.Series, bottom: pd.Series, blocks: Blocks = IN_SAMPLE) -> Estimate:
     """The log of one total of yearly losses over another. Near zero, 0.1 means about 10% more."""
+    return _unless_wild(_log_ratio(top, bottom, blocks))
+
+
+def _log_ratio(top: pd.Series, bottom: pd.Series, blocks: Blocks, tail: float = TAIL) -> Estimate:
     if min(top.mean(), bottom.mean()) < NO_ERROR:
         raise DataError("A model makes no error at all, as happens on rates that came from a formula.")
     return over_blocks([top, bottom], lambda above, below: np.log(above / below), blocks, tail)
+
+
+def _unless_wild(ratio: Estimate) -> Estimate:
+    """To beat a fit that has broken down says nothing for a paper."""
+    if abs(ratio.statistic) > np.log(WILD):
+        raise DataError(
+            f"One error is over {WILD:,} times the other, so a fit has broken down on these data."
+        )
+    return ratio
 
 
 def least_log_ratio(pairs: Mapping[str, tuple[pd.Series, pd.Series]], blocks: Blocks = IN_SAMPLE) -> Estimate:
@@ -106,11 +122,11 @@ def least_log_ratio(pairs: Mapping[str, tuple[pd.Series, pd.Series]], blocks: Bl
     It holds only if it holds against each. One of many rivals may win by luck, so the upper limit shares
     its 5% among them (Bonferroni).
     """
-    each = {name: log_ratio(*pair, blocks) for name, pair in pairs.items()}
-    cautious = [log_ratio(*pair, blocks, TAIL / len(pairs)) for pair in pairs.values()]
+    each = {name: _log_ratio(*pair, blocks) for name, pair in pairs.items()}
+    cautious = [_log_ratio(*pair, blocks, TAIL / len(pairs)) for pair in pairs.values()]
     closest = min(each, key=lambda name: each[name].statistic)
     return Estimate(
-        each[closest].statistic,
+        _unless_wild(each[closest]).statistic,
         float(np.min([one.low for one in each.values()])),
         float(np.min([one.high for one in cautious])),
         f"The statistic is against {closest}. {each[closest].note}".strip(),

@@ -94,14 +94,15 @@ class Claims(pd.DataFrame):
         several = self["population"].nunique() > 1
         lines, notes = [], dict[str, int]()
         for name, part in pd.DataFrame(self).groupby("claim", sort=False):
-            lines.append(f'<tr><th colspan="5" style="{_HEADING}">{_statement(str(name))}</th></tr>')
+            lines.append(f'<tr><th colspan="6" style="{_HEADING}">{_statement(str(name))}</th></tr>')
             for row in part.to_dict("records"):
                 who = f"{row['population']}, {row['sex']}" if several else row["sex"]
                 note = notes.setdefault(row["note"], len(notes) + 1) if _is_text(row["note"]) else ""
                 interval = "" if pd.isna(row["low"]) else f"{_number(row['low'])} to {_number(row['high'])}"
+                years = escape(f"{row['first_year']}–{row['last_year']}")
                 verdict = escape(str(row["verdict"]))
                 verdict = f"<b>{verdict}</b>" if verdict in ("holds", "fails") else verdict
-                cells = [escape(str(who)), verdict, _number(row["statistic"]), interval, note]
+                cells = [escape(str(who)), verdict, _number(row["statistic"]), interval, years, note]
                 lines.append("<tr>" + "".join(f'<td style="{_CELL}">{cell}</td>' for cell in cells) + "</tr>")
         first = "" if several else escape(str(self["population"].iloc[0]))
         head = "".join(f'<th style="{_CELL}">{one}</th>' for one in [first, *_HEADINGS])
@@ -114,7 +115,7 @@ class Claims(pd.DataFrame):
         )
 
 
-_HEADINGS = ("Verdict", "Statistic", "90% interval", "Note")
+_HEADINGS = ("Verdict", "Statistic", "90% interval", "Years", "Note")
 _CELL = "text-align: left"
 _HEADING = "text-align: left; white-space: normal; font-weight: normal"
 

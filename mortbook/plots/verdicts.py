@@ -119,5 +119,5 @@ def _mark(
         chosen = (rows["verdict"] == verdict).to_numpy()
         (legend[verdict],) = axes.plot(places[chosen], heights[chosen], linestyle="none", **look)
     if set(SEX_OFFSETS) <= set(rows["sex"]):
-        legend["women above men"] = Line2D([], [], linestyle="none")
+        legend["(upper mark: women)"] = Line2D([], [], linestyle="none")
     add_legend(figure, legend)

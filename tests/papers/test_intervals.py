@@ -110,3 +110,10 @@ def test_a_share_of_streaky_years_is_seldom_firm_on_the_edge():
     streaks = [np.convolve(rng.normal(size=49), np.ones(10), "valid") / 10**0.5 for _ in range(400)]
     hits = [pd.Series(one < stats.norm.ppf(0.85), dtype=float) for one in streaks]
     assert firm(share(one, TEN_AHEAD).plus(-0.85) for one in hits) < 0.14
+
+
+def test_a_fit_that_broke_down_decides_nothing():
+    own = pd.Series(np.random.default_rng(5).uniform(1, 2, 40))
+    with pytest.raises(DataError, match="broken down"):
+        log_ratio(1e9 * own, own)
+    assert least_log_ratio({"wild": (1e9 * own, own), "sound": (own / 2, own)}).verdict == "fails"
