@@ -100,7 +100,7 @@ def bootstrap_interval_holds(trial: Trial) -> Estimate:
     for origin in origins.tolist():
         past, seed = data.select(years=(origin - BASE + 1, origin)), trial.seed_for("bootstrap", origin)
         try:
-            limits = bootstrap_interval(past, horizon, trial.sized(quick=119, full=999), seed)
+            limits = bootstrap_interval(past, horizon, trial.sized(quick=79, full=999), seed)
         except DataError as error:
             refused.append(error)
             continue

@@ -10,6 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from pkgutil import resolve_name
 
+import pandas as pd
 import pytest
 
 from mortbook.cli import main
@@ -20,17 +21,23 @@ PACKAGES = ["", ".data", ".models", ".timeseries", ".life", ".evaluation", ".pap
 OTHER_CLASSES = ["quantile.QuantileFit", "quantile.QuantileFits", "key_age.KeyAgeFit"]
 # Users receive these and never build them, so their constructors are no promise.
 RESULTS = {"Model", "Fit", "Forecast", "Simulation", "Bootstrap", "Arima", "LifeTable", "Ranking", "Study"}
+RESULTS |= {"Claims", "Results"}
 RESULTS |= {"Records", "GenerationalTable", "GroupFit", "GroupForecast", "GroupSimulation", "GroupBootstrap"}
 
 
-@pytest.fixture(params=["interface.json", "342920a/interface.json", "cc372d4/interface.json"])
+@pytest.fixture(
+    params=["interface.json", "342920a/interface.json", "cc372d4/interface.json", "0.4.0/interface.json"]
+)
 def released(request):
     return json.loads((HERE / request.param).read_text("utf-8")).__getitem__
 
 
 def members(kind):
     fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    return {name for name in [*dir(kind), *fields] if not name.startswith("_")}
+    own = (
+        vars(kind) if issubclass(kind, pd.DataFrame) else dir(kind)
+    )  # what pandas adds is no promise of ours
+    return {name for name in [*own, *fields] if not name.startswith("_")}
 
 
 def signature(function):
@@ -130,6 +137,15 @@ def test_every_notebook_keeps_its_parameters(released):
         assert notebook_parameters(HERE.parents[1] / "notebooks" / name).items() >= before.items(), name
 
 
+def test_every_claim_keeps_its_name_and_the_table_its_columns():
+    pinned = json.loads((HERE / "0.4.0/interface.json").read_text("utf-8"))
+    assert set(pinned["claims"]) <= set(resolve_name("mortbook.papers:statements")().index)
+    assert (
+        resolve_name("mortbook.papers.table:COLUMNS")[: len(pinned["claim columns"])]
+        == pinned["claim columns"]
+    )
+
+
 def imported_by(notebook):
     cells = json.loads(notebook.read_text("utf-8"))["cells"]
     code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
@@ -157,6 +173,8 @@ def record(checkout, target):
         "names": names,
         "models": {name: signature(build) for name, build in CATALOGUE.items()},
         "commands": {name: flags(command) for name, command in main.commands.items()},
+        "claims": list(resolve_name("mortbook.papers:statements")().index),
+        "claim columns": resolve_name("mortbook.papers.table:COLUMNS"),
         "notebooks": {
             one.relative_to(checkout / "notebooks").as_posix(): notebook_parameters(one) for one in notebooks
         },
