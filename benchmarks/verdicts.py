@@ -94,7 +94,7 @@ KINDS = [
         "Batches of simulations",
         "median-wins-under-shocks",
         partial(_one_population, LARGE),
-        partial(_one_population, {"shocks": 0.0}),
+        None,
         partial(_one_population, LARGE),
         moved=True,
     ),

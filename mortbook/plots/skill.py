@@ -76,7 +76,7 @@ def percentile_shares(histogram: pd.DataFrame, horizons: Sequence[int] | None = 
         chosen = table.index.intersection(table.index[[0, -1]] if horizons is None else horizons)
         if chosen.empty:
             raise DataError(f"None of those horizons was scored. They run to {table.index[-1]}.")
-        shares = {f"{ahead} year{'s' * (ahead > 1)}": table.loc[ahead] for ahead in chosen}
+        shares = {f"{ahead} year{'s' if ahead > 1 else ''}": table.loc[ahead] for ahead in chosen}
         panels.append(Panel(label, "Share of outcomes", shares, x="Percentile", level=1 / bands))
     figure = draw(panels, share_y=True)
     figure.axes[0].set_ylim(

@@ -77,6 +77,7 @@ def execute(
                 cell.outputs = [one for one in cell.outputs if SKIPPED_KEY not in one.get("metadata", {})]
             for output in cell.outputs:
                 _drop_bare_table(output.get("data", {}))
+                _forget_checkpoint(output.get("data", {}))
                 if alt := output.get("metadata", {}).get("image/png", {}).get("alt"):
                     cell.metadata.setdefault("mystnb", {})["image"] = {"alt": alt}
     return clean
@@ -86,6 +87,12 @@ def _drop_bare_table(shown: dict[str, Any]) -> None:
     """pandas shows a corner of a long table. The rest may be HMD's data, which the book must not pass on."""
     if shown.get(MEDIA_TYPE, {}).get("table", {}).get("bare"):
         del shown[MEDIA_TYPE]
+
+
+def _forget_checkpoint(shown: dict[str, Any]) -> None:
+    """It is a folder on the machine that built the book, and changes no result."""
+    if "checkpoint" in (parameters := shown.get(MEDIA_TYPE, {}).get("parameters", {})):
+        parameters["checkpoint"] = None
 
 
 def _before(variable: str, folder: Path) -> str:

@@ -4,6 +4,7 @@ import nbformat
 import pandas as pd
 import pytest
 
+from mortbook import results
 from mortbook.publish import Replication
 from mortbook.publish.chapters import CHAPTERS
 from mortbook.publish.ledger import COLUMNS
@@ -70,3 +71,11 @@ def test_a_published_check_is_its_source_executed(paper):
 
 def test_the_home_page_has_the_tally_of_those_rows():
     assert (ROOT / "book/published/tally.txt").read_text("utf-8") == tally_table(ROWS)
+
+
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_a_published_chapter_names_no_folder_of_the_machine_that_built_it(name):
+    parameters = results(ROOT / f"book/published/{name}.ipynb").parameters
+    assert not [
+        value for value in parameters.values() if isinstance(value, str) and Path(value).is_absolute()
+    ]

@@ -56,7 +56,7 @@ def slider(
         raise DataError("draw must return a new figure for each value.")
     hold_still(figures)
     pictures = [b64encode(as_png(figure)).decode() for figure in figures]
-    texts = [format(value, style or "g" * isinstance(value, float)) for value in values]
+    texts = [format(value, style or ("g" if isinstance(value, float) else "")) for value in values]
     shown, prefix = values.index(start), f"{caption} {label}: ".lstrip()
     # The other frames live in the script, so whatever strips the script leaves one picture and no control.
     markup = Template(Path(__file__).with_suffix(".html").read_text("utf-8")).substitute(

@@ -17,7 +17,11 @@ def show_claims(table: Claims, fold: bool = False) -> None:
     markup = table.as_html()
     if len(table) > MOST_ROWS_UNFOLDED and table["population"].nunique() > 1:
         caption = "The verdicts on each claim, counted over populations and sexes."
-        tabulate(table.summary()[VERDICTS], caption, name="verdict_counts")
+        summary = table.summary()
+        counts = summary[VERDICTS]
+        if summary["low"].notna().any():
+            counts = counts.assign(together=summary["verdict"])
+        tabulate(counts, caption, name="verdict_counts")
         fold = True
     if fold:
         markup = f"<details><summary>Every verdict, with its interval</summary>{markup}</details>"

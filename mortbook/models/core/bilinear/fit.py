@@ -12,7 +12,12 @@ from mortbook.arrays import Array, Mask, frozen, one_blas_thread
 from mortbook.errors import MortalityWarning, option
 from mortbook.models.core.base import Fit
 from mortbook.models.core.bilinear.cohorts import cohort_weakness
-from mortbook.models.core.bilinear.forecast import from_observed_rates, period_projection, with_cohorts
+from mortbook.models.core.bilinear.forecast import (
+    cohort_process,
+    from_observed_rates,
+    period_projection,
+    with_cohorts,
+)
 from mortbook.models.core.fitted import numbered
 from mortbook.models.core.links import Link, from_link, log_from_link, to_link
 from mortbook.models.core.observations import resampled_counts
@@ -134,11 +139,13 @@ class BilinearFit(Fit):
 
     def _project(self, horizon: int, options: Options) -> LinearProjection:
         predictor, fitted = self._estimates, self._eta
+        has_cohorts = predictor.cohort_loading is not None
+        g = cohort_process(predictor.cohort, self._seen_cohorts, options) if has_cohorts else None
         future = period_projection(predictor, self._link, horizon, options)
         future = replace(future, mean_shift=self._mean_shift)
-        if predictor.cohort_loading is not None:
+        if g is not None:
             weakness = cohort_weakness(predictor, self._trends_can_cancel)
-            future, revision = with_cohorts(future, predictor, self._seen_cohorts, weakness)
+            future, revision = with_cohorts(future, predictor, g, self._seen_cohorts, weakness)
             fitted = fitted + revision
         if options.jump_off == "fitted":
             return future

@@ -10,7 +10,7 @@ from mortbook.models.core.links import Link
 from mortbook.models.core.options import Options
 from mortbook.models.core.projection import CohortFuture, LinearProjection
 from mortbook.solvers.predictor import Predictor, cohort_of_cell
-from mortbook.timeseries.process import fit_process
+from mortbook.timeseries.process import Process, fit_process
 
 
 def period_projection(predictor: Predictor, link: Link, horizon: int, options: Options) -> LinearProjection:
@@ -22,19 +22,23 @@ def period_projection(predictor: Predictor, link: Link, horizon: int, options: O
     return LinearProjection(link, np.tile(a[:, None], horizon), b, numbered("k", len(terms)), k, options)
 
 
+def cohort_process(g: Array, seen: Mask, options: Options) -> Process:
+    """The time series of g, up to the youngest cohort ``seen``."""
+    series = np.where(seen, g, np.nan)[None, : np.flatnonzero(seen)[-1] + 1]
+    return fit_process(series, options.cohort, lookback=options.cohort_lookback)
+
+
 def with_cohorts(
-    future: LinearProjection, predictor: Predictor, seen: Mask, weakness: tuple[str, str]
+    future: LinearProjection, predictor: Predictor, process: Process, seen: Mask, weakness: tuple[str, str]
 ) -> tuple[LinearProjection, Array]:
     """Add c(x) g(t - x): as estimated up to the youngest cohort ``seen``, and forecast for those after it.
 
     Also returns what that forecast changes in the fitted years, ages by years. There the fit gave the
     cohorts with no weight their neighbour's g, and a jump-off must see them as the projection does.
     """
-    c, g, options, horizon = predictor.cohort_loading, predictor.cohort, future.options, future.horizon
+    c, g, horizon = predictor.cohort_loading, predictor.cohort, future.horizon
     assert c is not None
     youngest = np.flatnonzero(seen)[-1]
-    series = np.where(seen, g, np.nan)[None, : youngest + 1]
-    process = fit_process(series, options.cohort, lookback=options.cohort_lookback)
     cohort = cohort_of_cell(len(c), predictor.indexes.shape[1] + horizon)
     past, ahead = np.s_[:, :-horizon], np.s_[:, -horizon:]
 
