@@ -45,6 +45,7 @@ def test_importing_any_part_leaves_the_process_as_it_was():
         import gc, os, pkgutil, ssl, sys, warnings
         from importlib import import_module
         import matplotlib.pyplot as plt, numpy as np, pandas as pd
+        import joblib, threadpoolctl  # each sets a default of its own for OpenMP
 
         def state():
             collector = gc.get_freeze_count(), gc.isenabled(), gc.get_threshold()
