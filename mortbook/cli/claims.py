@@ -13,6 +13,7 @@ from mortbook.jobs.export import write_csv, write_workbook
 from mortbook.jobs.read import BySex, read_sexes
 from mortbook.papers import Claims, on_common_design, since_the_papers, statements, verdicts
 from mortbook.papers.elsewhere import AGES, SINCE_THE_PAPER, YEARS
+from mortbook.papers.table import VERDICTS
 from mortbook.readers.source import is_file
 from mortbook.tables.mortality import SEXES
 
@@ -99,5 +100,5 @@ def _write(table: Claims, output: Path) -> None:
 
 
 def _account(table: Claims) -> list[str]:
-    counts = table.summary()[["paper", "holds", "unclear", "fails", "not testable"]]
+    counts = table.summary()[["paper", *VERDICTS]]
     return [counts.rename_axis(None).to_string(), "The counts are of populations and sexes."]

@@ -49,6 +49,11 @@ def youngest_sound_age(data: MortalityData) -> int:
     return int(data.ages[sparse[-1] + 1 if len(sparse) else 0])
 
 
+def has_many_empty_cells(data: MortalityData) -> bool:
+    """Whether enough cells have no deaths to upset a model."""
+    return bool(np.mean(data.values == 0) > MANY_EMPTY_CELLS)
+
+
 def for_forecasting(
     data: MortalityData, ages: Span = None, years: Span = None, leave_out: Sequence[int] = ()
 ) -> MortalityData:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mortbook.errors import DataError, listing
 from mortbook.evaluation import backtest
-from mortbook.jobs.prepare import MANY_EMPTY_CELLS, youngest_sound_age
+from mortbook.jobs.prepare import youngest_sound_age
 from mortbook.models.core.base import Fit, Model
 from mortbook.papers.intervals import Estimate
 from mortbook.parallel import stream
@@ -127,10 +127,6 @@ def forecasts(trial: Trial, models: Mapping[str, Any], data: MortalityData, **de
 def require_years(data: MortalityData, count: int) -> None:
     if len(data.years) < count:
         raise DataError(f"It needs {count} years, and there are {len(data.years)}.")
-
-
-def has_many_empty_cells(data: MortalityData) -> bool:
-    return bool((data.values == 0).mean() > MANY_EMPTY_CELLS)
 
 
 def note_empty_cells(trial: Trial) -> None:

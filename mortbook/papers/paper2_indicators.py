@@ -32,23 +32,19 @@ def bootstrap_interval(past: MortalityData, horizon: int, samples: int, seed: in
 
 
 @shared
-def _life_table(trial: Trial) -> LifeTable:
-    """The observed years: those that the paper describes, or all of them."""
+def _life_table(trial: Trial, years: tuple[int, int]) -> LifeTable:
+    data = trial.data.select(years=years)
     with gathered() as cautions:
-        table = life_table(_described(trial), int(trial.data.ages[0]), **(RULES if trial.own_design else {}))
+        table = life_table(data, int(data.ages[0]), **(RULES if trial.own_design else {}))
     trial.notes += [caution.text for caution in cautions]
     return table
 
 
-def _described(trial: Trial) -> MortalityData:
-    years = trial.data.years[:BASE] if trial.own_design else trial.data.years
-    return trial.data.select(years=(int(years[0]), int(years[-1])))
-
-
 def _observed(trial: Trial) -> LifeTable:
-    years = _described(trial).years
+    """The life table of the years that the paper describes, or of all of them."""
+    years = trial.data.years[:BASE] if trial.own_design else trial.data.years
     trial.years = int(years[0]), int(years[-1])
-    return _life_table(trial)
+    return _life_table(trial, trial.years)
 
 
 def _expectancy(trial: Trial) -> pd.Series:

@@ -13,6 +13,7 @@ import pandas as pd
 from mortbook.arrays import Array
 from mortbook.errors import DataError, listing
 from mortbook.evaluation import Forecaster, backtest
+from mortbook.jobs.prepare import has_many_empty_cells
 from mortbook.models.catalogue import model
 from mortbook.models.core.base import Model
 from mortbook.models.key_age import KeyAge, KeyAgeFit
@@ -22,7 +23,6 @@ from mortbook.papers.claim import (
     claim,
     first_sound_age,
     forecasts,
-    has_many_empty_cells,
     require_years,
     shared,
 )

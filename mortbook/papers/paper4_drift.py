@@ -10,6 +10,7 @@ import pandas as pd
 
 from mortbook.errors import DataError
 from mortbook.evaluation import simulation_study
+from mortbook.jobs.prepare import has_many_empty_cells
 from mortbook.life import life_expectancy
 from mortbook.life.table import Rules
 from mortbook.papers.claim import (
@@ -18,7 +19,6 @@ from mortbook.papers.claim import (
     claim,
     first_sound_age,
     forecasts,
-    has_many_empty_cells,
     require_years,
     shared,
 )

@@ -8,15 +8,12 @@ import pandas as pd
 from mortbook.errors import DataError
 from mortbook.papers.claim import CLAIMS
 from mortbook.papers.intervals import median
+from mortbook.readers.results import CLAIM_COLUMNS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-COLUMNS = [
-    *("population", "sex", "paper", "claim"),
-    *("statistic", "low", "high", "verdict"),
-    *("first_year", "last_year", "note"),
-]
+COLUMNS = list(CLAIM_COLUMNS)
 VERDICTS = ["holds", "unclear", "fails", "not testable"]
 TOGETHER = "Together"
 MOST_ROWS_SHOWN = 80

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from mortbook.papers import elsewhere
+
 ANSWER_KEY = "mortbook-answer"
 """Marks the outputs that hold a chapter's answer and its picture."""
 SKIPPED_KEY = "mortbook-skipped"
@@ -73,7 +75,7 @@ CHAPTERS = {
     "06_calibrated_forecasts": Chapter(TEN_COUNTRIES, max_age=99, span=70, fewest_years=7),
     "07_coherent_forecasts": Chapter(TEN_COUNTRIES, max_age=99, span=70, fewest_years=3),
     "08_pension_scheme": Chapter(max_age=99, span=50, one_source=True, fewest_years=3, ages_must_reach=65),
-    "09_elsewhere": Chapter(max_age=99, one_source=True, years=(1950, 2019)),
+    "09_elsewhere": Chapter(max_age=elsewhere.AGES[1], one_source=True, years=elsewhere.YEARS),
     "which_model": Chapter(TEN_COUNTRIES, max_age=99, span=70, fewest_years=8),
     "report": Chapter(span=50, one_source=True),
 }

@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 from zlib import crc32
 
-import numpy as np
 import pandas as pd
 
-from mortbook.jobs.prepare import MANY_EMPTY_CELLS, youngest_sound_age
+from mortbook.jobs.prepare import has_many_empty_cells, youngest_sound_age
 from mortbook.papers import Claims
 from mortbook.parallel import allow_progress_bars
 from mortbook.plots.style import use_style
@@ -158,7 +157,7 @@ class Run(Tables):
     @staticmethod
     def has_many_empty_cells(data: MortalityData) -> bool:
         """Whether enough cells have no deaths to upset a model."""
-        return bool(np.mean(data.values == 0) > MANY_EMPTY_CELLS)
+        return has_many_empty_cells(data)
 
     def zero_deaths(self, data: MortalityData | None = None) -> float | None:
         """For models of yearly changes: half a death for empty cells where they are many. It says so.
